@@ -1,0 +1,69 @@
+"""The `sectrust` command. Each subcommand is a module, imported only when it runs."""
+
+import os
+import sys
+from importlib import import_module
+
+import click
+
+from sectrust_node import __version__
+from sectrust_node.cli.common import printable
+from sectrust_node.trust.options import InputError, unknown
+
+COMMANDS = {
+    "node": "Run one peer.",
+    "swarm": "Run a swarm of peer processes on this machine.",
+    "simulate": "Run a scenario quickly and repeatably, without a network.",
+}
+
+
+class _LazyGroup(click.Group):
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        if cmd_name not in COMMANDS:
+            raise unknown("command", cmd_name, COMMANDS)
+        command: click.Command = import_module(f"{__name__}.{cmd_name}").command
+        return command
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str, click.Command, list[str]]:
+        return args[0], self.get_command(ctx, args[0]), args[1:]
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+
+@click.group(
+    cls=_LazyGroup,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="sectrust")
+def _sectrust() -> None:
+    """Trust scoring for peer-to-peer systems.
+
+    Every option also has an environment variable: --deals-per-s is SECTRUST_DEALS_PER_S.
+    """
+
+
+def main(args: list[str] | None = None) -> int:
+    try:
+        status = _sectrust.main(args, prog_name="sectrust", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+        return 0
+    except click.ClickException as error:
+        return _fail(error.format_message(), error.exit_code)
+    except InputError as error:
+        return _fail(str(error), 2)
+    except (click.Abort, KeyboardInterrupt):
+        return 130
+    except OSError as error:
+        where = f"{os.fsdecode(error.filename)}: " if error.filename else ""
+        return _fail(f"{where}{error.strerror or error}", 1)
+    return status or 0
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"sectrust: {printable(message)}", file=sys.stderr)
+    return status

@@ -1,0 +1,1 @@
+"""The simulator, the experiments, replay and benchmarks."""

@@ -1,0 +1,1 @@
+"""Scenarios, and what runs and watches them as processes or containers."""

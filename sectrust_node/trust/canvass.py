@@ -1,0 +1,64 @@
+"""Whom to ask for reports, and whom to leave alone. Live and simulated peers share this."""
+
+import heapq
+from collections.abc import Callable, Sequence
+from random import Random
+
+from sectrust_node.trust.engine import TrustEngine, model_of, time_of
+
+STRANGER_SHARE = 0.25  # Algorithm 1 falls back on strangers, so some must be heard
+
+
+def whom_to_ask(
+    engine: TrustEngine,
+    peers: Sequence[str],
+    count: int,
+    can_ask: Callable[[str], bool],
+    rng: Random,
+) -> list[str]:
+    """Up to `count` peers: the partners with the stalest reports, and a share of strangers.
+
+    `can_ask` is false for me, for peers under back-off, and for subjects that are not peers.
+    The cost depends on the number of partners, not on the number of peers.
+    """
+    model, now = model_of(engine), time_of(engine)
+    partners, reports = model.partners, model.hearsay.reports
+
+    def need(partner: str) -> float:
+        heard = reports.get(partner)
+        stale_s = max(0.0, now - heard.heard_at) if heard else 1e9
+        return stale_s * model.worth_asking(partner, now)
+
+    stalest = heapq.nlargest(count, filter(can_ask, partners), key=need)
+    sample = rng.sample(peers, min(len(peers), 2 * count))
+    strangers = [peer for peer in sample if peer not in partners and can_ask(peer)]
+    strangers = strangers[: max(round(count * STRANGER_SHARE), count - len(stalest))]
+    return stalest[: count - len(strangers)] + strangers
+
+
+class Backoff:
+    """Peers to leave alone for a while, for longer after each failure in a row."""
+
+    def __init__(self, first_s: float = 2.0, longest_s: float = 300.0, bound: int = 4096) -> None:
+        self._first_s, self._longest_s, self._bound = first_s, longest_s, bound
+        self._pauses: dict[str, tuple[float, float]] = {}  # peer: (since, length_s)
+
+    def holds(self, peer: str, now: float) -> bool:
+        pause = self._pauses.get(peer)
+        return pause is not None and 0 <= now - pause[0] < pause[1]
+
+    def failed(self, peer: str, now: float) -> None:
+        """Failures during a pause count as the one that began it."""
+        if self.holds(peer, now):
+            return
+        _, last_s = self._pauses.pop(peer, (0.0, 0.0))
+        self._pauses[peer] = now, min(self._longest_s, 4 * last_s or self._first_s)
+        if len(self._pauses) > self._bound:
+            del self._pauses[next(iter(self._pauses))]
+
+    def clear(self, peer: str) -> None:
+        self._pauses.pop(peer, None)
+
+    def prefer(self, candidates: Sequence[str], now: float) -> Sequence[str]:
+        """The candidates not under back-off, or all of them if there is no other."""
+        return [peer for peer in candidates if not self.holds(peer, now)] or candidates

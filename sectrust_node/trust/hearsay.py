@@ -1,0 +1,77 @@
+"""The latest report of each issuer, indexed by subject."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from sectrust_node.trust.values import Opinion, Report
+
+
+@dataclass(slots=True)
+class Heard:
+    opinions: Mapping[str, Opinion]
+    extra: Mapping[str, float]
+    heard_at: float
+
+
+class Hearsay:
+    """Each engine has its own, except that simulated peers who all ask everyone may share one."""
+
+    def __init__(self) -> None:
+        self.reports: dict[str, Heard] = {}
+        self.opinion_count = 0
+        self._by_subject: dict[str, dict[str, Heard]] = {}
+
+    def about(self, subject: str) -> Mapping[str, Heard]:
+        """The reports that hold an opinion of the subject, by issuer."""
+        return self._by_subject.get(subject, {})
+
+    def put(self, report: Report, now: float) -> None:
+        issuer, opinions = report.issuer, report.opinions
+        if issuer in opinions:  # nobody is a witness for itself
+            opinions = {subject: said for subject, said in opinions.items() if subject != issuer}
+        heard = self.reports.get(issuer)
+        if heard is None:
+            heard = self.reports[issuer] = Heard({}, {}, now)
+        heard.extra, heard.heard_at = report.extra, now
+        self._replace(issuer, heard, opinions)
+
+    def drop(self, issuer: str) -> None:
+        if heard := self.reports.pop(issuer, None):
+            self._replace(issuer, heard, {})
+
+    def drop_subject(self, subject: str) -> None:
+        for issuer, heard in list(self.about(subject).items()):
+            rest = {other: said for other, said in heard.opinions.items() if other != subject}
+            self._replace(issuer, heard, rest)
+
+    def trim(
+        self, max_reports: int, max_opinions: int, worth: Callable[[str], tuple[float, ...]]
+    ) -> None:
+        """Past either bound, drop the reports of least worth until a sixteenth is free."""
+        if len(self.reports) <= max_reports and self.opinion_count <= max_opinions:
+            return
+        max_reports -= max_reports // 16
+        max_opinions -= max_opinions // 16
+        for issuer in sorted(self.reports, key=worth):
+            self.drop(issuer)
+            if len(self.reports) <= max_reports and self.opinion_count <= max_opinions:
+                return
+
+    def _replace(self, issuer: str, heard: Heard, new: Mapping[str, Opinion]) -> None:
+        # Successive reports name nearly the same subjects, so index only the difference.
+        old, index = heard.opinions, self._by_subject
+        heard.opinions = new
+        if old is new:
+            return
+        self.opinion_count += len(new) - len(old)
+        added = new.keys() - old.keys()
+        for subject in added:
+            if subject in index:
+                index[subject][issuer] = heard
+            else:
+                index[subject] = {issuer: heard}
+        if len(old) + len(added) > len(new):
+            for subject in old.keys() - new.keys():
+                del index[subject][issuer]
+                if not index[subject]:
+                    del index[subject]

@@ -1,0 +1,174 @@
+"""What a trust model is, and the bounded tables that every model keeps."""
+
+import heapq
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from random import Random
+from typing import Any, ClassVar, Generic, TypeVar
+
+from sectrust_node.trust.hearsay import Heard, Hearsay
+from sectrust_node.trust.options import Options, setting
+from sectrust_node.trust.values import Opinion, Report, Score, Verdict
+
+
+@dataclass(frozen=True)
+class Parameters(Options):
+    """The bounds that every model has. A model's own parameters extend these."""
+
+    max_partners: int = setting(20_000, "most partners remembered", 1, 1e8)
+    max_reports: int = setting(16_384, "most issuers whose report and record are kept", 1, 1e8)
+    max_opinions: int = setting(200_000, "most opinions kept, over all reports", 1, 1e9)
+
+
+@dataclass(slots=True)
+class Partner:
+    """My experience of one subject."""
+
+    satisfaction: float = 0.0
+    count: int = 0
+    last_deal: float = 0.0
+
+    def age(self, now: float) -> float:
+        """Seconds since the last deal; 0 if the clock has stepped back past it."""
+        return now - self.last_deal if now > self.last_deal else 0.0
+
+
+@dataclass(slots=True)
+class Adviser:
+    """My experience of one issuer's advice."""
+
+    checks: int = 0
+
+
+@dataclass(slots=True)
+class Memory:
+    """What a model learns that is about nobody in particular."""
+
+
+P = TypeVar("P", bound=Parameters)
+PartnerT = TypeVar("PartnerT", bound=Partner)
+AdviserT = TypeVar("AdviserT", bound=Adviser)
+
+
+class Model(ABC, Generic[P, PartnerT, AdviserT]):
+    """A trust model. `TrustEngine` checks every argument before it arrives here.
+
+    All state lives in `partners`, `advisers`, `memory` and `hearsay`, as dataclasses of plain
+    values with defaults, so that bounding, forgetting and saving work for any model.
+    Only `learn` and `on_report` may change it.
+    """
+
+    parameters: ClassVar[type[Parameters]] = Parameters
+    partner_type: ClassVar[type[Partner]] = Partner
+    adviser_type: ClassVar[type[Adviser]] = Adviser
+    memory_type: ClassVar[type[Memory]] = Memory
+
+    def __init__(self, me: str, params: P, rng: Random) -> None:
+        self.me = me
+        self.params = params
+        self.rng = rng
+        self.partners: dict[str, PartnerT] = {}
+        self.advisers: dict[str, AdviserT] = {}
+        self.memory: Any = self.memory_type()
+        self.hearsay = Hearsay()
+
+    # What a model defines
+
+    @abstractmethod
+    def learn(self, subject: str, outcome: float, value: float, now: float) -> None:
+        """Take in my own outcome. `value`, in (0, 1], is how much the deal mattered."""
+
+    @abstractmethod
+    def score(self, subject: str, now: float) -> Score: ...
+
+    @abstractmethod
+    def credibility(self, issuer: str, now: float) -> float: ...
+
+    @abstractmethod
+    def opinion(self, subject: str, now: float) -> Opinion:
+        """What I tell others about a partner."""
+
+    # What a model may refine
+
+    def screen(self, subject: str, now: float) -> dict[str, Verdict]:
+        """The verdict on each witness of the subject."""
+        return {
+            issuer: "credible" if self.credibility(issuer, now) > 0 else "not-credible"
+            for issuer in self.witnesses(subject)
+        }
+
+    def extra(self, now: float) -> Mapping[str, float]:
+        """What I share beside my opinions. Put a peer's name last in a key, after a colon."""
+        return {}
+
+    def on_report(self, report: Report, now: float) -> None:  # noqa: B027
+        """Called before a report replaces its issuer's last. Not called on shared hearsay."""
+
+    def worth_asking(self, partner: str, now: float) -> float:
+        """How often to ask this partner for its report, relative to the others."""
+        return 1.0
+
+    # What every model gets
+
+    def witnesses(self, subject: str) -> Mapping[str, Heard]:
+        """The reports with an opinion of the subject, by issuer."""
+        reports = self.hearsay.about(subject)
+        if self.me in reports:  # only on shared hearsay
+            reports = dict(reports)
+            del reports[self.me]
+        return reports
+
+    def partner(self, subject: str) -> PartnerT:
+        """The subject's row, made if need be."""
+        if subject not in self.partners:
+            self.partners[subject] = self.partner_type()  # type: ignore[assignment]
+        return self.partners[subject]
+
+    def adviser(self, issuer: str) -> AdviserT:
+        """The issuer's row, made if need be."""
+        if issuer not in self.advisers:
+            self.advisers[issuer] = self.adviser_type()  # type: ignore[assignment]
+        return self.advisers[issuer]
+
+    def record(self, subject: str, outcome: float, value: float, now: float) -> None:
+        self.learn(subject, outcome, value, now)
+        _trim(self.partners, self.params.max_partners, self._partner_worth)
+        _trim(self.advisers, self.params.max_reports, self._issuer_worth)
+
+    def hear(self, report: Report, now: float) -> None:
+        self.on_report(report, now)
+        self.hearsay.put(report, now)
+        self.hearsay.trim(self.params.max_reports, self.params.max_opinions, self._issuer_worth)
+        _trim(self.advisers, self.params.max_reports, self._issuer_worth)
+
+    def forget(self, subject: str) -> None:
+        self.partners.pop(subject, None)
+        self.advisers.pop(subject, None)
+        self.hearsay.drop(subject)
+        self.hearsay.drop_subject(subject)
+
+    # Worth is earned by my own deals, so a flood of one-off ids pushes out only its own kind.
+
+    def _partner_worth(self, subject: str) -> tuple[float, ...]:
+        partner = self.partners[subject]
+        return partner.count, partner.satisfaction < 0.5, partner.last_deal
+
+    def _issuer_worth(self, issuer: str) -> tuple[float, ...]:
+        partner, adviser = self.partners.get(issuer), self.advisers.get(issuer)
+        heard = self.hearsay.reports.get(issuer)
+        return (
+            partner.count if partner else 0,
+            adviser.checks if adviser else 0,
+            heard.heard_at if heard else float("-inf"),
+        )
+
+
+AnyModel = Model[Any, Any, Any]
+
+
+def _trim(table: dict[str, Any], bound: int, worth: Callable[[str], tuple[float, ...]]) -> None:
+    """Free a sixteenth at once: it spreads the cost, and gives newcomers time to earn a place."""
+    if len(table) > bound:
+        for key in heapq.nsmallest(len(table) - bound + bound // 16, table, key=worth):
+            del table[key]

@@ -1,0 +1,19 @@
+"""The registry of models. Each is imported only when a peer uses it."""
+
+from importlib import import_module
+
+from sectrust_node.trust.model import AnyModel
+from sectrust_node.trust.options import unknown
+
+MODELS = {
+    "sectrust": "sectrust:SecTrust",
+    "alone": "alone:Alone",
+}
+
+
+def find_model(name: str) -> type[AnyModel]:
+    if name not in MODELS:
+        raise unknown("model", name, MODELS)
+    module, _, attribute = MODELS[name].partition(":")
+    model: type[AnyModel] = getattr(import_module(f"{__name__}.{module}"), attribute)
+    return model

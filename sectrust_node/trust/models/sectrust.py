@@ -1,0 +1,241 @@
+"""SECTrust, from chapter 3 and appendix A of the thesis. docs/sectrust.md specifies this reading."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from math import cos, exp, log, pi, sin, sqrt
+
+from sectrust_node.trust.hearsay import Heard
+from sectrust_node.trust.model import Adviser, Model, Parameters, Partner
+from sectrust_node.trust.options import InputError, setting
+from sectrust_node.trust.values import Opinion, Score, Verdict
+
+FIRST_SIMILARITY = 0.5
+RECENT_WEIGHT_STEP = 0.1
+
+
+@dataclass(frozen=True)
+class SecTrustParameters(Parameters):
+    least_weight: float = setting(0.25, "threshold: least weight of a new outcome")
+    reaction: float = setting(0.9, "c: reaction to the latest deviation")
+    retention: float = setting(0.9, "ρ: share of history retained")
+    recent_weight: float = setting(0.5, "η: first weight of recent trust")
+    weight_swing: float = setting(0.2, "ε: swing that moves η")
+    reward_divisor: float = setting(20.0, "μ: slows the rise of similarity", 1, 1e6)
+    penalty_divisor: float = setting(4.0, "ψ: slows the fall of similarity; below μ", 1, 1e6)
+    tolerated_disagreement: float = setting(0.25, "τ: tolerated disagreement")
+    least_similarity: float = setting(0.01, "θ: least similarity", exclusive=True)
+    decay: float = setting(0.1, "λ: decay per interval", 0, 1e3)
+    interval_s: float = setting(3600.0, "unit of time for λ", 1e-3, 1e12)
+    full_reliability_deals: float = setting(10.0, "maxN: deals for full reliability", 1, 1e6)
+    tolerated_swing: float = setting(0.25, "φ: tolerated swing")
+    upswing_divisor: float = setting(2.0, "ω: divisor for upward swings", 1, 1e6)
+    max_misuse: float = setting(10.0, "maxAT: misuse that ends trust", 0, 1e9, exclusive=True)
+    least_credibility: float = setting(0.8, "γ: least credibility of a recommender")
+    max_claimed_deals: int = setting(10, "cap: most deals that one opinion may claim", 1, 1e9)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.reward_divisor <= self.penalty_divisor:
+            raise InputError("reward_divisor (μ) must exceed penalty_divisor (ψ)")
+
+
+@dataclass(slots=True)
+class History(Partner):
+    deviation: float = 0.0  # ξ
+    historical: float = 0.0  # HT
+    historical_reliability: float = 0.0  # RHT
+    last_recent: float = 0.0  # RT at the last deal
+    last_reliability: float = 0.0  # RRT at the last deal
+    misuse: float = 0.0  # AT
+    recent_weight: float = 0.0  # η, set at the first deal
+
+
+@dataclass(slots=True)
+class Likeness(Adviser):
+    similarity: float = FIRST_SIMILARITY
+    credibility: float = 0.0  # follows from similarity; stored because every score reads it
+
+
+def outcome_weight(error: float, deviation: float, p: SecTrustParameters) -> float:
+    """Eq. 3.3."""
+    return min(1.0, p.least_weight + p.reaction * error / (1 + deviation))
+
+
+def disagreement(mine: Mapping[str, Partner], theirs: Mapping[str, Opinion]) -> float:
+    """Eq. 3.6. The two share at least the subject just dealt with."""
+    squares, shared = 0.0, 0
+    for subject, opinion in theirs.items():
+        if subject in mine:
+            gap = mine[subject].satisfaction - opinion.satisfaction
+            squares += gap * gap
+            shared += 1
+    return sqrt(squares / shared)
+
+
+def next_similarity(similarity: float, disagreement: float, p: SecTrustParameters) -> float:
+    """Eq. 3.7."""
+    if disagreement < p.tolerated_disagreement:
+        return similarity + (1 - similarity) / p.reward_divisor
+    return similarity - similarity / p.penalty_divisor
+
+
+def credibility_of(similarity: float, p: SecTrustParameters) -> float:
+    """Eq. 3.8."""
+    if similarity > p.least_similarity:
+        return 1 - log(similarity) / log(p.least_similarity)
+    return 0.0
+
+
+def recent_trust(direct: float, indirect: float, my_deals: int, their_deals: float) -> float:
+    """Eq. 3.11."""
+    own_share = my_deals / (my_deals + their_deals) if my_deals or their_deals else 0.5
+    return own_share * direct + (1 - own_share) * indirect
+
+
+def next_history(history: float, latest: float, p: SecTrustParameters) -> float:
+    """Eq. 3.12 and 3.18."""
+    return (p.retention * history + latest) / 2
+
+
+def next_recent_weight(weight: float, swing: float, p: SecTrustParameters) -> float:
+    """Eq. 3.13."""
+    if swing > p.weight_swing:
+        return min(1.0, weight + RECENT_WEIGHT_STEP)
+    if swing < -p.weight_swing:
+        return max(0.0, weight - RECENT_WEIGHT_STEP)
+    return weight
+
+
+def reliability(deals: float, p: SecTrustParameters) -> float:
+    """Eq. 3.17."""
+    return sin(pi / 2 * min(1.0, deals / p.full_reliability_deals))
+
+
+def added_misuse(swing: float, p: SecTrustParameters) -> float:
+    """Eq. 3.19."""
+    if swing > p.tolerated_swing:
+        return swing / p.upswing_divisor
+    return -swing if swing < -p.tolerated_swing else 0.0
+
+
+def steadiness(misuse: float, p: SecTrustParameters) -> float:
+    """Eq. 3.20, the deviation reliability."""
+    return cos(pi / 2 * misuse / p.max_misuse) if misuse < p.max_misuse else 0.0
+
+
+_STRANGER = History()
+
+
+class SecTrust(Model[SecTrustParameters, History, Likeness]):
+    parameters = SecTrustParameters
+    partner_type = History
+    adviser_type = Likeness
+
+    def score(self, subject: str, now: float) -> Score:
+        partner = self.partners.get(subject, _STRANGER)
+        direct, indirect, recent, reliable = self._recent(subject, self._consulted(subject), now)
+        historical = partner.historical * self._fade(partner.age(now))
+        expected = recent
+        if partner.historical:
+            expected = partner.recent_weight * recent + (1 - partner.recent_weight) * historical
+        reliable += partner.historical_reliability
+        confidence = min(1.0, reliable * steadiness(partner.misuse, self.params))  # eq. 3.21
+        return Score(
+            expected * confidence,  # eq. 3.22
+            partner.satisfaction,
+            direct,
+            indirect,
+            recent,
+            historical,
+            expected,
+            partner.misuse,
+            confidence,
+        )
+
+    def learn(self, subject: str, outcome: float, value: float, now: float) -> None:
+        p, partner = self.params, self.partner(subject)
+
+        error = abs(partner.satisfaction - outcome)  # eq. 3.4
+        partner.deviation = p.reaction * error + (1 - p.reaction) * partner.deviation  # eq. 3.5
+        if partner.count:
+            weight = outcome_weight(error, partner.deviation, p)
+        else:
+            weight, partner.recent_weight = 1.0, p.recent_weight
+        partner.satisfaction = weight * outcome + (1 - weight) * partner.satisfaction  # eq. 3.1
+        partner.count += 1
+        partner.last_deal = now
+
+        consulted = self._consulted(subject)
+        for issuer, heard in consulted.items():  # Algorithm 15
+            adviser = self.adviser(issuer)
+            gap = disagreement(self.partners, heard.opinions)
+            adviser.similarity = next_similarity(adviser.similarity, gap, p)
+            adviser.credibility = credibility_of(adviser.similarity, p)
+            adviser.checks += 1
+
+        partner.historical = next_history(partner.historical, partner.last_recent, p)
+        partner.historical_reliability = next_history(
+            partner.historical_reliability, partner.last_reliability, p
+        )
+
+        _, _, partner.last_recent, partner.last_reliability = self._recent(subject, consulted, now)
+        swing = partner.last_recent - partner.historical
+        partner.misuse += added_misuse(swing, p)
+        partner.recent_weight = next_recent_weight(partner.recent_weight, swing, p)
+
+    def credibility(self, issuer: str, now: float) -> float:
+        adviser = self.advisers.get(issuer)
+        return adviser.credibility if adviser else self._first_credibility
+
+    def screen(self, subject: str, now: float) -> dict[str, Verdict]:
+        """Algorithm 1."""
+        verdicts: dict[str, Verdict] = dict.fromkeys(self.witnesses(subject), "displaced")
+        for issuer in self._consulted(subject):
+            credible = self.credibility(issuer, now) >= self.params.least_credibility
+            verdicts[issuer] = "credible" if credible else "not-credible"
+        return verdicts
+
+    def opinion(self, subject: str, now: float) -> Opinion:
+        partner = self.partners[subject]
+        age = partner.age(now)
+        direct = partner.satisfaction * self._fade(age) * self.credibility(subject, now)  # eq. 3.9
+        return Opinion(partner.satisfaction, direct, partner.count, age)
+
+    @cached_property
+    def _first_credibility(self) -> float:
+        return credibility_of(FIRST_SIMILARITY, self.params)
+
+    def _fade(self, age_s: float) -> float:
+        """Eq. 3.14."""
+        return exp(-self.params.decay * age_s / self.params.interval_s) if age_s > 0 else 1.0
+
+    def _consulted(self, subject: str) -> Mapping[str, Heard]:
+        """The first half of Algorithm 1: if any witness is a partner, only the partners."""
+        witnesses, partners = self.witnesses(subject), self.partners
+        return {x: heard for x, heard in witnesses.items() if x in partners} or witnesses
+
+    def _recent(
+        self, subject: str, consulted: Mapping[str, Heard], now: float
+    ) -> tuple[float, float, float, float]:
+        """Direct, indirect and recent trust, and the reliability of the last."""
+        p = self.params
+        recommenders = claimed = 0
+        weights = advice = vouched = 0.0
+        for issuer, heard in consulted.items():  # the hottest loop, hence no calls to min()
+            credibility = self.credibility(issuer, now)
+            if credibility >= p.least_credibility:
+                satisfaction, direct, count, _ = heard.opinions[subject]
+                direct = direct if direct < satisfaction else satisfaction
+                count = count if count < p.max_claimed_deals else p.max_claimed_deals
+                recommenders += 1
+                claimed += count
+                weights += credibility
+                advice += credibility * direct * self._fade(now - heard.heard_at)
+                vouched += credibility * count
+        indirect = advice / weights if weights else 0.0  # eq. 3.10
+        direct, my_deals = 0.0, 0
+        if subject in self.partners:
+            _, direct, my_deals, _ = self.opinion(subject, now)
+        recent = recent_trust(direct, indirect, my_deals, claimed / (recommenders or 1))
+        return direct, indirect, recent, reliability(my_deals + vouched, p)  # eq. 3.16

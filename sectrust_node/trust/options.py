@@ -1,0 +1,123 @@
+"""Named settings that document and check their own range."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, Self, TypeVar, cast
+
+T = TypeVar("T")
+
+
+class InputError(ValueError):
+    """The user's mistake, in one line that names the cause."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that does not exist, suggesting the nearest that does."""
+    from difflib import get_close_matches  # only a mistake pays for the import
+
+    known = sorted(known)
+    if nearest := get_close_matches(str(name).lower(), known, n=1):
+        return InputError(f"unknown {kind} {name!r}; did you mean {nearest[0]!r}?")
+    hint = f"choose from {', '.join(known)}" if known else "there are none"
+    return InputError(f"unknown {kind} {name!r}; {hint}")
+
+
+@dataclasses.dataclass(frozen=True)
+class Rule:
+    """What a setting means and which values it takes."""
+
+    meaning: str
+    kind: type
+    low: float
+    high: float
+    exclusive: bool
+    choices: tuple[str, ...]
+
+    def describe(self) -> str:
+        if self.choices:
+            return "one of " + ", ".join(self.choices)
+        if self.kind not in (int, float):
+            return {bool: "true or false", str: "text", tuple: "a list of names"}[self.kind]
+        number = "a whole number" if self.kind is int else "a number"
+        if self.exclusive:
+            return f"{number} above {self.low:g} and below {self.high:g}"
+        return f"{number} from {self.low:g} to {self.high:g}"
+
+    def allows(self, value: Any) -> bool:
+        if self.kind is tuple:
+            return isinstance(value, tuple) and all(isinstance(item, str) for item in value)
+        if self.kind not in (int, float):
+            return isinstance(value, self.kind) and (not self.choices or value in self.choices)
+        if isinstance(value, bool) or not isinstance(value, (int, self.kind)):
+            return False
+        number = cast(float, value)
+        return self.low < number < self.high if self.exclusive else self.low <= number <= self.high
+
+    def convert(self, value: object) -> object:
+        """Read the value as a command line or a TOML file spells it; `allows` judges the rest."""
+        if isinstance(value, list):
+            return tuple(value)
+        if not isinstance(value, str):
+            return value
+        if self.kind is tuple:
+            return tuple(filter(None, value.split("+")))
+        if self.kind is bool:
+            return {"true": True, "false": False}.get(value.lower(), value)
+        try:
+            return self.kind(value)
+        except ValueError:
+            return value
+
+
+def setting(
+    default: T,
+    meaning: str,
+    low: float = 0,
+    high: float = 1,
+    *,
+    exclusive: bool = False,
+    choices: tuple[str, ...] = (),
+    kind: type | None = None,
+) -> T:
+    """A field of `Options`. Give `kind` where the default is None."""
+    assert math.isfinite(high), "every number needs a bound"
+    rule = Rule(meaning, kind or type(default), low, high, exclusive, choices)
+    return dataclasses.field(default=default, metadata={"rule": rule})
+
+
+@dataclasses.dataclass(frozen=True)
+class Options:
+    """Base of frozen dataclasses whose fields are made by `setting`."""
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            rule, value = field.metadata["rule"], getattr(self, field.name)
+            if not (rule.allows(value) or (value is None and field.default is None)):
+                raise InputError(f"{field.name} must be {rule.describe()}, not {value!r}")
+
+    @classmethod
+    def rules(cls) -> dict[str, Rule]:
+        return {field.name: field.metadata["rule"] for field in dataclasses.fields(cls)}
+
+    @classmethod
+    def parse(cls, values: Mapping[str, object] | None) -> Self:
+        if not isinstance(values, Mapping | None):
+            raise InputError(f"options must map names to values, not {values!r}")
+        rules, converted = cls.rules(), {}
+        for name, value in (values or {}).items():
+            if name not in rules:
+                raise unknown("option", name, rules)
+            converted[name] = rules[name].convert(value)
+        return cls(**converted)
+
+
+def split_spec(spec: str) -> tuple[str, dict[str, str]]:
+    """Split `NAME[:key=value,…]`. The name may itself be `module:Class`."""
+    if "=" not in spec:
+        return spec.strip(), {}
+    colon = spec.rfind(":", 0, spec.index("="))
+    pairs = [pair.partition("=") for pair in spec[colon + 1 :].split(",") if pair.strip()]
+    if colon < 0 or not all(equals for _, equals, _ in pairs):
+        raise InputError(f"{spec!r} is not of the form NAME:key=value,key=value")
+    return spec[:colon].strip(), {key.strip(): value.strip() for key, _, value in pairs}

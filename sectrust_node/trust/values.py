@@ -1,0 +1,145 @@
+"""What goes into an engine and what comes out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Any, Literal, NamedTuple
+
+MAX_COUNT = 2**63 - 1  # what any language can hold
+MAX_AGE_S = 1e18
+MAX_EXTRA_ENTRIES = 256
+
+
+class Opinion(NamedTuple):
+    """What one peer says of one subject. A `Report` checks the ranges."""
+
+    satisfaction: float
+    direct_trust: float
+    count: int  # type: ignore[assignment]  # hides tuple.count
+    age: float = 0.0  # seconds since the last deal
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    """An issuer's opinions by subject. Raises ValueError for any value out of range.
+
+    `extra` is for a model that shares more than opinions: named values in [0, 1], which other
+    models ignore.
+    """
+
+    issuer: str
+    opinions: Mapping[str, Opinion]
+    extra: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_name(self.issuer)
+        opinions, extra = dict(self.opinions), dict(self.extra)
+        for subject, opinion in opinions.items():
+            if not (isinstance(subject, str) and _in_range(opinion)):
+                raise ValueError(
+                    f"bad opinion of {subject!r}: satisfaction and direct_trust must be in [0, 1], "
+                    f"count a whole number from 1, and age finite and not negative; got {opinion!r}"
+                )
+        if len(extra) > MAX_EXTRA_ENTRIES:
+            raise ValueError(f"extra may hold {MAX_EXTRA_ENTRIES} entries at most")
+        for name, value in extra.items():
+            check_name(name)
+            check_unit(f"extra[{name!r}]", value)
+        object.__setattr__(self, "opinions", MappingProxyType(opinions))
+        object.__setattr__(self, "extra", MappingProxyType(extra))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Report, (self.issuer, dict(self.opinions), dict(self.extra))
+
+
+def trusted_report(issuer: str, opinions: dict[str, Opinion], extra: Mapping[str, float]) -> Report:
+    """A report of values that are already known to be in range. It takes over `opinions`."""
+    report = object.__new__(Report)
+    object.__setattr__(report, "issuer", issuer)
+    object.__setattr__(report, "opinions", MappingProxyType(opinions))
+    object.__setattr__(report, "extra", MappingProxyType(extra))
+    return report
+
+
+@dataclass(frozen=True, slots=True)
+class Score:
+    """Trust in a subject, term by term. A model leaves at 0 the terms that it does not have."""
+
+    trust: float
+    satisfaction: float = 0.0
+    direct: float = 0.0
+    indirect: float = 0.0
+    recent: float = 0.0
+    historical: float = 0.0
+    expected: float = 0.0
+    misuse: float = 0.0
+    confidence: float = 0.0
+
+
+Verdict = Literal["credible", "not-credible", "displaced"]
+"""Why a witness counts or not. `displaced`: the model listens to others instead, such as partners."""
+
+
+@dataclass(frozen=True, slots=True)
+class Witness:
+    """One issuer's opinion of a subject, and what the model made of it."""
+
+    issuer: str
+    opinion: Opinion
+    credibility: float
+    partner: bool
+    kept: bool
+    reason: Verdict
+
+
+@dataclass(frozen=True, slots=True)
+class Explanation:
+    subject: str
+    score: Score
+    deals: int
+    witnesses: tuple[Witness, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, ready for JSON, with the score's terms at the top level."""
+        return {
+            "subject": self.subject,
+            **{term: getattr(self.score, term) for term in Score.__slots__},
+            "deals": self.deals,
+            "witnesses": [
+                {
+                    "issuer": witness.issuer,
+                    **witness.opinion._asdict(),
+                    "credibility": witness.credibility,
+                    "partner": witness.partner,
+                    "kept": witness.kept,
+                    "reason": witness.reason,
+                }
+                for witness in self.witnesses
+            ],
+        }
+
+
+def check_name(name: object) -> None:
+    if not isinstance(name, str):
+        raise ValueError(f"a subject or issuer must be a string, not {name!r}")
+
+
+def check_unit(what: str, value: object) -> None:
+    if not (isinstance(value, int | float) and 0 <= value <= 1):  # NaN fails every comparison
+        raise ValueError(f"{what} must be a number in [0, 1], not {value!r}")
+
+
+def _in_range(opinion: object) -> bool:
+    if not isinstance(opinion, Opinion):
+        return False
+    satisfaction, direct_trust, count, age = opinion
+    try:
+        return (
+            0 <= satisfaction <= 1
+            and 0 <= direct_trust <= 1
+            and isinstance(count, int)
+            and 1 <= count <= MAX_COUNT
+            and 0 <= age <= MAX_AGE_S
+        )
+    except TypeError:
+        return False

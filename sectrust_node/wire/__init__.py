@@ -1,0 +1,1 @@
+"""Identities, messages and signing: bytes in, checked objects out, no I/O."""

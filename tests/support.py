@@ -1,0 +1,31 @@
+"""Small things that many tests need."""
+
+import asyncio
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+SECTRUST = [sys.executable, "-m", "sectrust_node"]
+
+
+class Clock:
+    def __init__(self, now=0.0):
+        self.now = now
+
+    def __call__(self):
+        return self.now
+
+
+async def until(condition, timeout_s=60):
+    """Wait for a condition to hold, and return its value."""
+    async with asyncio.timeout(timeout_s):
+        while not (value := condition()):
+            await asyncio.sleep(0.01)
+    return value
+
+
+def sectrust(*args, **options):
+    """Run the command to its end."""
+    command = [*SECTRUST, *map(str, args)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=280, **options)
