@@ -14,6 +14,7 @@ COMMANDS = {
     "node": "Run one peer.",
     "swarm": "Run a swarm of peer processes on this machine.",
     "simulate": "Run a scenario quickly and repeatably, without a network.",
+    "replay": "Try a model on a history of real ratings.",
 }
 
 
