@@ -8,6 +8,7 @@ from sectrust_node.trust.options import unknown
 MODELS = {
     "sectrust": "sectrust:SecTrust",
     "alone": "alone:Alone",
+    "beta": "beta:Beta",
 }
 
 

@@ -1,0 +1,79 @@
+"""Arithmetic and bookkeeping that several models have in common."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from math import sqrt
+
+from sectrust_node.trust.hearsay import Heard
+from sectrust_node.trust.model import AdviserT, Model, P, Parameters, Partner, PartnerT
+from sectrust_node.trust.options import setting
+from sectrust_node.trust.values import Opinion
+
+NEUTRAL = 0.5  # for whatever a paper leaves undefined in the absence of evidence
+
+
+@dataclass(frozen=True)
+class CappedClaims(Parameters):
+    """On a network a count is only a claim, so every model that weighs one bounds it."""
+
+    max_claimed_deals: int = setting(10, "most deals that one opinion may claim", 1, 1e9)
+
+
+class Averaging(Model[P, PartnerT, AdviserT]):
+    """A model that publishes one number for each partner: by default, the mean outcome."""
+
+    def learn(self, subject: str, outcome: float, value: float, now: float) -> None:
+        partner = self.partner(subject)
+        partner.count += 1
+        partner.satisfaction = unit(self.next_satisfaction(partner, outcome))
+        partner.last_deal = now
+        self.review(subject, now)
+
+    def next_satisfaction(self, partner: PartnerT, outcome: float) -> float:
+        """The partner's count already includes this outcome."""
+        return partner.satisfaction + (outcome - partner.satisfaction) / partner.count
+
+    def review(self, subject: str, now: float) -> None:
+        """Called once a deal is recorded, to judge the subject's witnesses."""
+
+    def opinion(self, subject: str, now: float) -> Opinion:
+        partner = self.partners[subject]
+        return Opinion(partner.satisfaction, partner.satisfaction, partner.count, partner.age(now))
+
+
+def unit(value: float) -> float:
+    return 0.0 if value < 0 else 1.0 if value > 1 else value
+
+
+def blend(share: float, first: float, second: float) -> float:
+    return unit(share * first + (1 - share) * second)
+
+
+def weighted_mean(terms: Iterable[tuple[float, float]], default: float) -> float:
+    """Of (weight, value) pairs; the default if nothing has any weight."""
+    weights = total = 0.0
+    for weight, value in terms:
+        weights += weight
+        total += weight * value
+    return total / weights if weights else default
+
+
+def common_ratings(
+    mine: Mapping[str, Partner], theirs: Mapping[str, Opinion]
+) -> list[tuple[float, float]]:
+    """My satisfaction and theirs, for each subject that we have both dealt with."""
+    shorter, longer = (mine, theirs) if len(mine) < len(theirs) else (theirs, mine)
+    return [(mine[x].satisfaction, theirs[x].satisfaction) for x in shorter if x in longer]
+
+
+def rating_gap(mine: Mapping[str, Partner], theirs: Mapping[str, Opinion]) -> float:
+    """The root mean square difference between our common ratings."""
+    pairs, squares = common_ratings(mine, theirs), 0.0
+    for my_rating, their_rating in pairs:
+        squares += (my_rating - their_rating) * (my_rating - their_rating)
+    return sqrt(squares / len(pairs)) if pairs else NEUTRAL
+
+
+def deal_age(heard: Heard, subject: str, now: float) -> float:
+    """Seconds since the issuer's last deal with the subject."""
+    return max(0.0, now - heard.heard_at) + heard.opinions[subject].age

@@ -1,0 +1,33 @@
+"""Beta reputation: everyone's outcomes pooled, and every witness believed."""
+
+from sectrust_node.trust.model import Adviser, Partner
+from sectrust_node.trust.models._common import Averaging, CappedClaims
+from sectrust_node.trust.values import Score
+
+
+def expectation(successes: float, deals: int) -> float:
+    """The mean of the beta distribution, from a uniform prior."""
+    return (successes + 1) / (deals + 2)
+
+
+class Beta(Averaging[CappedClaims, Partner, Adviser]):
+    parameters = CappedClaims
+
+    def score(self, subject: str, now: float) -> Score:
+        successes, deals, cap = 0.0, 0, self.params.max_claimed_deals
+        for heard in self.witnesses(subject).values():
+            satisfaction, _, count, _ = heard.opinions[subject]
+            count = count if count < cap else cap
+            successes += satisfaction * count
+            deals += count
+        partner = self.partners.get(subject) or Partner()
+        my_successes = partner.satisfaction * partner.count
+        return Score(
+            expectation(successes + my_successes, deals + partner.count),
+            satisfaction=partner.satisfaction,
+            direct=expectation(my_successes, partner.count),
+            indirect=expectation(successes, deals),
+        )
+
+    def credibility(self, issuer: str, now: float) -> float:
+        return 1.0
