@@ -9,6 +9,17 @@ MODELS = {
     "sectrust": "sectrust:SecTrust",
     "alone": "alone:Alone",
     "beta": "beta:Beta",
+    "dynamic": "dynamic:Dynamic",
+    "fast-adaptive": "fast_adaptive:FastAdaptive",
+    "met": "met:Met",
+    "crm": "crm:Crm",
+    "peertrust": "peertrust:PeerTrust",
+    "fctrust": "fctrust:FcTrust",
+    "sftrust": "sftrust:SfTrust",
+    "reco-trust": "reco_trust:RecoTrust",
+    "user-trust": "user_trust:UserTrust",
+    "mas-trust": "mas_trust:MasTrust",
+    "eigentrust": "eigentrust:EigenTrust",
 }
 
 

@@ -1,0 +1,66 @@
+"""Das, Islam and Sorwar, "Dynamic Trust Model for Reliable Transactions in Multi-agent Systems"."""
+
+from dataclasses import dataclass
+from math import exp
+
+from sectrust_node.trust.models._common import blend, weighted_mean
+from sectrust_node.trust.models._reactive import Conduct, Reactive, ReactiveParameters
+from sectrust_node.trust.options import setting
+from sectrust_node.trust.values import Score, Verdict
+
+
+@dataclass(frozen=True)
+class DynamicParameters(ReactiveParameters):
+    decay: float = setting(0.1, "λ: decay per interval", 0, 1e3)
+    least_credibility: float = setting(0.8, "γ: least credibility of a recommender")
+
+
+class Dynamic(Reactive[DynamicParameters, Conduct]):
+    parameters = DynamicParameters
+    partner_type = Conduct
+
+    def score(self, subject: str, now: float) -> Score:
+        partner, witnesses = self.partners.get(subject) or Conduct(), self.witnesses(subject)
+        advice, claimed = [], 0
+        for issuer, verdict in self.screen(subject, now).items():
+            if verdict == "credible":
+                said, count = self.claim(witnesses[issuer], subject, now)
+                advice.append((self.credibility(issuer, now), said))
+                claimed += count
+        indirect = weighted_mean(advice, 0.0)  # eq. 7
+        direct, deals = self.own(subject, now)  # eq. 6
+        own_share = deals / (deals + claimed / (len(advice) or 1)) if deals else 0.0
+        recent = blend(own_share, direct, indirect)  # eq. 8, the paper's global trust
+        steadiness = self.steadiness(partner)  # eq. 14
+        return Score(
+            recent * steadiness,  # eq. 15
+            satisfaction=partner.satisfaction,
+            direct=direct,
+            indirect=indirect,
+            recent=recent,
+            expected=recent,
+            misuse=partner.misuse,
+            confidence=steadiness,
+        )
+
+    def learn(self, subject: str, outcome: float, value: float, now: float) -> None:
+        partner = self.absorb(subject, outcome, 1.0, now)  # eq. 1 to 5, 9 and 10
+        recent = self.score(subject, now).recent
+        self.charge(partner, recent - partner.last_recent)  # eq. 13
+        partner.last_recent = recent
+
+    def screen(self, subject: str, now: float) -> dict[str, Verdict]:
+        """Algorithm 1."""
+        witnesses, least = self.witnesses(subject), self.params.least_credibility
+        verdicts: dict[str, Verdict] = dict.fromkeys(witnesses, "displaced")
+        for issuer in [x for x in witnesses if x in self.partners] or witnesses:
+            credible = self.credibility(issuer, now) >= least
+            verdicts[issuer] = "credible" if credible else "not-credible"
+        return verdicts
+
+    def agrees(self, gap: float) -> bool:
+        return gap < self.params.tolerated_disagreement
+
+    def fade(self, age_s: float) -> float:
+        """Eq. 11."""
+        return exp(-self.params.decay * age_s / self.params.interval_s) if age_s > 0 else 1.0
