@@ -102,7 +102,7 @@ class Model(ABC, Generic[P, PartnerT, AdviserT]):
         """What I share beside my opinions. Put a peer's name last in a key, after a colon."""
         return {}
 
-    def on_report(self, report: Report, now: float) -> None:  # noqa: B027
+    def on_report(self, report: Report, now: float) -> None:
         """Called before a report replaces its issuer's last. Not called on shared hearsay."""
 
     def worth_asking(self, partner: str, now: float) -> float:

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any, Self, TypeVar, cast
+from typing import Any, ClassVar, Self, TypeVar, cast
 
 T = TypeVar("T")
 
@@ -86,19 +86,21 @@ def setting(
     return dataclasses.field(default=default, metadata={"rule": rule})
 
 
-@dataclasses.dataclass(frozen=True)
 class Options:
-    """Base of frozen dataclasses whose fields are made by `setting`."""
+    """Base of dataclasses with fields made by `setting`."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
 
     def __post_init__(self) -> None:
-        for field in dataclasses.fields(self):
-            rule, value = field.metadata["rule"], getattr(self, field.name)
-            if not (rule.allows(value) or (value is None and field.default is None)):
-                raise InputError(f"{field.name} must be {rule.describe()}, not {value!r}")
+        for name, rule in self.rules().items():
+            value, default = getattr(self, name), self.__dataclass_fields__[name].default
+            if not (rule.allows(value) or (value is None and default is None)):
+                raise InputError(f"{name} must be {rule.describe()}, not {value!r}")
 
     @classmethod
     def rules(cls) -> dict[str, Rule]:
-        return {field.name: field.metadata["rule"] for field in dataclasses.fields(cls)}
+        fields = dataclasses.fields(cls)
+        return {field.name: field.metadata["rule"] for field in fields if "rule" in field.metadata}
 
     @classmethod
     def parse(cls, values: Mapping[str, object] | None) -> Self:

@@ -77,7 +77,7 @@ class Score:
 
 
 Verdict = Literal["credible", "not-credible", "displaced"]
-"""Why a witness counts or not. `displaced`: the model listens to others instead, such as partners."""
+"""Why a witness counts or not. `displaced`: the model listens to others instead."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,4 +1,4 @@
-"""SECTrust, from chapter 3 and appendix A of the thesis. docs/sectrust.md specifies this reading."""
+"""SECTrust, from chapter 3 and appendix A of the thesis. docs/sectrust.md specifies it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -65,11 +65,11 @@ def outcome_weight(error: float, deviation: float, p: SecTrustParameters) -> flo
 def disagreement(mine: Mapping[str, Partner], theirs: Mapping[str, Opinion]) -> float:
     """Eq. 3.6. The two share at least the subject just dealt with."""
     squares, shared = 0.0, 0
-    for subject, opinion in theirs.items():
-        if subject in mine:
-            gap = mine[subject].satisfaction - opinion.satisfaction
-            squares += gap * gap
-            shared += 1
+    fewer, more = (mine, theirs) if len(mine) < len(theirs) else (theirs, mine)
+    for subject in filter(more.__contains__, fewer):
+        gap = mine[subject].satisfaction - theirs[subject].satisfaction
+        squares += gap * gap
+        shared += 1
     return sqrt(squares / shared)
 
 

@@ -1,0 +1,151 @@
+"""A swarm's description: who takes part, what they do, and when."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from sectrust_node.adversary.behaviour import Behaviour
+from sectrust_node.adversary.registry import find_behaviour, make_behaviour
+from sectrust_node.trust.choice import Policy
+from sectrust_node.trust.models import find_model
+from sectrust_node.trust.options import InputError, unknown
+
+FORMAT_VERSION = 1
+MAX_PEERS = 100_000
+
+Round = Annotated[int, Field(ge=0, le=10**9)]
+Action = Literal["join", "leave", "crash"]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, frozen=True)
+
+
+class Group(_Table):
+    name: str = Field(min_length=1, max_length=64)
+    size: int = Field(ge=0, le=MAX_PEERS)
+    behaviour: str = "honest"
+    options: dict[str, Any] = {}
+    model: str = "sectrust"
+    params: dict[str, Any] = {}
+    policy: dict[str, Any] = {}
+
+    @property
+    def malicious(self) -> bool:
+        return find_behaviour(self.behaviour).malicious
+
+    def new_behaviour(self) -> Behaviour:
+        return make_behaviour(self.behaviour, self.options)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        key = "behaviour"
+        try:
+            behaviour, key = find_behaviour(self.behaviour), "options"
+            _, key = behaviour.parse(self.options), "model"
+            model, key = find_model(self.model), "params"
+            _, key = model.parameters.parse(self.params), "policy"
+            Policy.parse(self.policy)
+        except InputError as error:
+            raise _KeyedError(key, error) from None
+        return self
+
+
+class Workload(_Table):
+    rounds: Annotated[Round, Field(ge=1)] = 40  # each peer starts one transaction a round
+    deals_per_s: float = Field(default=2.0, ge=1e-4, le=1e4)  # the pace of rounds, if the machine can
+    candidates: int = Field(default=5, ge=1, le=64)
+    ask: Annotated[int, Field(ge=0, le=64)] | Literal["all"] = 8
+
+
+class Event(_Table):
+    round: Round
+    group: str
+    action: Action
+
+
+class Scenario(_Table):
+    version: int = FORMAT_VERSION
+    name: str = Field(default="scenario", max_length=200)
+    description: str = Field(default="", max_length=2000)
+    seed: int = Field(default=1, ge=0, lt=2**63)
+    workload: Workload = Workload()
+    groups: list[Group] = Field(min_length=1, max_length=64)
+    events: list[Event] = Field(default=[], max_length=1000)
+
+    @property
+    def peers(self) -> int:
+        return sum(group.size for group in self.groups)
+
+    def starts_present(self, group: Group) -> bool:
+        """A group is there from the start, unless the first thing that it does is join."""
+        events = [event for event in self.events if event.group == group.name]
+        return not events or min(events, key=lambda event: event.round).action != "join"
+
+    def events_at(self, round: int) -> list[Event]:
+        return [event for event in self.events if event.round == round]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        names = [group.name for group in self.groups]
+        for index, group in enumerate(self.groups):
+            if group.name in names[:index]:
+                raise _KeyedError(f"groups[{index + 1}].name", f"{group.name!r} is used twice")
+            for victim in group.new_behaviour().targets():
+                if victim not in names:
+                    key = f"groups[{index + 1}].options.victims"
+                    raise _KeyedError(key, unknown("group", victim, names))
+        for index, event in enumerate(self.events):
+            if event.group not in names:
+                key = f"events[{index + 1}].group"
+                raise _KeyedError(key, unknown("group", event.group, names))
+        if not 2 <= self.peers <= MAX_PEERS:
+            raise _KeyedError("groups", f"a swarm has 2 to {MAX_PEERS:,} peers, not {self.peers:,}")
+        if not any(group.size and not group.malicious for group in self.groups):
+            raise _KeyedError("groups", "there is no honest peer, so nothing to measure")
+        if sum(group.size for group in self.groups if self.starts_present(group)) < 2:
+            raise _KeyedError("events", "at least two peers must be there from the start")
+        return self
+
+
+def parse_scenario(data: Mapping[str, Any], source: str) -> Scenario:
+    """Check plain data. A mistake names `source` and its key; tables in a list count from 1."""
+    version = data.get("version", FORMAT_VERSION)
+    if version != FORMAT_VERSION or isinstance(version, bool):
+        raise InputError(
+            f"{source}: version: this release reads version {FORMAT_VERSION}, not {version!r}"
+        )
+    try:
+        return Scenario.model_validate(data)
+    except ValidationError as error:
+        # A misspelt key also makes its right spelling "missing"; the misspelling is the cause.
+        first = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
+        raise InputError(f"{source}: {_describe(first)}") from None
+
+
+class _KeyedError(ValueError):
+    def __init__(self, key: str, problem: object) -> None:
+        super().__init__(problem)
+        self.key = key
+
+
+_TABLES: dict[str, type[_Table]] = {"groups": Group, "workload": Workload, "events": Event}
+
+
+def _describe(error: Mapping[str, Any]) -> str:
+    location, context = list(error["loc"]), error.get("ctx", {})
+    problem: object = f"{error['msg'].lower()}, not {error['input']!r:.60}"
+    if isinstance(cause := context.get("error"), _KeyedError):
+        location, problem = [*location, cause.key], cause
+    elif error["type"] == "extra_forbidden":
+        table = _TABLES[location[0]] if len(location) > 1 else Scenario
+        problem = unknown("key", location[-1], table.model_fields)
+    elif error["type"] == "missing":
+        problem = "is missing"
+    elif location[:2] == ["workload", "ask"]:
+        location, problem = location[:2], f"must be 0 to 64 or 'all', not {error['input']!r:.60}"
+    elif location[-1] == "action":
+        problem = unknown("action", error["input"], ("join", "leave", "crash"))
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)
+    return f"{key.lstrip('.')}: {problem}"
