@@ -67,9 +67,9 @@ def test_shared_hearsay_equals_engines_that_exchange_reports(model):
 def test_work_grows_in_step_with_the_file(monkeypatch):
     calls, opinion = [], SecTrust.opinion
     monkeypatch.setattr(SecTrust, "opinion", lambda *args: calls.append(1) or opinion(*args))
-    replay(history(100, 600))
+    replay(history(300, 1000))
     small = len(calls)
-    replay(history(1000, 6000))
+    replay(history(3000, 10_000))
     assert len(calls) - small < 12 * small
 
 

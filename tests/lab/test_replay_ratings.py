@@ -36,6 +36,7 @@ def read(tmp_path):
         CLEAN.replace("1.5", '"1,5"').replace("-", "−"),
         CLEAN.replace("00\n", "00000\n"),
         CLEAN.replace("ë", "e\u0308"),
+        CLEAN.replace("1.5", "１．５"),
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
         CLEAN.encode("cp1252"),
@@ -91,6 +92,10 @@ def test_one_plain_number_settles_the_decimal_mark():
 
 def test_without_times_the_rows_give_the_order(read):
     assert read("a,b,1\nb,c,-1\n") == [("a", "b", 1, 0), ("b", "c", -1, 1)]
+
+
+def test_a_numbered_user_is_the_same_with_a_decimal_point(read):
+    assert read("7.0,8,1,5") == [("7", "8", 1, 5)]
 
 
 def test_a_name_may_look_like_a_comment(read):

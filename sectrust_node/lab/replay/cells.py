@@ -6,6 +6,7 @@ learns the file's convention from the cells that show it. Errors are ValueErrors
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -13,9 +14,7 @@ from typing import Literal
 
 DateOrder = Literal["dmy", "mdy"]
 
-_SPELLING = str.maketrans(
-    {"−": "-", "–": "-", "'": None, "’": None, " ": None, "\u00a0": None, "\u202f": None}
-)
+_SPELLING = str.maketrans({"−": "-", "–": "-", "'": None, "’": None, " ": None})
 _NUMBER = {
     mark: re.compile(
         rf"[+-]?((\d+|[1-9]\d{{0,2}}([{group}]\d{{2,3}})*[{group}]\d{{3}})([{mark}]\d*)?"
@@ -77,7 +76,7 @@ class Dates:
             return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
         date = _DATE.fullmatch(cell)
         if not date:
-            raise ValueError("is not a date, as the first time in the file is")
+            raise ValueError("is not a date; times must be all dates or all numbers")
         year, month, day = self._year_month_day(date["a"], date["b"], date["c"])
         hour = int(date["hour"] or 0)
         if date["half"]:
@@ -105,7 +104,7 @@ class Dates:
 
 
 def _plain(cell: str) -> str:
-    text = cell.translate(_SPELLING)
+    text = unicodedata.normalize("NFKC", cell).translate(_SPELLING)
     if text.startswith("(") and text.endswith(")"):  # how accountants write a negative
         return "-" + text[1:-1]
     return "-" + text[:-1] if text.endswith("-") else text

@@ -159,8 +159,8 @@ def _table(rows: list[_Row]) -> list[_Row]:
 
 def _is_comment(row: _Row) -> bool:
     """A name may begin with # too, so a row that fills the columns is no comment."""
-    marked = row.cells[0].startswith(("#", "%"))
-    return marked and not (len(row.cells) <= 4 and _is_rating(row.cells))
+    first = row.cells[0]
+    return first.startswith(("#", "%")) and (len(first) == 1 or not _is_rating(row.cells))
 
 
 def _select(rows: list[_Row], columns: Sequence[int], width: int) -> list[_Row]:
@@ -168,7 +168,7 @@ def _select(rows: list[_Row], columns: Sequence[int], width: int) -> list[_Row]:
     for row in rows:
         line, cells = row
         picked = [cells[at] if at < len(cells) else "" for at in columns]
-        if _is_comment(row) and not _is_rating(picked):
+        if _is_comment(row) and (len(cells[0]) == 1 or not _is_rating(picked)):
             continue
         if len(cells) > width:
             raise _LineError(
@@ -196,9 +196,15 @@ def _parse(table: list[_Row], order: DateOrder | None) -> list[Rating]:
         if abs(time_s) > 100 * _LEAST_MILLISECONDS:
             raise _LineError(row.line, f"the time {row.cells[3][:40]!r} is too large")
     return [
-        Rating(row.cells[0], row.cells[1], value, time_s, row.line)
+        Rating(_name(row.cells[0]), _name(row.cells[1]), value, time_s, row.line)
         for row, value, time_s in zip(table, values, times, strict=True)
     ]
+
+
+def _name(cell: str) -> str:
+    """Data frames write a column of numbered users as 7.0 once it has had a gap."""
+    whole = cell.removesuffix(".0")
+    return whole if whole.isdigit() else cell
 
 
 def _column(table: list[_Row], at: int, name: str, read: Callable[[str], float]) -> list[float]:
