@@ -134,7 +134,7 @@ class Whitewasher(Liar):
     """A liar that takes a new key once it has cheated."""
 
     cheats: int = setting(1, "cheats under one key", 1, 1e9)
-    vouches: bool = setting(True, "whether whitewashers praise each other's fresh keys")
+    vouches: bool = setting(False, "whether whitewashers praise each other's fresh keys")
 
     _cheated: int = state(default=0, init=False)
 

@@ -54,7 +54,9 @@ class Group(_Table):
 
 class Workload(_Table):
     rounds: Annotated[Round, Field(ge=1)] = 40  # each peer starts one transaction a round
-    deals_per_s: float = Field(default=2.0, ge=1e-4, le=1e4)  # the pace of rounds, if the machine can
+    deals_per_s: float = Field(
+        default=2.0, ge=1e-4, le=1e4
+    )  # the pace of rounds, if the machine can
     candidates: int = Field(default=5, ge=1, le=64)
     ask: Annotated[int, Field(ge=0, le=64)] | Literal["all"] = 8
 

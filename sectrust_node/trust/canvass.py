@@ -1,7 +1,7 @@
 """Whom to ask for reports, and whom to leave alone. Live and simulated peers share this."""
 
-import heapq
 from collections.abc import Callable, Sequence
+from itertools import islice
 from random import Random
 
 from sectrust_node.trust.engine import TrustEngine, model_of, time_of
@@ -29,7 +29,7 @@ def whom_to_ask(
         stale_s = max(0.0, now - heard.heard_at) if heard else 1e9
         return stale_s * model.worth_asking(partner, now)
 
-    stalest = heapq.nlargest(count, filter(can_ask, partners), key=need)
+    stalest = list(islice(filter(can_ask, sorted(partners, key=need, reverse=True)), count))
     sample = rng.sample(peers, min(len(peers), 2 * count))
     strangers = [peer for peer in sample if peer not in partners and can_ask(peer)]
     strangers = strangers[: max(round(count * STRANGER_SHARE), count - len(stalest))]

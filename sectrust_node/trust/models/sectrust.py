@@ -62,20 +62,23 @@ def outcome_weight(error: float, deviation: float, p: SecTrustParameters) -> flo
     return min(1.0, p.least_weight + p.reaction * error / (1 + deviation))
 
 
-def disagreement(mine: Mapping[str, Partner], theirs: Mapping[str, Opinion]) -> float:
-    """Eq. 3.6. The two share at least the subject just dealt with."""
-    squares, shared = 0.0, 0
+def agrees(mine: Mapping[str, Partner], theirs: Mapping[str, Opinion], tolerance: float) -> bool:
+    """Whether eq. 3.6 comes out under τ. The two share at least the subject just dealt with."""
     fewer, more = (mine, theirs) if len(mine) < len(theirs) else (theirs, mine)
+    hopeless = tolerance * tolerance * len(fewer)  # even if they agreed on all the rest
+    squares, shared = 0.0, 0
     for subject in filter(more.__contains__, fewer):
-        gap = mine[subject].satisfaction - theirs[subject].satisfaction
-        squares += gap * gap
         shared += 1
-    return sqrt(squares / shared)
+        if gap := mine[subject].satisfaction - theirs[subject].satisfaction:
+            squares += gap * gap
+            if squares > hopeless:
+                return False
+    return sqrt(squares / shared) < tolerance
 
 
-def next_similarity(similarity: float, disagreement: float, p: SecTrustParameters) -> float:
+def next_similarity(similarity: float, agreed: bool, p: SecTrustParameters) -> float:
     """Eq. 3.7."""
-    if disagreement < p.tolerated_disagreement:
+    if agreed:
         return similarity + (1 - similarity) / p.reward_divisor
     return similarity - similarity / p.penalty_divisor
 
@@ -169,8 +172,8 @@ class SecTrust(Model[SecTrustParameters, History, Likeness]):
         consulted = self._consulted(subject)
         for issuer, heard in consulted.items():  # Algorithm 15
             adviser = self.adviser(issuer)
-            gap = disagreement(self.partners, heard.opinions)
-            adviser.similarity = next_similarity(adviser.similarity, gap, p)
+            agreed = agrees(self.partners, heard.opinions, p.tolerated_disagreement)
+            adviser.similarity = next_similarity(adviser.similarity, agreed, p)
             adviser.credibility = credibility_of(adviser.similarity, p)
             adviser.checks += 1
 
@@ -198,9 +201,9 @@ class SecTrust(Model[SecTrustParameters, History, Likeness]):
 
     def opinion(self, subject: str, now: float) -> Opinion:
         partner = self.partners[subject]
-        age = partner.age(now)
-        direct = partner.satisfaction * self._fade(age) * self.credibility(subject, now)  # eq. 3.9
-        return Opinion(partner.satisfaction, direct, partner.count, age)
+        satisfaction, age = partner.satisfaction, partner.age(now)
+        direct = satisfaction and satisfaction * self._fade(age) * self.credibility(subject, now)
+        return Opinion(satisfaction, direct, partner.count, age)  # eq. 3.9
 
     @cached_property
     def _first_credibility(self) -> float:
@@ -208,7 +211,7 @@ class SecTrust(Model[SecTrustParameters, History, Likeness]):
 
     def _fade(self, age_s: float) -> float:
         """Eq. 3.14."""
-        return exp(-self.params.decay * age_s / self.params.interval_s) if age_s > 0 else 1.0
+        return exp(-self.params.decay * age_s / self.params.interval_s)
 
     def _consulted(self, subject: str) -> Mapping[str, Heard]:
         """The first half of Algorithm 1: if any witness is a partner, only the partners."""
@@ -219,19 +222,22 @@ class SecTrust(Model[SecTrustParameters, History, Likeness]):
         self, subject: str, consulted: Mapping[str, Heard], now: float
     ) -> tuple[float, float, float, float]:
         """Direct, indirect and recent trust, and the reliability of the last."""
-        p = self.params
+        p, advisers, first = self.params, self.advisers, self._first_credibility
+        least, cap, rate = p.least_credibility, p.max_claimed_deals, p.decay / p.interval_s
         recommenders = claimed = 0
         weights = advice = vouched = 0.0
-        for issuer, heard in consulted.items():  # the hottest loop, hence no calls to min()
-            credibility = self.credibility(issuer, now)
-            if credibility >= p.least_credibility:
+        for issuer, heard in consulted.items():  # the hottest loop, hence nothing is called
+            credibility = advisers[issuer].credibility if issuer in advisers else first
+            if credibility >= least:
                 satisfaction, direct, count, _ = heard.opinions[subject]
                 direct = direct if direct < satisfaction else satisfaction
-                count = count if count < p.max_claimed_deals else p.max_claimed_deals
+                count = count if count < cap else cap
+                if direct and heard.heard_at < now:
+                    direct *= exp(rate * (heard.heard_at - now))
                 recommenders += 1
                 claimed += count
                 weights += credibility
-                advice += credibility * direct * self._fade(now - heard.heard_at)
+                advice += credibility * direct
                 vouched += credibility * count
         indirect = advice / weights if weights else 0.0  # eq. 3.10
         direct, my_deals = 0.0, 0
