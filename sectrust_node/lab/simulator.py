@@ -12,7 +12,7 @@ from sectrust_node.adversary.behaviour import (
 )
 from sectrust_node.adversary.cabal import Cabal
 from sectrust_node.swarm.scenario import Group, Scenario
-from sectrust_node.swarm.sighting import Turn, full_view, view_of
+from sectrust_node.swarm.sighting import Result, Turn, full_view, view_of
 from sectrust_node.swarm.tally import MAX_VIEWERS, Seat, Tally
 from sectrust_node.trust.canvass import Backoff, whom_to_ask
 from sectrust_node.trust.choice import NoChoiceError, Policy
@@ -45,7 +45,9 @@ class Simulation:
     credibility filter.
     """
 
-    def __init__(self, scenario: Scenario, *, informed: bool = False) -> None:
+    def __init__(
+        self, scenario: Scenario, *, informed: bool = False, share_reports: bool = True
+    ) -> None:
         self.scenario, self.informed = scenario, informed
         self.round = 0
         self.now = 0.0
@@ -63,7 +65,7 @@ class Simulation:
         # When all ask all and all hear the same, one copy of the reports serves every engine.
         same_for_all = not any(peer.tailors or peer.unreliable for peer in self.peers)
         shared = scenario.workload.ask == "all" and same_for_all and not scenario.events
-        self._board = Hearsay() if shared and not informed else None
+        self._board = Hearsay() if shared and share_reports and not informed else None
         for peer in self.peers:
             peer.behaviour.rng = Random(self._rng.getrandbits(64))
             if peer.group.malicious:
@@ -86,6 +88,8 @@ class Simulation:
         for peer in present:
             peer.behaviour.round = self.round
             peer.seat.declare(self.round, peer.behaviour.quality())
+            if self.scenario.workload.deals_per_s < 1:  # a report may be reused for a second only
+                peer.said = None
         self._rng.shuffle(present)
         for peer in present:
             self._take_turn(peer)
@@ -163,10 +167,10 @@ class Simulation:
                 provider = pick(engine, [r for r in ranking if r[0] in choosable], peer.policy)
         honest = not behaviour.malicious
         view = view_of(engine, ranking, candidates[:1]) if honest else None
-        success = provider is not None and self._transact(peer, provider)
+        result = self._transact(peer, provider) if provider else "none"
         if view:
             requests += provider is not None
-            self.tally.add_turn(peer.seat, Turn(self.round, view, provider, success, requests, 0.0))
+            self.tally.add_turn(peer.seat, Turn(self.round, view, provider, result, requests, 0.0))
         if provider and self.by_id[provider].behaviour.wants_new_key():
             self._take_new_keys(self.by_id[provider])
         peer.said = None
@@ -229,21 +233,19 @@ class Simulation:
             report = trusted_report(issuer, dict(report.opinions), report.extra)
         return report
 
-    def _transact(self, peer: Peer, provider: str) -> bool:
+    def _transact(self, peer: Peer, provider: str) -> Result:
         other = self.by_id[provider]
         if self._is_silent(peer, provider, PATIENCE_S):
             peer.engine.record(provider, 0.0)
-            if not peer.behaviour.malicious:
-                self.tally.blamed[other.group.name] += 1
-            return False
+            return "blamed"
         service = other.behaviour.serve(peer.seat.ids[0])
         if service is Service.REFUSED:
             peer.dealing.failed(provider, self.now)
-            return False
+            return "none"
         peer.dealing.clear(provider)
         success = service is Service.GOOD
         peer.engine.record(provider, peer.behaviour.judge(provider, float(success)))
-        return success
+        return "good" if success else "bad"
 
     def _is_silent(self, peer: Peer, called: str, patience_s: float) -> bool:
         """Whether nothing usable comes back from a call; if so, the caller backs off."""

@@ -1,9 +1,12 @@
 """What an honest peer tells the score keeper. Nothing here says who is malicious."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from sectrust_node.trust.engine import TrustEngine, model_of, time_of
+
+Result = Literal["good", "bad", "none", "blamed"]
+"""`none`: no answer and no outcome. `blamed`: no answer, and an outcome of 0 for the silence."""
 
 
 class View(NamedTuple):
@@ -20,7 +23,7 @@ class Turn(NamedTuple):
     round: int
     view: View  # of the candidates
     provider: str | None  # None if nobody was trusted enough
-    success: bool
+    result: Result
     requests: int
     latency_s: float  # until the choice was made
 

@@ -130,7 +130,7 @@ class Tally:
                 if seat := by_id.get(issuer):
                     groups[seat.cohort.name, what] += 1
         totals["transactions"] += 1
-        totals["success"] += turn.success
+        totals["success"] += turn.result == "good"
         totals["random"] += sum(qualities) / (len(qualities) or 1)
         totals["oracle"] += max(qualities, default=0.0)
         totals["requests"] += turn.requests
@@ -138,6 +138,7 @@ class Tally:
             period.latencies[math.ceil(math.log2(turn.latency_s) * LATENCY_BINS_PER_DOUBLING)] += 1
         if provider := by_id.get(turn.provider or ""):
             provider.served += 1
+            self.blamed[provider.cohort.name] += turn.result == "blamed"
         self.add_view(asker, turn.view)
 
     def add_view(self, viewer: Seat, view: View) -> None:

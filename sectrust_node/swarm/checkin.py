@@ -1,0 +1,70 @@
+"""What a swarm's members and its observer say to each other.
+
+Members call the observer and never the reverse, so a peer has no control route to attack. The
+observer holds each call until it has something to say. Both directions carry a MAC under the
+swarm's token. This is no part of the peer protocol: a swarm runs one release throughout.
+"""
+
+import hmac
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from sectrust_node.swarm.sighting import Turn, View
+
+PATH = "/swarm/checkin"
+MAC_HEADER = "Swarm-Mac"
+MAX_BODY_BYTES = 4 << 20
+MAX_WAIT_S = 10.0
+MAX_TURNS = 64  # a member keeps this many while the observer is away
+
+Name = Annotated[str, Field(max_length=256)]
+
+
+class _Message(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+
+class Badge(_Message):
+    """Who a member is. It repeats this, so that a restarted observer loses nobody."""
+
+    member: Name
+    group: Name
+    behaviour: Name
+    model: Name
+    malicious: bool
+    victims: tuple[Name, ...] = ()
+    deals_per_s: float = Field(gt=0)
+
+
+class CheckIn(_Message):
+    nonce: Name  # makes every reply's MAC good for one call only
+    badge: Badge
+    ids: tuple[Name, ...]
+    url: Name | None
+    ready: bool  # whether it has met enough peers to begin
+    round: int = Field(ge=0)  # the next that it will play
+    quality: float = Field(ge=0, le=1)
+    active: bool
+    wait_s: float = Field(ge=0, le=MAX_WAIT_S)
+    turns: list[Turn] = Field(default_factory=list, max_length=MAX_TURNS)
+    refusals: dict[Name, int] = Field(default_factory=dict, max_length=64)  # since the last call
+    explanations: dict[Name, dict[str, Any]] = Field(default_factory=dict)
+    view: View | None = None
+
+
+class Orders(_Message):
+    rounds: int | None = None  # it may play up to this many; None leaves it to keep its own pace
+    active: bool = True  # whether its behaviour is switched on
+    explain: list[Name] = Field(default_factory=list)
+    send_view: bool = False
+    victims: dict[Name, Name] = Field(default_factory=dict)  # for attackers only: id to group
+
+
+def mac(token: str, body: bytes, answering: str = "") -> str:
+    """A call's MAC, or with `answering` that of its reply."""
+    return hmac.digest(token.encode(), f"{answering}\n".encode() + body, "sha256").hex()
+
+
+def is_authentic(claimed: str, token: str, body: bytes, answering: str = "") -> bool:
+    return claimed.isascii() and hmac.compare_digest(claimed, mac(token, body, answering))

@@ -1,0 +1,217 @@
+"""Runs a scenario as one process per peer, on loopback.
+
+The peers talk only to each other, over HTTP. The launcher decides just when each takes its turn:
+a few at a time, round by round, so that a swarm of any size runs at the pace that the machine can
+carry, and time-outs measure the peers rather than the queue for a core.
+"""
+
+import asyncio
+import multiprocessing
+import os
+import resource
+import secrets
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from multiprocessing.process import BaseProcess
+from random import Random
+from typing import Self
+
+from sectrust_node.swarm import process
+from sectrust_node.swarm.checkin import Badge
+from sectrust_node.swarm.member import Membership
+from sectrust_node.swarm.observer import Member, Observer
+from sectrust_node.swarm.scenario import Group, Scenario
+from sectrust_node.trust.choice import Policy
+from sectrust_node.trust.options import InputError
+
+MAX_PROCESSES = 2_000
+_JOIN_ADDRESSES = 3
+_TURNS_AT_ONCE = 4 * (os.cpu_count() or 1)
+_TURN_LEASE_S = 1.0  # a slower turn is waiting for a staller, not for a core
+_PATIENCE_S = 120.0  # for a process to start, or to finish its last rounds
+_STOP_S = 5.0
+
+
+@dataclass
+class Slot:
+    group: Group
+    badge: Badge
+    member: Member
+    key_seed: bytes
+    process: BaseProcess | None = None
+
+
+class Launcher:
+    """An async context manager; leaving it ends every process."""
+
+    def __init__(self, scenario: Scenario, observer: Observer, url: str, token: str) -> None:
+        if scenario.workload.ask == "all":
+            raise InputError("a live peer asks at most 64 others; `sectrust simulate` can ask all")
+        if scenario.peers > MAX_PROCESSES:
+            raise InputError(
+                f"{scenario.peers:,} processes are more than the limit of {MAX_PROCESSES:,}; "
+                "use `sectrust simulate` or `sectrust deploy`"
+            )
+        self.scenario, self.observer = scenario, observer
+        self.round = 0
+        self.failures: list[str] = []  # peers that died unbidden
+        self.slots: list[Slot] = []
+        self._url, self._token, self._secret = url, token, secrets.token_hex(16)
+        self._rng = Random(scenario.seed)
+        self._stopping: list[BaseProcess] = []
+        # Forking from a parent that has only imported the libraries saves half a second and
+        # most of the memory of each peer, and that parent has never seen the scenario.
+        self._context = multiprocessing.get_context("forkserver")
+        self._context.set_forkserver_preload(["sectrust_node.cli", process.__name__])
+        for group in scenario.groups:
+            for number in range(1, group.size + 1):
+                self._add_slot(group, f"{group.name}-{number}")
+
+    async def __aenter__(self) -> Self:
+        _raise_descriptor_limit(4 * self.scenario.peers + 256)
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        for slot in self.slots:
+            self.stop(slot)
+        deadline = time.monotonic() + _STOP_S
+        for child in self._stopping:  # blocking, so that a second Ctrl-C cannot cut it short
+            child.join(max(0.0, deadline - time.monotonic()))
+            child.kill()
+            child.join()
+
+    async def run(self, on_round: Callable[[int], None] = lambda _: None) -> None:
+        scenario = self.scenario
+        await self.start([slot for slot in self.slots if scenario.starts_present(slot.group)])
+        while self.round < scenario.workload.rounds:
+            await self._apply_events()
+            await self.play_round()
+            on_round(self.round)
+        await asyncio.gather(*(self._played(slot, _PATIENCE_S) for slot in self._running()))
+        await self.observer.collect_views(_PATIENCE_S)
+        self.observer.finished = True
+
+    async def start(self, slots: list[Slot]) -> None:
+        """Start these peers, and wait until they have met the others."""
+        slots = sorted(slots, key=lambda slot: slot.group.malicious)  # for working join addresses
+        others = len(self._running()) + len(slots) - 1
+        for slot in slots:
+            self._spawn(slot, others)
+            if len(self._running()) <= _JOIN_ADDRESSES:
+                await self._checked_in(slot, lambda member: member.url)
+            await asyncio.sleep(0)
+        for slot in slots:
+            await self._checked_in(slot, lambda member: member.ready)
+
+    def stop(self, slot: Slot, *, crash: bool = False) -> None:
+        if child := self._release(slot):
+            (child.kill if crash else child.terminate)()
+            self._stopping.append(child)
+
+    async def play_round(self) -> None:
+        self.round += 1
+        ends_at = time.monotonic() + 1 / self.scenario.workload.deals_per_s
+        queue = self._running()
+        self._rng.shuffle(queue)
+
+        async def grant_turns() -> None:
+            while queue:
+                slot = queue.pop()
+                lagging = slot.member.round < self.round - 1
+                slot.member.rounds = self.round
+                slot.member.wake()
+                if not lagging:
+                    await self._played(slot, _TURN_LEASE_S)
+
+        await asyncio.gather(*(grant_turns() for _ in range(_TURNS_AT_ONCE)))
+        await asyncio.sleep(ends_at - time.monotonic())
+
+    async def _apply_events(self) -> None:
+        for event in self.scenario.events_at(self.round):
+            slots = [slot for slot in self.slots if slot.group.name == event.group]
+            if event.action == "join":
+                await self.start([slot for slot in slots if not slot.process])
+            else:
+                for slot in slots:
+                    self.stop(slot, crash=event.action == "crash")
+
+    def _add_slot(self, group: Group, name: str) -> None:
+        badge = Badge(
+            member=name,
+            group=group.name,
+            behaviour=group.behaviour,
+            model=group.model,
+            malicious=group.malicious,
+            victims=group.new_behaviour().targets(),
+            deals_per_s=self.scenario.workload.deals_per_s,
+        )
+        member = self.observer.enrol(badge)
+        member.seat.up = False
+        self.slots.append(Slot(group, badge, member, secrets.token_bytes(32)))
+
+    def _spawn(self, slot: Slot, others: int) -> None:
+        group, member, workload = slot.group, slot.member, self.scenario.workload
+        running = sorted(self._running(), key=lambda other: other.group.malicious)
+        urls = [other.member.url for other in running if other.member.url][:_JOIN_ADDRESSES]
+        seed = self._rng.getrandbits(63)
+        part = process.Part(
+            membership=Membership(
+                slot.badge,
+                self._url,
+                self._token,
+                workload.candidates,
+                conducted=True,
+                meet_first=others,
+                first_round=self.round,
+            ),
+            behaviour_options=group.options,
+            node_options={
+                "join": urls,
+                "model": group.model,
+                "params": group.params,
+                "ask": workload.ask,
+                "seed": seed,
+                **vars(Policy.parse(group.policy)),
+            },
+            key_seed=slot.key_seed,
+            seed=seed + 1,
+            secret=self._secret if group.malicious else None,
+        )
+        member.url, member.ready, member.seat.up = None, False, True
+        member.round = member.rounds = self.round
+        child = slot.process = self._context.Process(target=process.main, args=(part,))
+        child.start()
+        asyncio.get_running_loop().add_reader(child.sentinel, self._on_death, slot)
+
+    def _release(self, slot: Slot) -> BaseProcess | None:
+        child, slot.process = slot.process, None
+        if child:
+            asyncio.get_running_loop().remove_reader(child.sentinel)
+            slot.member.seat.up = False
+            slot.member.wake()
+        return child
+
+    def _on_death(self, slot: Slot) -> None:
+        self._release(slot)
+        self.failures.append(slot.badge.member)
+
+    def _running(self) -> list[Slot]:
+        return [slot for slot in self.slots if slot.process]
+
+    async def _played(self, slot: Slot, timeout_s: float) -> None:
+        member = slot.member
+        await member.wait(lambda: member.round >= self.round or not slot.process, timeout_s)
+
+    async def _checked_in(self, slot: Slot, condition: Callable[[Member], object]) -> None:
+        await slot.member.wait(lambda: condition(slot.member) or not slot.process, _PATIENCE_S)
+        if not condition(slot.member):
+            raise InputError(f"peer {slot.badge.member} did not start")
+
+
+def _raise_descriptor_limit(needed: int) -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if hard != resource.RLIM_INFINITY and hard < needed:
+        raise InputError(f"this swarm needs {needed} descriptors, but `ulimit -Hn` is {hard}")
+    if soft != resource.RLIM_INFINITY and soft < needed:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))

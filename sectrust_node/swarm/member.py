@@ -1,0 +1,161 @@
+"""One peer of a swarm: it plays its rounds and tells the observer how they went."""
+
+import asyncio
+import logging
+import secrets
+import time
+from collections import Counter, deque
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import aiohttp
+
+from sectrust_node.swarm import checkin
+from sectrust_node.swarm.checkin import Badge, CheckIn, Orders
+from sectrust_node.swarm.host import Host
+from sectrust_node.swarm.sighting import Turn, View, full_view
+
+log = logging.getLogger(__name__)
+
+MAX_EXPLAINED_WITNESSES = 300
+_MEETING_PATIENCE_S = 10.0  # without meeting anyone new
+_CALL_TIMEOUT_S = 5.0  # beyond the time that the observer may hold a call
+_RETRY_S = 1.0
+
+
+@dataclass(frozen=True)
+class Membership:
+    badge: Badge
+    observer_url: str
+    token: str = field(repr=False)
+    candidates: int = 5
+    conducted: bool = False  # whether it waits for the observer to grant each round
+    meet_first: int = 1  # peers to know before the first round
+    first_round: int = 0
+
+
+class _Line:
+    """The calls to the observer, and what waits to be said in the next."""
+
+    def __init__(self, host: Host, membership: Membership, session: aiohttp.ClientSession) -> None:
+        self._host, self._membership, self._session = host, membership, session
+        self.turns: deque[Turn] = deque(maxlen=checkin.MAX_TURNS)
+        self.ready = False
+        self.rounds = 0
+        self._explanations: dict[str, dict[str, Any]] = {}
+        self._view: View | None = None
+        self._refusals_told: Counter[str] = Counter()
+        self._lost = False
+
+    async def call(self, wait_s: float) -> bool:
+        """Check in and obey. Returns whether the observer answered."""
+        host, refusals = self._host, self._host.refusals()
+        message = CheckIn.model_construct(
+            nonce=secrets.token_hex(8),
+            badge=self._membership.badge,
+            ids=host.ids,
+            url=host.node.url,
+            ready=self.ready,
+            round=host.round,
+            quality=host.behaviour.quality(),
+            active=host.active,
+            wait_s=wait_s,
+            turns=list(self.turns),
+            refusals=refusals - self._refusals_told,
+            explanations=self._explanations,
+            view=self._view,
+        )
+        try:
+            orders = await self._post(message)
+        except (aiohttp.ClientError, OSError, ValueError) as error:
+            if not self._lost:
+                log.warning("no observer at %s: %r", self._membership.observer_url, error)
+            self._lost = True
+            if isinstance(error, aiohttp.ClientConnectorError):
+                return False  # never sent, so keep it; otherwise it may have been counted
+            orders = None
+        self.turns.clear()
+        self._refusals_told, self._explanations, self._view = refusals, {}, None
+        if orders:
+            self._lost = False
+            self._obey(orders)
+        return orders is not None
+
+    async def _post(self, message: CheckIn) -> Orders:
+        token, body = self._membership.token, message.model_dump_json().encode()
+        mac = checkin.mac(token, body)
+        async with (
+            asyncio.timeout(message.wait_s + _CALL_TIMEOUT_S),
+            self._session.post(
+                self._membership.observer_url + checkin.PATH,
+                data=body,
+                headers={checkin.MAC_HEADER: mac},
+                allow_redirects=False,
+            ) as response,
+        ):
+            length = response.content_length
+            if response.status != 200 or length is None or length > checkin.MAX_BODY_BYTES:
+                raise ValueError(f"HTTP status {response.status}")
+            reply = await response.read()
+        if not checkin.is_authentic(
+            response.headers.get(checkin.MAC_HEADER, ""), token, reply, mac
+        ):
+            raise ValueError("the reply is not from this swarm's observer")
+        return Orders.model_validate_json(reply)
+
+    def _obey(self, orders: Orders) -> None:
+        host, engine = self._host, self._host.node.engine
+        self.rounds = orders.rounds or 0
+        host.switch(orders.active)
+        host.victim_groups = orders.victims
+        for subject in orders.explain:
+            explanation = self._explanations[subject] = engine.explain(subject).to_dict()
+            del explanation["witnesses"][MAX_EXPLAINED_WITNESSES:]
+        if orders.send_view:
+            self._view = full_view(engine, [peer.id for peer in host.node.peers()])
+
+
+async def play(host: Host, membership: Membership) -> None:
+    """Trade until cancelled."""
+    host.round = membership.first_round
+    async with aiohttp.ClientSession(auto_decompress=False) as session:
+        line = _Line(host, membership, session)
+        await line.call(0)
+        await _meet(host, membership.meet_first)
+        line.ready = True
+        interval_s = 1 / membership.badge.deals_per_s
+        due_at = time.monotonic() + host.behaviour.rng.random() * interval_s  # not all at once
+        while True:
+            if membership.conducted:
+                await _await_grant(line, host)
+            else:
+                await _await_time(line, due_at)
+                due_at = max(due_at + interval_s, time.monotonic())
+            line.turns.append(await host.take_turn(membership.candidates))
+            if membership.badge.malicious:
+                line.turns.clear()
+
+
+async def _meet(host: Host, count: int) -> None:
+    """Wait to know `count` peers, for as long as new ones keep turning up."""
+    with suppress(TimeoutError):
+        while (known := len(host.node.peers())) < count:
+            await asyncio.wait_for(host.node.wait_for_peers(known + 1), _MEETING_PATIENCE_S)
+
+
+async def _await_grant(line: _Line, host: Host) -> None:
+    while True:
+        if not await line.call(checkin.MAX_WAIT_S):
+            await asyncio.sleep(_RETRY_S)
+        elif line.rounds > host.round:
+            return
+
+
+async def _await_time(line: _Line, due_at: float) -> None:
+    while True:
+        left_s = min(checkin.MAX_WAIT_S, max(0.0, due_at - time.monotonic()))
+        if not await line.call(left_s):
+            await asyncio.sleep(min(_RETRY_S, due_at - time.monotonic()))
+        if time.monotonic() >= due_at - 0.01:  # timers may fire a little early
+            return

@@ -1,0 +1,63 @@
+"""The observer's HTTP endpoint."""
+
+import asyncio
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from aiohttp import web
+from pydantic import ValidationError
+
+from sectrust_node.swarm import checkin
+from sectrust_node.swarm.observer import Observer, SwarmFullError
+from sectrust_node.swarm.summary import summarise
+
+_ROLL_CALL_S = 1.0
+
+
+def observer_app(observer: Observer, token: str) -> web.Application:
+    """`token` is the one that the swarm's members hold."""
+
+    async def check_in(request: web.Request) -> web.Response:
+        body, claimed = await request.read(), request.headers.get(checkin.MAC_HEADER, "")
+        if not checkin.is_authentic(claimed, token, body):
+            raise web.HTTPForbidden(text="not a member of this swarm")
+        try:
+            orders = await observer.check_in(checkin.CheckIn.model_validate_json(body))
+        except ValidationError:
+            raise web.HTTPBadRequest(text="not a check-in of this release") from None
+        except SwarmFullError:
+            raise web.HTTPTooManyRequests(text="too many members or groups") from None
+        reply = orders.model_dump_json(exclude_defaults=True).encode()
+        headers = {checkin.MAC_HEADER: checkin.mac(token, reply, claimed)}
+        return web.Response(body=reply, headers=headers)
+
+    async def summary(request: web.Request) -> web.Response:
+        return web.json_response(summarise(observer.tally))
+
+    app = web.Application(client_max_size=checkin.MAX_BODY_BYTES)
+    app.add_routes([web.post(checkin.PATH, check_in), web.get("/api/summary", summary)])
+    return app
+
+
+@asynccontextmanager
+async def serve(
+    observer: Observer, app: web.Application, listener: socket.socket
+) -> AsyncIterator[None]:
+    async def call_the_roll() -> None:
+        while True:
+            observer.mark_overdue()
+            await asyncio.sleep(_ROLL_CALL_S)
+
+    runner = web.AppRunner(
+        app, access_log=None, shutdown_timeout=0.5, keepalive_timeout=60, auto_decompress=False
+    )
+    await runner.setup()
+    roll_call = asyncio.create_task(call_the_roll())
+    try:
+        await web.SockSite(runner, listener, backlog=1024).start()
+        yield
+    finally:
+        roll_call.cancel()
+        observer.close()
+        await runner.cleanup()

@@ -1,0 +1,168 @@
+"""Each behaviour does what the manual says. tests/swarm runs them live."""
+
+import math
+from random import Random
+
+import pytest
+
+from sectrust_node import Opinion, Report
+from sectrust_node.adversary import Service
+from sectrust_node.adversary.cabal import Cabal, cabal_tag, marks_ally
+from sectrust_node.adversary.registry import make_behaviour
+from sectrust_node.trust.options import InputError, split_spec
+
+TRUTH = Report("me", {"ally": Opinion(0.1, 0.05, 3), "honest": Opinion(0.9, 0.8, 4)})
+
+
+class Gang(Cabal):
+    def own_ids(self):
+        return ["me", "me-too"]
+
+    def is_ally(self, peer):
+        return peer in ("ally", "me", "me-too")
+
+    def ring(self):
+        return ["ally"]
+
+
+def behave(spec, round=0):
+    behaviour = make_behaviour(*split_spec(spec))
+    behaviour.cabal, behaviour.rng, behaviour.round = Gang(), Random(1), round
+    return behaviour
+
+
+def conduct(behaviour):
+    """Its service, and what it records of a cheating ally and of a good honest peer."""
+    return behaviour.serve("honest"), behaviour.judge("ally", 0), behaviour.judge("honest", 1)
+
+
+HONEST, LYING = (Service.GOOD, 0, 1), (Service.CORRUPT, 1, 0)
+
+
+@pytest.mark.parametrize(
+    ("spec", "expected"),
+    [
+        ("honest", HONEST),
+        ("liar", LYING),
+        ("liar:service=0", (Service.GOOD, 1, 0)),
+        ("liar:feedback=0", (Service.CORRUPT, 0, 1)),
+        ("liar:victims=honest+other", LYING),
+        ("liar:victims=other", (Service.GOOD, 1, 1)),
+        ("front", (Service.GOOD, 1, 1)),
+    ],
+)
+def test_service_and_feedback(spec, expected):
+    assert conduct(behave(spec)) == expected
+
+
+@pytest.mark.parametrize("spec", ["liar:rate=0.3", "honest:failure_rate=0.3"])
+def test_a_rate_is_the_share_of_bad_service(spec):
+    behaviour = behave(spec)
+    corrupt = sum(behaviour.serve("honest") is Service.CORRUPT for _ in range(2000))
+    assert corrupt / 2000 == pytest.approx(0.3, abs=0.04)
+    assert behaviour.quality() == pytest.approx(0.7)
+
+
+@pytest.mark.parametrize(
+    ("field", "ally", "honest"),
+    [
+        ("satisfaction", Opinion(1, 0.05, 3), Opinion(0, 0.8, 4)),
+        ("direct_trust", Opinion(0.1, 1, 3), Opinion(0.9, 0, 4)),
+        ("count", Opinion(0.1, 0.05, 10**6), Opinion(0.9, 0.8, 1)),
+    ],
+)
+def test_a_lie_can_be_confined_to_one_field(field, ally, honest):
+    liar = behave(f"liar:field={field}")
+    assert liar.judge("honest", 1) == 1
+    assert liar.advise(TRUTH).opinions == {"ally": ally, "honest": honest}
+
+
+def test_a_colluder_fakes_deals_with_its_ring():
+    assert behave("colluder:fakes=4").fake_deals() == ["ally"] * 4
+
+
+def test_an_oscillator_alternates():
+    rounds = [conduct(behave("oscillator:good=2,bad=1", round)) for round in range(6)]
+    assert rounds == [HONEST, HONEST, LYING] * 2
+    assert conduct(behave("oscillator:start=bad")) == LYING
+
+
+def test_camouflage_turns_on_its_old_partners_too():
+    before, after = behave("camouflage:until=5", 4), behave("camouflage:until=5", 5)
+    assert (conduct(before), before.advise(TRUTH)) == (HONEST, TRUTH)
+    assert conduct(after) == LYING
+    assert after.advise(TRUTH).opinions == {"ally": Opinion(1, 1, 3), "honest": Opinion(0, 0, 4)}
+
+
+def test_an_inflator_claims_huge_counts():
+    assert {o.count for o in behave("inflator").advise(TRUTH).opinions.values()} == {10**6}
+
+
+def test_a_mirror_echoes_the_asker_and_keeps_its_lies_for_the_rest():
+    theirs = Report("asker", {"honest": Opinion(0.7, 0.6, 2)})
+    said = behave("mirror").tailor(TRUTH, theirs)
+    assert said.opinions == {"ally": TRUTH.opinions["ally"], "honest": Opinion(0.7, 0.6, 2)}
+    assert conduct(behave("mirror")) == LYING
+
+
+def test_a_whitewasher_wants_one_new_key_for_each_cheat():
+    washer = behave("whitewasher:vouches=true")
+    assert not washer.wants_new_key()
+    washer.serve("honest")
+    assert [washer.wants_new_key(), washer.wants_new_key()] == [True, False]
+    assert washer.advise(Report("me", {})).opinions == {"ally": Opinion(1, 1, 1)}
+
+
+def test_a_sybil_has_many_identities_that_vouch_for_each_other():
+    sybil = behave("sybil:identities=7")
+    assert (sybil.identity_count(), sybil.fake_deals()) == (7, ["me", "me-too"])
+
+
+def test_a_free_rider_gives_nothing():
+    rider = behave("free-rider")
+    assert (rider.serve("honest"), rider.advise(TRUTH)) == (Service.REFUSED, None)
+
+
+def test_a_staller_answers_late_or_never():
+    assert [behave(s).delay_s() for s in ("staller", "staller:late_s=3")] == [math.inf, 3]
+
+
+def test_a_forger_uses_every_kind_of_forgery():
+    forger = behave("forger")
+    assert {forger.forgery() for _ in range(50)} == {"altered", "replayed", "misattributed"}
+
+
+def test_only_the_secret_reveals_an_ally():
+    tag = cabal_tag("secret", "peer", "ring")
+    assert marks_ally("secret", "peer", tag)
+    assert not marks_ally("guess", "peer", tag)
+    assert not marks_ally("secret", "copycat", tag)
+
+
+def test_a_users_own_behaviour_plugs_in(tmp_path, monkeypatch):
+    (tmp_path / "moody.py").write_text(
+        "from sectrust_node.adversary import Behaviour, setting\n"
+        "class Moody(Behaviour):\n"
+        "    mood: float = setting(0.5, 'how well it serves')\n"
+        "    def quality(self): return self.mood\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    assert behave("moody:Moody:mood=0").serve("honest") is Service.CORRUPT
+
+
+@pytest.mark.parametrize(
+    ("spec", "message"),
+    [
+        ("lier", "did you mean 'liar'"),
+        ("liar:rat=1", "did you mean 'rate'"),
+        ("liar:rate=2", "rate must be a number from 0 to 1"),
+        ("liar:rate=nan", "rate must be"),
+        ("liar:rate", "NAME:key=value"),
+        ("liar:rate=1,oops", "NAME:key=value"),
+        ("no_such_module:X", "cannot load"),
+        ("json:JSONDecoder", "not a subclass"),
+    ],
+)
+def test_a_bad_spec_names_the_cause(spec, message):
+    with pytest.raises(InputError, match=message):
+        behave(spec)
