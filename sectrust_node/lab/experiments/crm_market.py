@@ -79,8 +79,8 @@ class _Market:
     def open_round(self) -> Round:
         rng, utility, chosen = self._rng, 0.0, Counter[str]()
         active = {provider.me: provider for provider in self._providers if self._is_active()}
-        for provider in active.values():
-            self._board.put(provider.report(), self._round)
+        for engine in active.values():
+            self._board.put(engine.report(), self._round)
         for consumer in rng.sample(self._consumers, CONSUMERS):
             candidates = [provider for provider in self._known[consumer.me] if provider in active]
             if not (self._is_active() and candidates):

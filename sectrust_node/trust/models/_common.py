@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from math import sqrt
+from math import hypot, sqrt
 
 from sectrust_node.trust.hearsay import Heard
 from sectrust_node.trust.model import AdviserT, Model, P, Parameters, Partner, PartnerT
@@ -68,10 +68,9 @@ def common_ratings(
 
 def rating_gap(mine: Mapping[str, Partner], theirs: Mapping[str, Opinion]) -> float:
     """The root mean square difference between our common ratings."""
-    pairs, squares = common_ratings(mine, theirs), 0.0
-    for my_rating, their_rating in pairs:
-        squares += (my_rating - their_rating) * (my_rating - their_rating)
-    return sqrt(squares / len(pairs)) if pairs else NEUTRAL
+    shorter, longer = (mine, theirs) if len(mine) < len(theirs) else (theirs, mine)
+    gaps = [mine[x].satisfaction - theirs[x].satisfaction for x in shorter if x in longer]
+    return unit(hypot(*gaps) / sqrt(len(gaps))) if gaps else NEUTRAL
 
 
 def deal_age(heard: Heard, subject: str, now: float) -> float:

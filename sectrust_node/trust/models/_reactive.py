@@ -73,8 +73,9 @@ class Reactive(Model[ReactiveP, ConductT, Standing]):
     def claim(self, heard: Heard, subject: str, now: float) -> tuple[float, int]:
         """A witness's direct trust and deals, bounded and faded as `sectrust` does it."""
         satisfaction, direct, count, _ = heard.opinions[subject]
-        direct = min(direct, satisfaction) * self.fade(now - heard.heard_at)
-        return direct, min(count, self.params.max_claimed_deals)
+        cap = self.params.max_claimed_deals  # the hottest loop, hence no calls to min()
+        direct = direct if direct < satisfaction else satisfaction
+        return direct * self.fade(now - heard.heard_at), count if count < cap else cap
 
     def absorb(self, subject: str, outcome: float, context: float, now: float) -> ConductT:
         """Update satisfaction, then each witness's credibility: slow to rise, quick to fall."""

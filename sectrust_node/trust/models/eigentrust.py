@@ -72,7 +72,7 @@ class EigenTrust(Averaging[EigenTrustParameters, Partner, Adviser]):
         direct = cache.inputs[self.me].get(subject, 0.0)
         share = advice + (1 - p.restart) * vector.get(self.me, 0.0) * direct
         if subject in p.pretrusted:
-            share += p.restart / len({self.me, *p.pretrusted})
+            share = vector.get(subject, 0.0)  # includes what returns to it
         return Score(
             standing(share, len(vector)),
             satisfaction=(self.partners.get(subject) or Partner()).satisfaction,

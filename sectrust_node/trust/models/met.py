@@ -73,9 +73,9 @@ def offspring(mine: Network, donors: Sequence[Network], p: MetParameters, rng: R
     forced, child, random = rng.choice(names), dict(mine), rng.random
     for name in names:
         if random() < p.crossover or name == forced:
-            difference = plus.get(name, 0.0) - minus.get(name, 0.0)
-            child[name] = unit(base.get(name, 0.0) + p.scale * difference)
-        if name in child and random() < p.mutation:
+            trust = base.get(name, 0.0) + p.scale * (plus.get(name, 0.0) - minus.get(name, 0.0))
+            child[name] = 0.0 if trust < 0 else 1.0 if trust > 1 else trust
+        if random() < p.mutation and name in child:
             child[name] = unit(child[name] + perturbation(random(), p.mutation_index))
     kept = sorted(child, key=child.__getitem__, reverse=True)[: p.network_size]
     return {name: child[name] for name in kept}
@@ -119,8 +119,8 @@ class Met(Averaging[MetParameters, Partner, Member]):
 
     def review(self, subject: str, now: float) -> None:
         evolution = _Evolution(self)
-        if evolution.network:
-            for _ in range(self.params.generations):
+        for _ in range(self.params.generations):
+            if evolution.network and evolution.fitness:  # no child can beat an error of 0
                 evolution.step()
         self.memory.fitness = evolution.fitness
         checks = {name: member.checks for name, member in self.advisers.items()}
