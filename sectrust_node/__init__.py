@@ -4,6 +4,9 @@ The names in `__all__`, here and in `sectrust_node.adversary`, are the public in
 Every other module is private.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from sectrust_node.trust.choice import NoChoiceError
 from sectrust_node.trust.engine import TrustEngine
 from sectrust_node.trust.values import Explanation, Opinion, Report, Score, Witness
@@ -11,11 +14,47 @@ from sectrust_node.trust.values import Explanation, Opinion, Report, Score, Witn
 __version__ = "0.1.0"
 
 __all__ = [
+    "Busy",
+    "Deal",
+    "DealError",
     "Explanation",
+    "Identity",
+    "MessageError",
     "NoChoiceError",
+    "Node",
     "Opinion",
+    "Peer",
     "Report",
     "Score",
+    "SignedReports",
     "TrustEngine",
     "Witness",
 ]
+
+if TYPE_CHECKING:
+    from sectrust_node.peer.deal import Deal, DealError, Peer
+    from sectrust_node.peer.hooks import Busy
+    from sectrust_node.peer.node import Node
+    from sectrust_node.wire.identity import Identity
+    from sectrust_node.wire.refusal import MessageError
+    from sectrust_node.wire.reports import SignedReports
+else:
+    # Loaded on first use, so that the engine alone costs no network or cryptographic library.
+    _HOMES = {
+        "Busy": "peer.hooks",
+        "Deal": "peer.deal",
+        "DealError": "peer.deal",
+        "Identity": "wire.identity",
+        "MessageError": "wire.refusal",
+        "Node": "peer.node",
+        "Peer": "peer.deal",
+        "SignedReports": "wire.reports",
+    }
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -1,0 +1,301 @@
+"""The address book: bounded, and hard to flood. No I/O; the time is passed in."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from random import Random
+
+from sectrust_node.peer.limits import Limits
+from sectrust_node.peer.networks import Networks
+from sectrust_node.wire.identity import Admission
+from sectrust_node.wire.messages import FINGERPRINT_BYTES, MAX_NEWS
+from sectrust_node.wire.records import Record, read_record, verify_record
+from sectrust_node.wire.refusal import MessageError
+
+NEVER = -math.inf
+_NEWS_S = 20.0  # how long a newcomer's record rides on other messages
+_SILENCES_UNTRIED, _SILENCES_PROVEN = 2, 5  # in a row, before an address is dropped
+
+
+@dataclass(slots=True, eq=False)
+class Contact:
+    record: Record
+    url: str  # the record's, unless the peer is within reach only at a join address
+    token: bytes
+    alive_at: float  # its last sign of life, to me or to whoever told me
+    verified: bool = False
+    answered_at: float = NEVER  # its last signed reply to me at this URL
+    blamed_at: float = NEVER
+    silences: int = 0
+
+    @property
+    def id(self) -> str:
+        return self.record.id
+
+
+@dataclass(slots=True)
+class Departed:
+    """Keeps gossip from bringing back an address that I have dropped."""
+
+    record: Record
+    at: float
+    replaced: bool  # somebody else answers there, so it is not worth another try
+
+
+class AddressBook:
+    """A record is only a claim. A signed reply from its address makes the contact *proven*.
+
+    Joining a swarm brings hundreds of records at once, so a signature is verified when its
+    record is first used, passed on or contradicted, and never again.
+    """
+
+    def __init__(
+        self, me: str, limits: Limits, admission: Admission, networks: Networks, rng: Random
+    ) -> None:
+        self._me, self._limits, self._rng = me, limits, rng
+        self._admission, self._networks = admission, networks
+        self._contacts: dict[str, Contact] = {}
+        self._by_bytes: dict[bytes, Contact] = {}
+        self._by_url: dict[str, list[Contact]] = {}
+        self._untried: dict[str, Contact] = {}  # not proven, oldest first
+        self._departed: dict[str, Departed] = {}
+        self._departed_bytes: set[bytes] = set()
+        self._news: deque[tuple[float, str]] = deque(maxlen=MAX_NEWS)
+        self._usable: list[str] | None = None
+        self._dud_share = 0.0  # of the untried contacts dialled lately
+        self.contested: dict[str, None] = {}  # URLs that more than one peer claims
+        self.my_sequence = 0  # the highest in any record of mine, from this run or an earlier one
+        self.on_news: Callable[[], None] = lambda: None
+
+    def __len__(self) -> int:
+        return len(self._contacts)
+
+    def __contains__(self, peer: str) -> bool:
+        return peer in self._contacts
+
+    def __iter__(self) -> Iterator[Contact]:
+        return filter(None, map(self.get, list(self._contacts)))
+
+    def get(self, peer: str) -> Contact | None:
+        contact = self._contacts.get(peer)
+        if contact and not contact.verified:
+            if not _is_genuine(contact.record):
+                self._remove(contact)
+                return None
+            contact.verified = True
+        return contact
+
+    def unverified(self) -> Iterable[Contact]:
+        """Every contact, without the cost of checking signatures."""
+        return self._contacts.values()
+
+    def is_proven(self, peer: str) -> bool:
+        return peer in self._contacts and peer not in self._untried
+
+    def proven(self) -> list[Contact]:
+        return [contact for contact in self._contacts.values() if contact.answered_at > NEVER]
+
+    def untried(self) -> list[str]:
+        return list(self._untried)
+
+    def claimant(self, url: str) -> Contact | None:
+        """The latest peer to claim a URL, if it is still contested."""
+        claimants = self._by_url.get(url, ())
+        return self.get(claimants[-1].id) if len(claimants) > 1 else None
+
+    def lost(self) -> list[Record]:
+        """Peers dropped for silence, which a healed partition may bring back."""
+        return [gone.record for gone in self._departed.values() if not gone.replaced]
+
+    @property
+    def flooded(self) -> bool:
+        """Most addresses are untried, and most of those that I do try lead nowhere."""
+        return self._dud_share > 0.5 and len(self) / 2 < len(self._untried) < len(self)
+
+    def usable(self) -> list[str]:
+        """The peers to choose from and to pass on. Callers must not change the list."""
+        if self._usable is None:
+            skipped = self._untried if self.flooded else ()
+            self._usable = [peer for peer in self._contacts if peer not in skipped]
+        return self._usable
+
+    # What others claim
+
+    def introduce(self, peer: str, signed: bytes, now: float, join_url: str | None = None) -> None:
+        """Take in the record that a peer sent of itself."""
+        self._learn(signed, now, now, peer, join_url)
+
+    def learn(self, signed: bytes, age_s: float, now: float) -> bool:
+        """Take in a record, unless it is bad or outdated. True if its peer or address is new."""
+        return self._learn(signed, now - age_s, now)
+
+    def hear_news(self, records: Iterable[bytes], now: float) -> None:
+        """News has no age, so it neither refreshes a contact nor brings back a dropped one."""
+        for signed in records:
+            if signed not in self._by_bytes and signed not in self._departed_bytes:
+                self._learn(signed, now, now)
+
+    def _learn(
+        self,
+        signed: bytes,
+        alive_at: float,
+        now: float,
+        issuer: str | None = None,
+        join_url: str | None = None,
+    ) -> bool:
+        if known := self._by_bytes.get(signed):
+            known.alive_at = max(known.alive_at, alive_at)
+            return False
+        try:
+            record = read_record(signed)
+            if issuer not in (record.id, None):
+                return False
+            if record.id == self._me:
+                if record.sequence > self.my_sequence and _is_genuine(record):
+                    self.my_sequence = record.sequence
+                return False
+            self._admission.check(record.key)
+        except MessageError:
+            return False
+        url = record.url if self._networks.allows_url(record.url) else join_url
+        if url is None:
+            return False
+        contact = Contact(record, url, record.token, alive_at)
+        old, gone = self.get(record.id), self._departed.get(record.id)
+        if old or gone:
+            if not (_supersedes(contact, old, gone) and _is_genuine(record)):
+                return False
+            contact.verified = True
+        if old and old.url == url:
+            del self._by_bytes[old.record.signed]
+            self._by_bytes[signed] = old
+            old.record, old.token = record, record.token
+            old.alive_at = max(old.alive_at, alive_at)
+            return False
+        if old:
+            self._remove(old)
+        return self._add(contact, now)
+
+    def fingerprints(self) -> bytes:
+        return b"".join([contact.record.fingerprint for contact in self._contacts.values()])
+
+    def missing_from(self, known: bytes, asker: str, want: int, now: float) -> list[Contact]:
+        """Up to `want` contacts, believed alive, whose fingerprints are not in `known`."""
+        size, since = FINGERPRINT_BYTES, now - self._limits.vouch_s
+        has = {known[at : at + size] for at in range(0, len(known), size)}
+        missing = [
+            contact
+            for contact in map(self._contacts.__getitem__, self.usable())
+            if contact.record.fingerprint not in has
+            and contact.alive_at > since
+            and not contact.silences
+            and contact.id != asker
+        ]
+        if len(missing) > want:
+            missing = self._rng.sample(missing, want)
+        return [contact for contact in missing if self.get(contact.id)]
+
+    def news(self, now: float) -> list[bytes]:
+        """The records of the latest newcomers."""
+        if self.flooded:
+            return []
+        latest = [self.get(peer) for at, peer in self._news if now - at < _NEWS_S]
+        return [contact.record.signed for contact in latest if contact and not contact.silences]
+
+    # What I have seen for myself
+
+    def answered(self, peer: str, url: str, now: float) -> None:
+        """A signed reply came from this URL, so every other claim to it is false."""
+        for contact in tuple(self._by_url.get(url, ())):
+            if contact.id != peer:
+                self._note_trial(contact, dud=True)
+                if self.get(contact.id):
+                    self._bury(contact, now, replaced=True)
+                continue
+            self._note_trial(contact, dud=False)
+            self._untried.pop(peer, None)
+            contact.answered_at = contact.alive_at = now
+            contact.silences = 0
+
+    def silent(self, contact: Contact, now: float) -> None:
+        """Only for a silence while others answered: my own outage must not empty the book."""
+        if self._contacts.get(contact.id) is not contact:
+            return
+        self._note_trial(contact, dud=True)
+        contact.silences += 1
+        untried = contact.id in self._untried
+        if contact.silences >= (_SILENCES_UNTRIED if untried else _SILENCES_PROVEN):
+            self._bury(contact, now, replaced=False)
+
+    def _note_trial(self, contact: Contact, dud: bool) -> None:
+        if contact.id in self._untried:
+            self._dud_share += (dud - self._dud_share) / 8
+            self._usable = None
+
+    def _add(self, contact: Contact, now: float) -> bool:
+        if len(self._contacts) >= self._limits.max_peers:
+            if not (spare := self._least_missed(now)):
+                return False
+            self._remove(spare)
+        peer = contact.id
+        self._forget_departed(peer)
+        self._contacts[peer] = self._untried[peer] = contact
+        self._by_bytes[contact.record.signed] = contact
+        claimants = self._by_url.setdefault(contact.url, [])
+        claimants.append(contact)
+        if len(claimants) > 1:
+            self.contested[contact.url] = None
+        if now - contact.alive_at < _NEWS_S:
+            self._news.append((contact.alive_at, peer))
+        self._usable = None
+        self.on_news()
+        return True
+
+    def _least_missed(self, now: float) -> Contact | None:
+        """Never a working address. A flood pushes out the newer untried ones: its own."""
+        if untried := list(self._untried.values()):
+            if untried[0].alive_at < now - self._limits.vouch_s:
+                return untried[0]
+            return self._rng.choice(untried[len(untried) // 2 :])
+        return next((contact for contact in self._contacts.values() if contact.silences), None)
+
+    def _bury(self, contact: Contact, now: float, replaced: bool) -> None:
+        self._remove(contact)
+        self._departed[contact.id] = Departed(contact.record, now, replaced)
+        self._departed_bytes.add(contact.record.signed)
+        if len(self._departed) > self._limits.max_peers:
+            self._forget_departed(next(iter(self._departed)))
+
+    def _forget_departed(self, peer: str) -> None:
+        if gone := self._departed.pop(peer, None):
+            self._departed_bytes.remove(gone.record.signed)
+
+    def _remove(self, contact: Contact) -> None:
+        del self._contacts[contact.id], self._by_bytes[contact.record.signed]
+        self._untried.pop(contact.id, None)
+        claimants = self._by_url[contact.url]
+        claimants.remove(contact)
+        if len(claimants) < 2:
+            self.contested.pop(contact.url, None)
+        if not claimants:
+            del self._by_url[contact.url]
+        self._usable = None
+
+
+def _supersedes(new: Contact, old: Contact | None, gone: Departed | None) -> bool:
+    sequence = new.record.sequence
+    if old:
+        return sequence > old.record.sequence
+    assert gone
+    if sequence == gone.record.sequence:
+        return new.alive_at > gone.at
+    return sequence > gone.record.sequence
+
+
+def _is_genuine(record: Record) -> bool:
+    try:
+        verify_record(record)
+    except MessageError:
+        return False
+    return True

@@ -1,0 +1,145 @@
+"""One signed request and its checked reply. Who is blamed for a failure is decided elsewhere."""
+
+from collections.abc import Callable, Mapping
+from typing import Literal
+
+from sectrust_node.peer.book import NEVER, Contact
+from sectrust_node.peer.context import Context, now
+from sectrust_node.peer.transport import LocalError, Response, SilenceError, Transport
+from sectrust_node.trust.values import Report
+from sectrust_node.wire.gate import ReplyT, open_reply, seal_request
+from sectrust_node.wire.messages import (
+    MAX_REPLY_BYTES,
+    MAX_SMALL_BYTES,
+    AskReply,
+    HelloReply,
+    Refusal,
+    TransactReply,
+)
+from sectrust_node.wire.refusal import MessageError
+from sectrust_node.wire.reports import decode_report
+
+Failure = Literal["refused", "silent", "replaced", "local"]
+
+
+class CallError(Exception):
+    """`replaced`: another peer has proved that it now answers at the address."""
+
+    def __init__(self, failure: Failure, cause: str) -> None:
+        super().__init__(cause)
+        self.failure, self.cause = failure, cause
+
+
+class Caller:
+    def __init__(self, context: Context, transport: Transport) -> None:
+        self._context, self.transport = context, transport
+        self.answered_at = NEVER  # the last signed reply from anybody else
+
+    async def hello(self, url: str, peer: str | None, **fields: object) -> tuple[str, HelloReply]:
+        """Who answered, and what. `peer` is None for a join address."""
+        timeout_s = self._context.limits.ask_timeout_s
+        return await self._call(url, peer, "hello", fields, HelloReply, MAX_REPLY_BYTES, timeout_s)
+
+    async def ask(self, contact: Contact, subjects: list[str]) -> Report:
+        context, fields = self._context, {"subjects": subjects}
+        timeout_s = context.limits.ask_timeout_s
+        _, reply = await self._call(
+            contact.url, contact.id, "ask", fields, AskReply, MAX_REPLY_BYTES, timeout_s
+        )
+        try:
+            report = decode_report(contact.id, reply.opinions)
+        except MessageError as error:
+            raise self._unusable(error) from None
+        context.book.hear_news(reply.news, now())
+        return report
+
+    async def transact(self, contact: Contact, data: bytes, on_slow: Callable[[], None]) -> bytes:
+        limits = self._context.limits
+
+        async def attempt() -> bytes:
+            _, reply = await self._call(
+                contact.url,
+                contact.id,
+                "transact",
+                {"token": contact.token, "data": data},
+                TransactReply,
+                limits.max_data_bytes + MAX_SMALL_BYTES,
+                limits.transact_timeout_s,
+                on_slow,
+            )
+            return reply.data
+
+        try:
+            return await attempt()
+        except CallError as error:
+            if (error.failure, error.cause) != ("refused", "stale-token"):
+                raise
+        return await attempt()  # with the token that the refusal brought
+
+    async def _call(
+        self,
+        url: str,
+        peer: str | None,
+        kind: str,
+        fields: Mapping[str, object],
+        reply_type: type[ReplyT],
+        max_bytes: int,
+        timeout_s: float,
+        on_slow: Callable[[], None] | None = None,
+    ) -> tuple[str, ReplyT]:
+        context = self._context
+        request = seal_request(context.identity, kind, peer, record=context.record(), **fields)
+        context.counters.sent[kind] += 1
+        try:
+            response = await self.transport.post(url, kind, request, max_bytes, timeout_s, on_slow)
+            if response.status != 200:
+                raise self._refusal(url, peer, request, response)
+            envelope, reply = open_reply(response.body, reply_type, request, peer, max_bytes)
+            context.admission.check(envelope.key)
+        except LocalError as error:
+            context.counters.local_errors += 1
+            raise CallError("local", str(error)) from None
+        except SilenceError as error:
+            context.counters.silences += 1
+            raise CallError("silent", str(error)) from None
+        except MessageError as error:
+            raise self._unusable(error) from None
+        if isinstance(reply, HelloReply):
+            context.book.introduce(envelope.signer, reply.record, now(), None if peer else url)
+        self._answered(envelope.signer, url, reply.token)
+        return envelope.signer, reply
+
+    def _refusal(self, url: str, peer: str | None, request: bytes, response: Response) -> CallError:
+        if len(request) > MAX_SMALL_BYTES and not response.body:
+            # A peer may turn a large request away unread, and then has nothing to sign.
+            return CallError("refused", "too-large" if response.status == 413 else "busy")
+        if not 400 <= response.status < 500 or not response.body:
+            raise MessageError("malformed", f"HTTP status {response.status}")
+        envelope, refusal = open_reply(response.body, Refusal, request, None, MAX_SMALL_BYTES)
+        signer = envelope.signer
+        if peer not in (signer, None):
+            if refusal.reason != "wrong-recipient":
+                raise MessageError("wrong-signer")
+            if refusal.record:
+                self._context.book.introduce(signer, refusal.record, now())
+            self._answered(signer, url, refusal.token)
+            return CallError("replaced", "another peer now has its address")
+        self._answered(signer, url, refusal.token)
+        if refusal.reason == "replayed" and response.resent:
+            self._context.counters.silences += 1
+            return CallError("silent", "it took the request and cut the connection")
+        return CallError("refused", refusal.reason)
+
+    def _unusable(self, error: MessageError) -> CallError:
+        counters = self._context.counters
+        counters.replies_refused[error.reason] += 1
+        counters.silences += 1
+        return CallError("silent", f"its reply is unusable ({error.reason})")
+
+    def _answered(self, peer: str, url: str, token: bytes) -> None:
+        context, at = self._context, now()
+        context.book.answered(peer, url, at)
+        if contact := context.book.get(peer):
+            contact.token = token
+        if peer != context.me:
+            self.answered_at = at

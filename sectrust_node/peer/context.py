@@ -1,0 +1,48 @@
+"""What the parts of one peer share."""
+
+import time
+from dataclasses import dataclass, field
+from random import Random
+
+from sectrust_node.peer.book import AddressBook
+from sectrust_node.peer.counters import Counters
+from sectrust_node.peer.limits import Limits
+from sectrust_node.peer.networks import Networks
+from sectrust_node.trust.engine import TrustEngine
+from sectrust_node.trust.values import MAX_COUNT
+from sectrust_node.wire.identity import Admission, Identity
+from sectrust_node.wire.records import next_sequence, seal_record
+from sectrust_node.wire.tokens import Tokens
+
+now = time.monotonic
+
+
+@dataclass(eq=False)
+class Context:
+    identity: Identity
+    engine: TrustEngine
+    limits: Limits
+    admission: Admission
+    networks: Networks
+    rng: Random
+    tag: bytes
+    url: str | None = None  # None until the peer listens, and for ever behind NAT
+    counters: Counters = field(default_factory=Counters)
+
+    def __post_init__(self) -> None:
+        self.me = self.identity.id
+        self.book = AddressBook(self.me, self.limits, self.admission, self.networks, self.rng)
+        self.tokens = Tokens(self.limits.token_lifetime_s, self.limits.max_served, now())
+        self._record = b""
+        self._recorded: tuple[object, ...] = ()
+
+    def record(self) -> bytes | None:
+        """My address record, renewed with each token and when an earlier run's outranks it."""
+        if self.url is None:
+            return None
+        book, token = self.book, self.tokens.current(now())
+        if self._recorded != (self.url, token, book.my_sequence):
+            book.my_sequence = min(MAX_COUNT, next_sequence(book.my_sequence))
+            self._record = seal_record(self.identity, book.my_sequence, self.url, token, self.tag)
+            self._recorded = self.url, token, book.my_sequence
+        return self._record

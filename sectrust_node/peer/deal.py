@@ -1,0 +1,40 @@
+"""What a Node hands to its application."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True, slots=True)
+class Deal:
+    """`outcome` is the judge's verdict, or None if nothing was recorded."""
+
+    provider: str
+    reply: bytes = field(repr=False)
+    outcome: float | None
+
+
+class DealError(Exception):
+    """No acceptable reply. `reason` says what became of the last attempt:
+
+    `rejected` by the judge; `refused` by the provider; `silent`, for nothing usable; `replaced`,
+    when another peer has its address; `unknown`, when it is not in the address book; `local`,
+    when the fault is mine; or `no-choice`, when no candidate was known and trusted enough.
+    `deals` holds the replies that the judge rejected.
+    """
+
+    def __init__(self, message: str, reason: str, deals: tuple[Deal, ...] = ()) -> None:
+        super().__init__(message, reason, deals)
+        self.reason, self.deals = reason, deals
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+@dataclass(frozen=True, slots=True)
+class Peer:
+    """An entry of the address book."""
+
+    id: str
+    url: str
+    tag: bytes
+    answered_lately: bool
+    backed_off: bool

@@ -1,0 +1,95 @@
+"""The steps of one transaction: candidates, consulting, choosing, sending."""
+
+import asyncio
+from collections.abc import Iterable, Sequence
+from itertools import islice
+
+from sectrust_node.peer.blame import Blame
+from sectrust_node.peer.caller import Caller, CallError
+from sectrust_node.peer.context import Context, now
+from sectrust_node.peer.deal import DealError
+from sectrust_node.trust.canvass import whom_to_ask
+from sectrust_node.trust.choice import Policy
+from sectrust_node.trust.engine import pick
+from sectrust_node.trust.options import InputError
+from sectrust_node.trust.values import Report
+from sectrust_node.wire.messages import MAX_NAMED_SUBJECTS
+from sectrust_node.wire.reports import fits
+
+Ranking = list[tuple[str, float]]
+
+
+class Dealer:
+    def __init__(
+        self, context: Context, caller: Caller, blame: Blame, policy: Policy, ask: int
+    ) -> None:
+        self._context, self._caller, self._blame = context, caller, blame
+        self._policy, self._ask_count = policy, ask
+
+    def candidates(self, count: int) -> list[str]:
+        book = self._context.book
+        while True:  # again only if a record turns out to be forged, which removes it
+            peers = book.usable()
+            sample = self._context.rng.sample(peers, min(count, len(peers)))
+            if all(map(book.get, sample)):
+                return sample
+
+    async def consult(self, subjects: Sequence[str]) -> int:
+        context, asking, started_at = self._context, self._blame.asking, now()
+
+        def can_ask(peer: str) -> bool:
+            return peer in context.book and not asking.holds(peer, started_at)
+
+        peers = whom_to_ask(
+            context.engine, context.book.usable(), self._ask_count, can_ask, context.rng
+        )
+        peers = [peer for peer in peers if context.book.get(peer)]
+        await asyncio.gather(*(self.ask(peer, subjects) for peer in peers))
+        context.counters.decided(now() - started_at)
+        return len(peers)
+
+    async def ask(self, peer: str, subjects: Iterable[str]) -> Report | None:
+        contact, started_at = self._context.book.get(peer), now()
+        if contact is None:
+            return None
+        named = list(islice(filter(fits, subjects), MAX_NAMED_SUBJECTS))
+        try:
+            report = await self._caller.ask(contact, named)
+        except CallError as error:
+            self._blame.ask_failed(contact, error, started_at)
+            return None
+        self._blame.asking.clear(peer)
+        self._context.engine.hear(report)
+        return report
+
+    def decide(self, candidates: Iterable[str]) -> tuple[str, Ranking]:
+        engine, blocked = self._context.engine, self._context.admission.block
+        ranking = engine.rank([subject for subject in candidates if subject not in blocked])
+        # A peer under back-off is the last resort, but comes before one that is not trusted enough.
+        trusted = [subject for subject, trust in ranking if trust >= self._policy.min_trust]
+        free = set(self._blame.dealing.prefer(trusted, now()))
+        eligible = [entry for entry in ranking if entry[0] in free] or ranking
+        return pick(engine, eligible, self._policy), ranking
+
+    async def send(self, peer: str, request: bytes) -> bytes:
+        self.check_request(request)
+        blame, contact, started_at = self._blame, self._context.book.get(peer), now()
+        if contact is None:
+            raise DealError(f"{peer!r} is not in the address book", "unknown")
+        try:
+            reply = await self._caller.transact(
+                contact, request, lambda: blame.transaction_slow(contact, started_at)
+            )
+        except CallError as error:
+            await blame.transaction_failed(contact, error, started_at)
+            cause = f"it refused ({error.cause})" if error.failure == "refused" else error.cause
+            raise DealError(f"no reply from {peer}: {cause}", error.failure) from None
+        blame.dealing.clear(peer)
+        return reply
+
+    def check_request(self, request: object) -> None:
+        most = self._context.limits.max_data_bytes
+        if not isinstance(request, bytes):
+            raise InputError(f"a request must be bytes, not {type(request).__name__}")
+        if len(request) > most:
+            raise InputError(f"the request has {len(request)} bytes, but max_data_bytes is {most}")

@@ -1,0 +1,170 @@
+"""Finding peers: quickly while there is news, and next to silently once there is none."""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+from contextlib import suppress
+
+from sectrust_node.peer.blame import Blame
+from sectrust_node.peer.book import NEVER, Contact
+from sectrust_node.peer.caller import Caller, CallError
+from sectrust_node.peer.context import Context, now
+from sectrust_node.peer.tasks import Tasks
+from sectrust_node.wire.messages import MAX_RECORDS
+
+log = logging.getLogger(__name__)
+
+_JOINS_AT_ONCE = 3
+_LONGEST_RETRY_S = 5.0  # for a peer that is alone
+_REJOIN_INTERVALS = 4  # greeting a join address now and then merges the halves of a split swarm
+_CONTEST_PAUSE_S = 0.1
+
+
+class Discovery:
+    def __init__(
+        self, context: Context, caller: Caller, blame: Blame, tasks: Tasks, join: Sequence[str]
+    ) -> None:
+        self._context, self._caller, self._blame, self._tasks = context, caller, blame, tasks
+        self._join = join
+        self._unreachable: set[str] = set()  # join addresses already complained of
+        self._join_due_at = NEVER
+        self._joined = False
+        self._source: str | None = None  # the last peer that brought news
+        self._news, self._contest, self._grew = asyncio.Event(), asyncio.Event(), asyncio.Event()
+        self._waiting = 0
+        self._asks_seen = 0
+        context.book.on_news = self._on_news
+
+    def start(self) -> None:
+        self._tasks.spawn(self._keep_exchanging())
+        self._tasks.spawn(self._settle_contests())
+
+    async def wait_for(self, count: int) -> None:
+        self._waiting += 1
+        try:
+            if len(self._context.book) < count:
+                self._news.set()
+            while len(self._context.book) < count:
+                self._grew.clear()
+                await self._grew.wait()
+        finally:
+            self._waiting -= 1
+
+    async def exchange(self, rejoin: bool = False) -> int:
+        """One round of hellos. Returns the number of new addresses."""
+        context, at = self._context, now()
+        interval_s = context.limits.exchange_interval_s
+        hellos = []
+        if rejoin or at >= self._join_due_at or not self._joined or self._alone():
+            self._join_due_at = at + _REJOIN_INTERVALS * interval_s * context.rng.uniform(0.5, 1.5)
+            urls = context.rng.sample(self._join, min(len(self._join), _JOINS_AT_ONCE))
+            hellos += [self._greet_join(url) for url in urls]
+            if lost := context.book.lost():
+                record = context.rng.choice(lost)
+                if context.networks.allows_url(record.url):
+                    hellos.append(self._greet_lost(record.url, record.id))
+        if partner := self._next_partner():
+            hellos.append(self._greet(partner))
+        return sum(await asyncio.gather(*hellos))
+
+    def _alone(self) -> bool:
+        """Nobody is known, or nobody has answered for two quiet rounds."""
+        quiet_s = now() - self._caller.answered_at
+        return not self._context.book or quiet_s > 2 * self._context.limits.exchange_interval_s
+
+    def _on_news(self) -> None:
+        self._grew.set()
+        if self._context.book.contested:
+            self._contest.set()
+        # Among peers that ask each other for reports, news travels on the replies for nothing.
+        asks = self._context.counters.served["ask"]
+        if asks == self._asks_seen:
+            self._news.set()
+        self._asks_seen = asks
+
+    async def _keep_exchanging(self) -> None:
+        context, pause_s = self._context, 0.0
+        longest_s = context.limits.exchange_interval_s
+        while True:
+            found = await self.exchange()
+            # In a large swarm, all may be starting at once on one machine.
+            shortest_s = min(longest_s, 1.0, 0.1 + len(context.book) / 200)
+            pause_s = shortest_s if found else min(longest_s, max(shortest_s, 2 * pause_s))
+            if self._waiting or context.book.flooded:
+                pause_s = min(pause_s, 1.0)
+            elif self._join and self._alone():
+                pause_s = min(pause_s, _LONGEST_RETRY_S)
+            self._news.clear()
+            await asyncio.sleep(shortest_s * context.rng.uniform(0.5, 1))
+            with suppress(TimeoutError):
+                async with asyncio.timeout((pause_s - shortest_s) * context.rng.uniform(0.7, 1.3)):
+                    await self._news.wait()
+                pause_s = 0.0
+
+    async def _settle_contests(self) -> None:
+        """When two peers claim one address, the one that answers there keeps it."""
+        book = self._context.book
+        while await self._contest.wait():
+            self._contest.clear()
+            while book.contested:
+                url = next(iter(book.contested))
+                del book.contested[url]
+                if claimant := book.claimant(url):
+                    self._tasks.spawn(self._greet(claimant, want=0))
+                    await asyncio.sleep(_CONTEST_PAUSE_S)
+
+    def _next_partner(self) -> Contact | None:
+        book, rng, at = self._context.book, self._context.rng, now()
+        # Mostly go back to whoever had news, but never let one peer be my only source.
+        source, self._source = self._source, None
+        if source and rng.random() < 0.8 and not book.flooded:
+            return book.get(source)
+        peers = book.untried() if book.flooded and rng.random() < 0.8 else book.usable()
+        sample = rng.sample(peers, min(len(peers), 8))
+        return next(filter(None, map(book.get, self._blame.asking.prefer(sample, at))), None)
+
+    async def _greet(self, contact: Contact, want: int = MAX_RECORDS) -> int:
+        started_at = now()
+        try:
+            return await self._hello(contact.url, contact.id, want)
+        except CallError as error:
+            self._blame.ask_failed(contact, error, started_at)
+            return 0
+
+    async def _greet_lost(self, url: str, peer: str) -> int:
+        with suppress(CallError):
+            return await self._hello(url, peer)
+        return 0
+
+    async def _greet_join(self, url: str) -> int:
+        self._caller.transport.hang_up(url)  # its name may lead to another peer this time
+        try:
+            found = await self._hello(url, None)
+        except CallError as error:
+            if url not in self._unreachable:
+                self._unreachable.add(url)
+                cause = f"it refused ({error.cause})" if error.failure == "refused" else error.cause
+                # Once I have peers, a join address that has gone is nothing to worry about.
+                level = logging.WARNING if self._alone() else logging.INFO
+                log.log(level, "cannot join through %s: %s; will keep trying", url, cause)
+            return 0
+        if url in self._unreachable:
+            self._unreachable.remove(url)
+            log.info("reached the join address %s", url)
+        self._joined = len(self._context.book) > 0
+        return found
+
+    async def _hello(self, url: str, peer: str | None, want: int = MAX_RECORDS) -> int:
+        book = self._context.book
+        before = len(book)
+        known = book.fingerprints() if want else b""
+        signer, reply = await self._caller.hello(
+            url, peer, want=want, known=known, news=book.news(now())
+        )
+        at = now()
+        for signed, age_s in zip(reply.records, reply.ages, strict=True):
+            book.learn(signed, age_s, at)
+        found = max(0, len(book) - before)
+        if found:
+            self._source = signer
+        return found

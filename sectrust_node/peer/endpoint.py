@@ -1,0 +1,100 @@
+"""Incoming HTTP: a bounded body in, a reply or a named refusal out."""
+
+import asyncio
+import re
+
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+
+from sectrust_node.peer.context import Context
+from sectrust_node.peer.deadline import Deadline
+from sectrust_node.peer.service import Service
+from sectrust_node.peer.transport import CONTENT_TYPE, read_body
+from sectrust_node.wire.messages import MAX_SMALL_BYTES, REQUESTS, Request, Transact
+from sectrust_node.wire.refusal import STATUS, MessageError
+
+ROUTE = "/sectrust/{version}/{kind}"
+REFUSAL_HEADER = "Sectrust-Refusal"
+
+_PATH = re.compile(r"/sectrust/([^/]+)/([^/]+)\Z")
+
+
+class Endpoint:
+    """The same on the peer's own socket and mounted on an application's."""
+
+    def __init__(self, context: Context, service: Service) -> None:
+        self._context, self._service = context, service
+        self._buffered_bytes = 0
+        self.open = False
+        self.answering: set[asyncio.BaseTransport | None] = set()  # connections with work in hand
+
+    async def handle(self, request: web.BaseRequest) -> web.Response:
+        body, reserved, transport = None, 0, request.transport
+        try:
+            kind = _kind_of(request)
+            max_bytes = self._max_bytes(request, kind)
+            reserved = self._reserve(max_bytes)
+            body = await self._read(request, max_bytes)
+            if not self.open:
+                raise MessageError("busy")
+            self.answering.add(transport)
+            reply = await self._service.answer(kind, body)
+            return web.Response(body=reply, content_type=CONTENT_TYPE)
+        except MessageError as error:
+            return self._refuse(error.reason, body)
+        finally:
+            self._buffered_bytes -= reserved
+            self.answering.discard(transport)
+
+    def _max_bytes(self, request: web.BaseRequest, kind: type[Request]) -> int:
+        most = MAX_SMALL_BYTES + (self._context.limits.max_data_bytes if kind is Transact else 0)
+        stated = request.content_length
+        if stated is not None and stated > most:
+            raise MessageError("too-large")
+        return most if stated is None else stated
+
+    def _reserve(self, size: int) -> int:
+        """Small bodies are bounded by the number of connections, so nobody can crowd them out."""
+        if size <= MAX_SMALL_BYTES:
+            return 0
+        held = self._buffered_bytes
+        if held and held + size > self._context.limits.max_buffered_bytes:
+            raise MessageError("busy")
+        self._buffered_bytes += size
+        return size
+
+    async def _read(self, request: web.BaseRequest, max_bytes: int) -> bytes:
+        try:
+            if request.content.is_eof():  # all here already, as it usually is
+                return await read_body(request.content, max_bytes)
+            async with Deadline(self._context.limits.body_timeout_s):
+                return await read_body(request.content, max_bytes)
+        except TimeoutError:
+            raise MessageError("too-slow") from None
+        except (OSError, HttpProcessingError, web.RequestPayloadError):
+            raise MessageError("malformed") from None
+
+    def _refuse(self, reason: str, body: bytes | None) -> web.Response:
+        """Signed if the request was read: there is nothing else to bind a signature to."""
+        self._context.counters.requests_refused[reason] += 1
+        response = web.Response(
+            status=STATUS[reason],
+            reason=reason,
+            headers={REFUSAL_HEADER: reason},
+            body=b"" if body is None else self._service.refusal(reason, body),
+            content_type=CONTENT_TYPE,
+        )
+        if body is None:
+            response.force_close()
+        return response
+
+
+def _kind_of(request: web.BaseRequest) -> type[Request]:
+    path = _PATH.search(request.path)
+    if path and path[1] != "v1":
+        raise MessageError("unknown-version")
+    if not path or path[2] not in REQUESTS or request.method != "POST":
+        raise MessageError("unknown-type")
+    if "Content-Encoding" in request.headers:
+        raise MessageError("compressed")
+    return REQUESTS[path[2]]

@@ -1,0 +1,118 @@
+"""Which addresses a peer may dial, and how the operator spells its own."""
+
+import ipaddress
+import socket
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import lru_cache
+
+from sectrust_node.trust.options import InputError, unknown
+from sectrust_node.wire.records import IPAddress, host_of
+
+KINDS = ("loopback", "private", "public")
+
+_NAT64 = ipaddress.IPv6Network("64:ff9b::/96")
+# Clouds serve credentials at these, although they are not link-local.
+_METADATA = frozenset(
+    map(ipaddress.ip_address, ("fd00:ec2::254", "fd20:ce::254", "100.100.100.200", "168.63.129.16"))
+)
+
+
+def _unwrap(address: IPAddress) -> IPAddress:
+    """The IPv4 address that an IPv6 one stands for, if any."""
+    if isinstance(address, ipaddress.IPv4Address):
+        return address
+    if address in _NAT64:
+        return ipaddress.IPv4Address(address.packed[12:])
+    return address.ipv4_mapped or address.sixtofour or address
+
+
+@lru_cache(maxsize=256)
+def kind_of(address: IPAddress) -> str | None:
+    """One of KINDS, or None for an address that is never dialled."""
+    address = _unwrap(address)
+    if address.is_loopback:
+        return "loopback"
+    if (
+        address.is_link_local
+        or address.is_multicast
+        or address.is_reserved
+        or address in _METADATA
+        or (address.version == 4 and address.packed[0] == 0)  # "this host"
+    ):
+        return None
+    site_local = isinstance(address, ipaddress.IPv6Address) and address.is_site_local
+    return "public" if address.is_global and not site_local else "private"
+
+
+class Networks:
+    """The operator's kinds and CIDR blocks, or else the kinds of my own and my join addresses."""
+
+    def __init__(self, allowed: Iterable[str] | None = None) -> None:
+        self._fixed = allowed is not None
+        self._kinds: set[str | None] = set()
+        self._blocks: list[ipaddress.IPv4Network | ipaddress.IPv6Network] = []
+        for name in allowed or ():
+            if name in KINDS:
+                self._kinds.add(name)
+                continue
+            try:
+                self._blocks.append(ipaddress.ip_network(name, strict=False))
+            except ValueError:
+                raise unknown("network", name, (*KINDS, "a block such as 10.0.0.0/8")) from None
+
+    def adopt(self, address: IPAddress) -> None:
+        """Take note of an address that the operator gave."""
+        if not self._fixed:
+            self._kinds.add(kind_of(address))
+
+    def allows(self, address: IPAddress) -> bool:
+        kind = kind_of(address)
+        return kind is not None and (
+            kind in self._kinds or any(_unwrap(address) in block for block in self._blocks)
+        )
+
+    def allows_url(self, url: str) -> bool:
+        """A host name passes for now: its addresses are checked each time it is resolved."""
+        host = host_of(url)
+        return host is not None and (isinstance(host, str) or self.allows(host))
+
+
+def parse_url(what: str, text: object) -> str:
+    """An operator's URL in the protocol's form. The scheme may be left out."""
+    if isinstance(text, str):
+        scheme, _, rest = text.strip().rpartition("://")
+        authority, slash, path = rest.partition("/")
+        url = f"{scheme.lower() or 'http'}://{authority.lower()}{slash}{path}".rstrip("/")
+        host = host_of(url)
+        if isinstance(host, str) or (host is not None and kind_of(host)):
+            return url
+        if host is not None:
+            raise InputError(f"{what} cannot be {text!r}: no peer dials {host}")
+    raise InputError(f"{what} must be a URL such as http://host:7700, not {text!r}")
+
+
+def parse_listen(text: object, what: str = "listen") -> tuple[str, int]:
+    if isinstance(text, str):
+        host, colon, port = text.strip().rpartition(":")
+        host = host.lower() or "0.0.0.0"
+        is_port = port.isascii() and port.isdigit() and len(port) <= 5 and int(port) <= 65535
+        if colon and is_port and "/" not in host and host_of(f"http://{host}:1") is not None:
+            return host.strip("[]"), int(port)
+    raise InputError(f"{what} must be HOST:PORT, such as 127.0.0.1:7700, not {text!r}")
+
+
+def url_for(host: str, port: int) -> str:
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def address_towards(hosts: Iterable[str], family: socket.AddressFamily) -> str:
+    """My address on the route to the first of these hosts that is not reached by loopback."""
+    for host in hosts:
+        # Connecting a datagram socket sends nothing: it only consults the routing table.
+        with suppress(OSError, UnicodeError), socket.socket(family, socket.SOCK_DGRAM) as probe:
+            probe.connect((host, 9))
+            mine: str = probe.getsockname()[0]
+            if kind_of(ipaddress.ip_address(mine)) in ("private", "public"):
+                return mine
+    return "::1" if family == socket.AF_INET6 else "127.0.0.1"

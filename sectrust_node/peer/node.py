@@ -1,0 +1,271 @@
+"""The peer that an application embeds."""
+
+import inspect
+from collections.abc import Iterable, Mapping
+from random import Random
+from typing import Self
+
+from aiohttp import web
+
+from sectrust_node.peer.context import Context
+from sectrust_node.peer.deal import Deal, DealError, Peer
+from sectrust_node.peer.dealer import Dealer
+from sectrust_node.peer.hooks import Handler, Judge, Reporter
+from sectrust_node.peer.limits import Limits
+from sectrust_node.peer.networks import Networks, parse_listen, parse_url
+from sectrust_node.peer.runtime import Runtime
+from sectrust_node.peer.service import Service
+from sectrust_node.trust.choice import NoChoiceError, Policy
+from sectrust_node.trust.engine import TrustEngine
+from sectrust_node.trust.options import InputError
+from sectrust_node.trust.values import Report
+from sectrust_node.wire.identity import ID_PATTERN, Admission, Identity, check_work_bits, work_of
+from sectrust_node.wire.messages import MAX_TAG_BYTES
+
+ACCEPTABLE = 0.5  # the least outcome that ends a transaction
+
+
+class Node:
+    """A peer: finds others, serves them, and chooses whom to deal with. Use `async with`.
+
+    listen     HOST:PORT, or None behind NAT: the peer then asks and transacts, but never serves
+    advertise  the URL at which others reach it, if that is not where it listens
+    join       URLs of any peers already in the swarm
+    model, params, seed   for a new engine; or pass an `engine` named after the `identity`
+    handler    (asker's id, request) -> reply; raises Busy to refuse
+    judge      (request, reply) -> an outcome in [0, 1], or None for "not their fault"
+    reporter   (asker's id, my report) -> the report to send, or None to refuse
+    tag        up to 32 bytes of the application's, published with the address
+    ask        reports requested for each decision
+    min_trust, spread, explore   as for `TrustEngine.choose`
+    work_bits  proof of work demanded of every key, mine included
+    allow      the only ids to deal with, on a closed network
+    block      ids, or any subjects, never to serve, hear or choose
+    networks   where learned addresses may lead: loopback, private, public or CIDR blocks;
+               by default the kinds of my own and my join addresses
+    limits     bounds and time-outs by name; docs/limits.md lists them
+
+    A hook may be a coroutine function. A plain one runs on the event loop and must not block.
+    A bad argument, or a port in use, raises ValueError with one line that names the cause.
+    """
+
+    def __init__(
+        self,
+        *,
+        identity: Identity | None = None,
+        listen: str | None = "127.0.0.1:0",
+        advertise: str | None = None,
+        join: Iterable[str] = (),
+        model: str = "sectrust",
+        params: Mapping[str, object] | None = None,
+        engine: TrustEngine | None = None,
+        handler: Handler | None = None,
+        judge: Judge | None = None,
+        reporter: Reporter | None = None,
+        tag: bytes = b"",
+        ask: int = 8,
+        min_trust: float = 0.0,
+        spread: float = 0.0,
+        explore: float = 0.0,
+        work_bits: int = 0,
+        allow: Iterable[str] | None = None,
+        block: Iterable[str] = (),
+        networks: Iterable[str] | None = None,
+        limits: Mapping[str, object] | None = None,
+        seed: int | None = None,
+    ) -> None:
+        for name, hook in {"handler": handler, "judge": judge, "reporter": reporter}.items():
+            if hook is not None and not callable(hook):
+                raise InputError(f"{name} must be a function, not {hook!r}")
+        if not isinstance(tag, bytes) or len(tag) > MAX_TAG_BYTES:
+            raise InputError(f"tag must be {MAX_TAG_BYTES} bytes at most, not {tag!r}")
+        _check_count("ask", ask, 0)
+        address = None if listen is None else parse_listen(listen)
+        urls = [parse_url("join", url) for url in _strings("join", join, alone=True)]
+        admission = _admission(work_bits, allow, block)
+        identity = _identity(identity, work_bits)
+        if engine is None:
+            engine = TrustEngine(identity.id, model, params, seed=seed)
+        elif not isinstance(engine, TrustEngine) or engine.me != identity.id:
+            raise InputError("engine must be a TrustEngine named after the identity's id")
+        context = Context(
+            identity,
+            engine,
+            Limits.parse(limits).within_descriptors(),
+            admission,
+            Networks(None if networks is None else _strings("networks", networks, alone=True)),
+            Random(seed),
+            tag,
+            None if advertise is None else parse_url("advertise", advertise),
+        )
+        service, policy = Service(context, handler, reporter), Policy(min_trust, spread, explore)
+        self._runtime = Runtime(context, service, address, list(dict.fromkeys(urls)), policy, ask)
+        self._judge = judge
+
+    async def __aenter__(self) -> Self:
+        await self._runtime.start()
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self._runtime.stop()
+
+    @property
+    def id(self) -> str:
+        return self._runtime.context.me
+
+    @property
+    def url(self) -> str | None:
+        """Where others reach me: None behind NAT, and until a port has been picked."""
+        return self._runtime.context.url
+
+    @property
+    def engine(self) -> TrustEngine:
+        return self._runtime.context.engine
+
+    def mount(self, app: web.Application) -> None:
+        """Serve under /sectrust/ on the application's server. Call before either is started.
+
+        `advertise`, or else `listen`, must say where that server is reached.
+        """
+        self._runtime.mount(app)
+
+    def peers(self) -> list[Peer]:
+        return self._runtime.peers()
+
+    async def wait_for_peers(self, count: int = 1) -> None:
+        """Return once that many other peers are known. Bound the wait with `asyncio.timeout`."""
+        _check_count("count", count, 0)
+        self._dealer()
+        await self._runtime.discovery.wait_for(count)
+
+    async def transact(
+        self,
+        request: bytes,
+        *,
+        candidates: Iterable[str] | None = None,
+        judge: Judge | None = None,
+        attempts: int = 1,
+    ) -> Deal:
+        """Choose a provider, send it the request, and record the judge's verdict on its reply.
+
+        Tries the next best, `attempts` in all, until an outcome is at least 0.5, and otherwise
+        raises DealError. A reply judged None is returned only if no better one comes. Without
+        a judge the first reply is returned, and nothing is recorded.
+        """
+        dealer, judge = self._dealer(), judge or self._judge
+        _check_count("attempts", attempts, 1)
+        dealer.check_request(request)
+        if candidates is None:
+            candidates = dealer.candidates(max(5, attempts))
+        left = _strings("candidates", candidates)
+        left = [peer for peer in dict.fromkeys(left) if self._runtime.book.get(peer)]
+        if not left:
+            raise DealError("no candidate is in the address book", "no-choice")
+        await dealer.consult(left)
+        deals: list[Deal] = []
+        errors: list[DealError] = []
+        for _ in range(min(attempts, len(left))):
+            try:
+                provider, _ = dealer.decide(left)
+            except NoChoiceError as error:
+                errors.append(DealError(str(error), "no-choice"))
+                break
+            left.remove(provider)
+            try:
+                reply = await dealer.send(provider, request)
+            except DealError as error:
+                errors.append(error)
+                continue
+            if judge is None:
+                return Deal(provider, reply, None)
+            deal = Deal(provider, reply, await self._record(provider, judge(request, reply)))
+            if deal.outcome is not None and deal.outcome >= ACCEPTABLE:
+                return deal
+            deals.append(deal)
+            errors.append(DealError(f"the judge rejected the reply of {provider}", "rejected"))
+        for deal in deals:
+            if deal.outcome is None:
+                return deal
+        raise DealError("; ".join(map(str, errors)), errors[-1].reason, tuple(deals))
+
+    # The steps of `transact`, for applications that need them apart
+
+    def candidates(self, n: int = 5) -> list[str]:
+        """Up to `n` known peers, at random."""
+        _check_count("n", n, 0)
+        return self._runtime.dealer.candidates(n)
+
+    async def consult(self, subjects: Iterable[str] = ()) -> int:
+        """Ask a few peers for their reports and hear them. Returns how many were asked."""
+        return await self._dealer().consult(_strings("subjects", subjects))
+
+    async def ask(self, peer: str, subjects: Iterable[str] = ()) -> Report | None:
+        """Hear one peer's report, if it gives one. Opinions of `subjects` come first."""
+        return await self._dealer().ask(peer, _strings("subjects", subjects))
+
+    async def choose(self, candidates: Iterable[str]) -> str:
+        """Consult, then pick one of any subjects. Raises NoChoiceError."""
+        dealer, subjects = self._dealer(), _strings("candidates", candidates)
+        if subjects:
+            await dealer.consult(subjects)
+        return dealer.decide(subjects)[0]
+
+    async def send(self, peer: str, request: bytes) -> bytes:
+        """One peer's reply, for the caller to judge and record. Raises DealError."""
+        return await self._dealer().send(peer, request)
+
+    async def _record(self, provider: str, verdict: object) -> float | None:
+        if inspect.isawaitable(verdict):
+            verdict = await verdict
+        if verdict is None:
+            return None
+        if not (isinstance(verdict, int | float) and 0 <= verdict <= 1):
+            raise InputError(f"a judge must return a number in [0, 1] or None, not {verdict!r}")
+        self.engine.record(provider, verdict)
+        return float(verdict)
+
+    def _dealer(self) -> Dealer:
+        if not self._runtime.started:
+            raise RuntimeError("the node has not been started: use `async with node`")
+        return self._runtime.dealer
+
+
+def runtime_of(node: Node) -> Runtime:
+    """For the rest of this package, and deliberately not part of the Node's public face."""
+    return node._runtime
+
+
+def _check_count(name: str, value: object, least: int) -> None:
+    if type(value) is not int or value < least:
+        raise InputError(f"{name} must be a whole number from {least}, not {value!r}")
+
+
+def _strings(name: str, values: object, alone: bool = False) -> list[str]:
+    """With `alone`, one string stands for a list of one."""
+    if isinstance(values, str):
+        if alone:
+            return [values]
+    elif isinstance(values, Iterable):
+        values = list(values)
+        if all(isinstance(value, str) for value in values):
+            return values
+    raise InputError(f"{name} must be a list of strings, not {values!r:.80}")
+
+
+def _admission(work_bits: int, allow: Iterable[str] | None, block: Iterable[str]) -> Admission:
+    check_work_bits(work_bits)
+    allowed = None if allow is None else frozenset(_strings("allow", allow, alone=True))
+    for peer in allowed or ():
+        if not ID_PATTERN.fullmatch(peer):
+            raise InputError(f"allow must list peers' ids, but has {peer!r}")
+    return Admission(work_bits, allowed, frozenset(_strings("block", block, alone=True)))
+
+
+def _identity(identity: Identity | None, work_bits: int) -> Identity:
+    if identity is None:
+        return Identity.generate(work_bits)
+    if not isinstance(identity, Identity):
+        raise InputError(f"identity must be an Identity, not {type(identity).__name__}")
+    if (work := work_of(identity.public_key)) < work_bits:
+        raise InputError(f"the identity has {work} bits of work, but work_bits is {work_bits}")
+    return identity

@@ -1,0 +1,168 @@
+"""Puts the parts of a peer together, starts them and stops them."""
+
+import asyncio
+import ipaddress
+import socket
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AsyncExitStack, suppress
+from typing import Any
+
+from aiohttp import web
+
+from sectrust_node.peer.blame import Blame
+from sectrust_node.peer.caller import Caller
+from sectrust_node.peer.context import Context, now
+from sectrust_node.peer.deal import Peer
+from sectrust_node.peer.dealer import Dealer, Ranking
+from sectrust_node.peer.discovery import Discovery
+from sectrust_node.peer.endpoint import ROUTE, Endpoint
+from sectrust_node.peer.listener import Listener, bind
+from sectrust_node.peer.networks import address_towards, url_for
+from sectrust_node.peer.service import Service
+from sectrust_node.peer.tasks import Tasks
+from sectrust_node.peer.transport import Transport
+from sectrust_node.trust.choice import Policy
+from sectrust_node.trust.options import InputError
+from sectrust_node.trust.values import MAX_AGE_S, MAX_COUNT
+from sectrust_node.wire.records import host_of
+
+# Reserved for documentation, so the way to them is the default route.
+_ELSEWHERE = {socket.AF_INET: "203.0.113.1", socket.AF_INET6: "2001:db8::1"}
+
+
+class Runtime:
+    """The inside of a Node. The rest of this package reaches it through `runtime_of`."""
+
+    def __init__(
+        self,
+        context: Context,
+        service: Service,
+        listen: tuple[str, int] | None,
+        join: Sequence[str],
+        policy: Policy,
+        ask: int,
+    ) -> None:
+        self.context, self.counters, self.book = context, context.counters, context.book
+        self.endpoint = Endpoint(context, service)
+        self.listen = listen  # has the real port once started
+        self.started = self._mounted = False
+        self._service, self._join = service, join
+        self._stack = AsyncExitStack()
+        self._tasks = Tasks()
+        hosts = [host_of(url) for url in join]
+        self._transport = Transport(context.limits, context.networks, set(map(str, hosts)))
+        for host in hosts:
+            if host and not isinstance(host, str):
+                context.networks.adopt(host)
+        caller = Caller(context, self._transport)
+        self.blame = Blame(context, caller, self._tasks)
+        self.dealer = Dealer(context, caller, self.blame, policy, ask)
+        self.discovery = Discovery(context, caller, self.blame, self._tasks, join)
+        self._saved: list[tuple[bytes, float]] = []
+
+    def mount(self, app: web.Application) -> None:
+        if self.started:
+            raise RuntimeError("mount a Node before starting it")
+        if not self.context.url and not (self.listen and self.listen[1]):
+            raise InputError("a mounted node needs advertise=URL, the address of your server")
+        app.router.add_post(ROUTE, self.endpoint.handle)
+        self._mounted = True
+
+    async def start(self) -> None:
+        if self.started:
+            raise RuntimeError("a Node runs once; make a new one with the same identity and engine")
+        async with AsyncExitStack() as stack:
+            if self._mounted:
+                if self.listen and not self.context.url:
+                    self.context.url = await self._url_of(*self.listen)
+            elif not self.listen:
+                if self.context.url:
+                    raise InputError("advertise needs a listen address, or a server to mount on")
+            else:
+                sock = stack.enter_context(bind(*self.listen))
+                host, port = self.listen = sock.getsockname()[:2]
+                self.context.url = self.context.url or await self._url_of(host, port)
+                listener = Listener(self.endpoint, self.context.limits)
+                await listener.start(sock)
+                stack.push_async_callback(listener.close)
+            await self._adopt_own_network()
+            self._transport.open()
+            stack.push_async_callback(self._transport.close)
+            stack.push_async_callback(self._service.hooks.close)
+            stack.push_async_callback(self._tasks.close)
+            self._stack = stack.pop_all()
+        self.started = self.endpoint.open = True
+        self._learn_saved()
+        self.discovery.start()
+
+    async def stop(self) -> None:
+        self.endpoint.open = False
+        await self._stack.aclose()
+
+    def decide(self, candidates: Iterable[str]) -> tuple[str, Ranking]:
+        """The choice and the whole ranking, from what is already known. Raises NoChoiceError."""
+        return self.dealer.decide(candidates)
+
+    async def exchange(self) -> int:
+        """Greet the join addresses and one known peer now. Returns the number of new addresses."""
+        return await self.discovery.exchange(rejoin=True)
+
+    def peers(self) -> list[Peer]:
+        at, lately_s = now(), self.context.limits.lately_s
+        return [
+            Peer(
+                contact.id,
+                contact.url,
+                contact.record.tag,
+                answered_lately=at - contact.answered_at < lately_s,
+                backed_off=self.blame.dealing.holds(contact.id, at),
+            )
+            for contact in self.book
+        ]
+
+    def export_book(self) -> dict[str, Any]:
+        """Plain data, fit for JSON or MessagePack."""
+        at = now()
+        records = [
+            [contact.record.signed.hex(), round(at - contact.alive_at)]
+            for contact in self.book.unverified()
+        ]
+        return {"sequence": self.book.my_sequence, "records": records}
+
+    def import_book(self, saved: Mapping[str, Any], down_s: float = 0.0) -> None:
+        """Saved records are checked like any others. Raises InputError for the wrong shape."""
+        try:
+            sequence = saved["sequence"]
+            records = [(bytes.fromhex(text), age_s + down_s) for text, age_s in saved["records"]]
+            if type(sequence) is not int or not 0 <= sequence <= MAX_COUNT:
+                raise ValueError(sequence)
+            if not all(0 <= age_s <= MAX_AGE_S for _, age_s in records):
+                raise ValueError(records)
+        except (KeyError, TypeError, ValueError, OverflowError):
+            raise InputError("the saved address book is damaged") from None
+        self.book.my_sequence = max(self.book.my_sequence, sequence)
+        self._saved = records
+        if self.started:  # before that, my own network is unknown
+            self._learn_saved()
+
+    def _learn_saved(self) -> None:
+        records, self._saved = self._saved, []
+        for signed, age_s in records:
+            self.book.learn(signed, age_s, now())
+
+    async def _url_of(self, host: str, port: int) -> str:
+        if host in ("0.0.0.0", "::"):
+            family = socket.AF_INET6 if host == "::" else socket.AF_INET
+            hosts = [str(host_of(url)) for url in self._join]
+            hosts += [socket.gethostname(), _ELSEWHERE[family]]
+            host = await asyncio.to_thread(address_towards, hosts, family)
+        return url_for(host, port)
+
+    async def _adopt_own_network(self) -> None:
+        host = host_of(self.context.url or "")
+        if isinstance(host, str):
+            with suppress(OSError):  # others may know the name although I do not
+                for *_, address in await asyncio.get_running_loop().getaddrinfo(host, None):
+                    self.context.networks.adopt(ipaddress.ip_address(address[0]))
+        elif host:
+            self.context.networks.adopt(host)

@@ -1,0 +1,141 @@
+"""Answering requests: the bytes of a body in, the bytes of a signed reply out."""
+
+import logging
+import math
+from collections.abc import Sequence
+
+from sectrust_node.peer.book import NEVER
+from sectrust_node.peer.context import Context, now
+from sectrust_node.peer.hooks import Handler, Hooks, Reporter
+from sectrust_node.peer.throttle import Throttle
+from sectrust_node.trust.engine import model_of, revision_of
+from sectrust_node.trust.values import Report, trusted_report
+from sectrust_node.wire.codec import read_envelope, seal
+from sectrust_node.wire.gate import digest, open_request
+from sectrust_node.wire.messages import Ask, Hello, Refusal, Request, Transact
+from sectrust_node.wire.refusal import MessageError
+from sectrust_node.wire.reports import encode_report
+
+log = logging.getLogger(__name__)
+
+Fields = dict[str, object]
+
+_REUSE_S = 1.0
+
+
+class Service:
+    def __init__(
+        self, context: Context, handler: Handler | None, reporter: Reporter | None
+    ) -> None:
+        self._context, self._handler, self._reporter = context, handler, reporter
+        self._throttle = Throttle(context.limits, now())
+        self.hooks = Hooks(context.limits)
+        self._report = trusted_report(context.me, {}, {})
+        self._encoded: bytes | None = None
+        self._reported_at, self._revision = NEVER, -1
+
+    async def answer(self, kind: type[Request], body: bytes) -> bytes:
+        """Raises MessageError for a request that is not served."""
+        asker, request = self._admit(kind, body)
+        if isinstance(request, Ask):
+            fields = await self._ask(asker, request)
+        elif isinstance(request, Transact):
+            fields = await self._transact(asker, request)
+        else:
+            assert isinstance(request, Hello)
+            fields = self._hello(asker, request)
+        self._context.counters.served[kind.type] += 1
+        return self._seal(f"{kind.type}-reply", body, fields)
+
+    def refusal(self, reason: str, body: bytes) -> bytes:
+        record = self._context.record() if reason == "wrong-recipient" else None
+        return self._seal(Refusal.type, body, {"reason": reason, "record": record})
+
+    def _seal(self, message_type: str, request: bytes, fields: Fields) -> bytes:
+        context = self._context
+        bound = {"request": digest(request), "token": context.tokens.current(now()), **fields}
+        return seal(context.identity, message_type, bound)
+
+    def _admit(self, kind: type[Request], body: bytes) -> tuple[str, Request]:
+        context, at = self._context, now()
+        envelope = read_envelope(body, len(body))
+        asker = envelope.signer
+        familiar = context.book.is_proven(asker) or asker in model_of(context.engine).partners
+        if not self._throttle.allows(asker, familiar, at):
+            raise MessageError("rate-limited")
+        request = open_request(envelope, kind, context.me, context.admission)
+        if isinstance(request, Transact):
+            if len(request.data) > context.limits.max_data_bytes:
+                raise MessageError("too-large")
+            context.tokens.spend(request.token, envelope.key, request.nonce, at)
+        self._throttle.charge(asker, familiar, at)
+        if request.record:
+            context.book.introduce(asker, request.record, at)
+        return asker, request
+
+    def _hello(self, asker: str, hello: Hello) -> Fields:
+        context, book, at = self._context, self._context.book, now()
+        contacts = book.missing_from(hello.known, asker, hello.want, at) if hello.want else []
+        mine = book.get(asker)
+        if mine and hello.want and hello.record not in (mine.record.signed, None):
+            # Its clock has stepped back since an earlier run. Show it the number to beat.
+            contacts = [mine, *contacts[: hello.want - 1]]
+        book.hear_news(hello.news, at)
+        return {
+            "record": context.record(),
+            "records": [contact.record.signed for contact in contacts],
+            # Rounded up, so that passing a record around cannot keep it young.
+            "ages": [math.ceil(at - contact.alive_at) for contact in contacts],
+        }
+
+    async def _ask(self, asker: str, ask: Ask) -> Fields:
+        limit = self._context.limits.max_report_opinions
+        report = self._report_about(ask.subjects)
+        if self._reporter:
+            told = await self.hooks.run(self._reporter, asker, report)
+            if not isinstance(told, Report):
+                if told is not None:
+                    log.error("a reporter must return a Report or None, not %s", type(told))
+                raise MessageError("declined")
+            if len(told.opinions) > limit:
+                told = _led_by(ask.subjects, told, told, limit)
+            report = told
+        if report is not self._report:
+            opinions = encode_report(report, limit)
+        else:
+            opinions = self._encoded = self._encoded or encode_report(report, limit)
+        return {"opinions": opinions, "news": self._context.book.news(now())}
+
+    def _report_about(self, subjects: Sequence[str]) -> Report:
+        engine, limit = self._context.engine, self._context.limits.max_report_opinions
+        at, revision = now(), revision_of(engine)
+        if revision != self._revision or at - self._reported_at >= _REUSE_S:
+            self._report, self._encoded = engine.report(limit=limit), None
+            self._reported_at, self._revision = at, revision
+        partners, latest = model_of(engine).partners, self._report
+        if any(name in partners and name not in latest.opinions for name in subjects):
+            named = engine.report(first=subjects, limit=min(limit, len(subjects)))
+            return _led_by(subjects, named, latest, limit)
+        return latest
+
+    async def _transact(self, asker: str, transact: Transact) -> Fields:
+        if self._handler is None:
+            raise MessageError("declined")
+        data = await self.hooks.run(self._handler, asker, transact.data)
+        most = self._context.limits.max_data_bytes
+        if not isinstance(data, bytes | bytearray | memoryview):
+            log.error("a handler must return bytes, not %s", type(data).__name__)
+        elif len(data := bytes(data)) > most:
+            log.error("a handler returned %d bytes, but max_data_bytes is %d", len(data), most)
+        else:
+            return {"data": data}
+        raise MessageError("declined")
+
+
+def _led_by(subjects: Sequence[str], named: Report, rest: Report, limit: int) -> Report:
+    """What `named` says of the subjects, then as much of `rest` as there is room for."""
+    opinions = {name: named.opinions[name] for name in subjects if name in named.opinions}
+    opinions.update(rest.opinions)
+    while len(opinions) > limit:
+        opinions.popitem()
+    return trusted_report(rest.issuer, opinions, rest.extra)

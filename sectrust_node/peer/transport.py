@@ -1,0 +1,202 @@
+"""Outgoing HTTP: bytes to a URL and bytes back, within bounds."""
+
+import asyncio
+import errno
+import io
+import ipaddress
+import os
+import random
+import socket
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
+
+import aiohttp
+from aiohttp.abc import ResolveResult
+from aiohttp.connector import Connection
+
+from sectrust_node.peer.deadline import Deadline
+from sectrust_node.peer.limits import MIB, Limits
+from sectrust_node.peer.networks import Networks, kind_of
+from sectrust_node.wire.refusal import MessageError
+
+CONTENT_TYPE = "application/msgpack"
+
+_LOCAL_ERRNOS = frozenset(
+    # Linux reports a full neighbour table as ENOBUFS or EINVAL.
+    {errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.ENOMEM, errno.EADDRNOTAVAIL, errno.EINVAL}
+)
+
+
+class LocalError(Exception):
+    """The fault is mine."""
+
+
+class SilenceError(Exception):
+    """No complete HTTP response came back."""
+
+
+class Response(NamedTuple):
+    status: int
+    body: bytes
+    resent: bool
+
+
+class Resolver(aiohttp.ThreadedResolver):
+    """Applies the dialling rule to the very addresses that are then dialled."""
+
+    def __init__(self, networks: Networks, join_hosts: Collection[str]) -> None:
+        super().__init__()
+        self._networks, self._join_hosts = networks, join_hosts
+
+    async def resolve(
+        self, host: str, port: int = 0, family: socket.AddressFamily = socket.AF_INET
+    ) -> list[ResolveResult]:
+        allowed = []
+        for result in await super().resolve(host, port, family):
+            address = ipaddress.ip_address(result["host"])
+            given = host in self._join_hosts and kind_of(address) is not None
+            if given:
+                self._networks.adopt(address)
+            if given or self._networks.allows(address):
+                allowed.append(result)
+        if not allowed:
+            raise OSError(errno.EACCES, "it is outside the allowed networks")
+        random.shuffle(allowed)  # a service's name lists many peers, and some are dead
+        return allowed
+
+
+class _Connector(aiohttp.TCPConnector):
+    """Bounds idle connections, which aiohttp's own limit does not count."""
+
+    def __init__(self, limits: Limits, resolver: Resolver) -> None:
+        super().__init__(
+            limit=0,
+            keepalive_timeout=limits.idle_timeout_s / 2,
+            resolver=resolver,
+            use_dns_cache=False,
+        )
+        self._max_idle = limits.max_idle
+        self._idle: dict[asyncio.Transport, str] = {}
+
+    async def connect(self, req: aiohttp.ClientRequest, *args: Any, **kwargs: Any) -> Connection:
+        connection = await super().connect(req, *args, **kwargs)
+        if transport := connection.transport:
+            url = str(req.url)
+            self._idle.pop(transport, None)
+            connection.add_callback(lambda: self._rest(transport, url))
+        return connection
+
+    def _rest(self, transport: asyncio.Transport, url: str) -> None:
+        if len(self._idle) >= self._max_idle:
+            self._idle = {idle: to for idle, to in self._idle.items() if not idle.is_closing()}
+        # Partners are asked in turn, so dropping the oldest would drop each just before its use.
+        if len(self._idle) >= self._max_idle or transport.get_write_buffer_size():
+            transport.abort()
+        else:
+            self._idle[transport] = url
+
+    def hang_up(self, url: str) -> None:
+        for transport, to in self._idle.items():
+            if to.startswith(url + "/"):
+                transport.abort()
+
+
+class Transport:
+    def __init__(self, limits: Limits, networks: Networks, join_hosts: Collection[str]) -> None:
+        self._limits, self._networks, self._join_hosts = limits, networks, join_hosts
+        self._slots = asyncio.Semaphore(limits.max_outgoing)
+        self._slots_per_url = limits.max_outgoing // 2
+        self._url_slots: WeakValueDictionary[str, asyncio.Semaphore] = WeakValueDictionary()
+
+    def open(self) -> None:
+        self._connector = _Connector(self._limits, Resolver(self._networks, self._join_hosts))
+        self._session = aiohttp.ClientSession(
+            connector=self._connector,
+            headers={"Content-Type": CONTENT_TYPE},
+            skip_auto_headers=("Accept", "Accept-Encoding", "User-Agent"),
+            cookie_jar=aiohttp.DummyCookieJar(),
+            timeout=aiohttp.ClientTimeout(),
+            auto_decompress=False,
+            max_headers=32,
+        )
+
+    async def close(self) -> None:
+        await self._session.close()
+
+    def hang_up(self, url: str) -> None:
+        """Close the idle connections to a peer."""
+        self._connector.hang_up(url)
+
+    async def post(
+        self,
+        url: str,
+        kind: str,
+        body: bytes,
+        max_bytes: int,
+        timeout_s: float,
+        on_slow: Callable[[], None] | None = None,
+    ) -> Response:
+        """Raises LocalError, SilenceError, or MessageError for a body that is not to be read."""
+        url_slots = self._url_slots.get(url)
+        if url_slots is None:
+            url_slots = self._url_slots[url] = asyncio.Semaphore(self._slots_per_url)
+        deadline = Deadline(timeout_s, on_slow)
+        try:
+            # The clock starts after the wait for a slot, which is no fault of the peer's.
+            async with url_slots, self._slots, deadline:
+                try:
+                    return await self._post(url, kind, body, max_bytes, resent=False)
+                except aiohttp.ClientConnectorError:
+                    raise
+                except aiohttp.ClientConnectionError:
+                    # It may have restarted, or closed an idle connection as I began to use it.
+                    # The same bytes are safe to send again: no transaction is served twice.
+                    self.hang_up(url)
+                    return await self._post(url, kind, body, max_bytes, resent=True)
+        except (aiohttp.ClientError, aiohttp.http.HttpProcessingError, OSError) as error:
+            if self._session.closed:
+                raise LocalError("the node has stopped") from None
+            if deadline.stalled:
+                raise LocalError("this process is stalled") from None
+            if isinstance(error, OSError) and error.errno in _LOCAL_ERRNOS:
+                raise LocalError(_describe(error)) from None
+            raise SilenceError(_describe(error)) from None
+
+    async def _post(
+        self, url: str, kind: str, body: bytes, max_bytes: int, resent: bool
+    ) -> Response:
+        if self._session.closed:
+            raise LocalError("the node has stopped")
+        data = body if len(body) <= MIB else io.BytesIO(body)  # or aiohttp warns
+        target = f"{url}/sectrust/v1/{kind}"
+        async with self._session.post(target, data=data, allow_redirects=False) as response:
+            if "Content-Encoding" in response.headers:
+                raise MessageError("compressed")
+            if (response.content_length or 0) > max_bytes:
+                raise MessageError("too-large")
+            return Response(response.status, await read_body(response.content, max_bytes), resent)
+
+
+async def read_body(stream: aiohttp.StreamReader, max_bytes: int) -> bytes:
+    body = bytearray()
+    while not stream.at_eof():
+        body += await stream.readany()
+        if len(body) > max_bytes:
+            raise MessageError("too-large", f"more than {max_bytes} bytes")
+    return bytes(body)
+
+
+def _describe(error: Exception) -> str:
+    """In words of our own: aiohttp's may quote what the other side sent."""
+    if isinstance(error, TimeoutError):
+        return "no answer in time"
+    if isinstance(error, aiohttp.ClientSSLError):
+        return "the TLS handshake failed"
+    if isinstance(error, aiohttp.ClientConnectorDNSError):
+        return f"its name cannot be used: {error.strerror}"
+    if isinstance(error, OSError) and error.errno:
+        return os.strerror(error.errno).lower()
+    if isinstance(error, aiohttp.ClientConnectionError | aiohttp.ClientPayloadError):
+        return "the connection was cut"
+    return "it does not speak this protocol"

@@ -1,0 +1,39 @@
+"""Every reason to refuse a message, by name."""
+
+from typing import Final
+
+STATUS: Final = {
+    "malformed": 400,
+    "not-finite": 400,
+    "out-of-range": 400,
+    "unknown-version": 400,
+    "unknown-type": 404,
+    "too-large": 413,
+    "too-slow": 408,
+    "compressed": 415,
+    "weak-key": 403,
+    "bad-signature": 403,
+    "too-little-work": 403,
+    "not-allowed": 403,
+    "wrong-recipient": 403,
+    "stale-token": 409,
+    "replayed": 409,
+    "rate-limited": 429,
+    "busy": 429,
+    "declined": 403,
+}
+"""The classes of refused request, with the HTTP status of each."""
+
+CLASSES: Final = (*STATUS, "wrong-signer", "wrong-request", "outdated")
+"""The last three apply only to replies and broadcasts, which get no answer."""
+
+
+class MessageError(ValueError):
+    """A message was refused. `reason` is its class of refusal, such as "bad-signature"."""
+
+    def __init__(self, reason: str, detail: str = "") -> None:
+        super().__init__(reason, detail)
+        self.reason = reason
+
+    def __str__(self) -> str:
+        return ": ".join(filter(None, self.args))

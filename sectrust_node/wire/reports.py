@@ -1,0 +1,136 @@
+"""Reports as bytes: inside a reply, or signed on their own for any other transport."""
+
+from collections.abc import Callable, Collection, Mapping
+from itertools import islice, repeat
+from typing import TypeVar
+
+from sectrust_node.trust.engine import TrustEngine, model_of
+from sectrust_node.trust.options import InputError
+from sectrust_node.trust.values import Opinion, Report, trusted_report
+from sectrust_node.wire.codec import pack, read_envelope, seal
+from sectrust_node.wire.identity import Admission, Identity, check_work_bits, id_of, share
+from sectrust_node.wire.messages import (
+    MAX_OPINIONS,
+    MAX_REPLY_BYTES,
+    MAX_SUBJECT_BYTES,
+    Broadcast,
+    Opinions,
+)
+from sectrust_node.wire.records import next_sequence
+from sectrust_node.wire.refusal import MessageError
+
+DEFAULT_OPINIONS = 128
+
+T = TypeVar("T")
+
+
+def fits(subject: str) -> bool:
+    """Whether a subject can travel. A lone surrogate has no UTF-8."""
+    try:
+        return len(subject.encode()) <= MAX_SUBJECT_BYTES
+    except UnicodeEncodeError:
+        return False
+
+
+def _all_fit(subjects: Collection[str]) -> bool:
+    if "".join(subjects).isascii():  # the usual case, without a call for each subject
+        return max(map(len, subjects), default=0) <= MAX_SUBJECT_BYTES
+    return all(map(fits, subjects))
+
+
+def _fitting(table: Mapping[str, T]) -> Mapping[str, T]:
+    return table if _all_fit(table) else {name: table[name] for name in table if fits(name)}
+
+
+def encode_report(report: Report, limit: int = MAX_OPINIONS) -> bytes:
+    """The first `limit` opinions whose subjects can travel."""
+    opinions, extra = _fitting(report.opinions), _fitting(report.extra)
+    columns = tuple(zip(*islice(opinions.values(), limit), strict=True)) or ((),) * 4
+    fields: dict[str, object] = {"subjects": tuple(islice(opinions, limit))}
+    fields["satisfaction"], fields["direct_trust"], fields["count"], fields["age"] = columns
+    if bool in map(type, columns[0] + columns[1] + columns[2] + columns[3]):
+        # A Report takes True for 1, as Python does. The wire does not.
+        for name, column in zip(Opinion._fields, columns, strict=True):
+            fields[name] = [+value for value in column]
+    if extra:
+        fields["extra_names"] = tuple(extra)
+        fields["extra_values"] = tuple(map(float, extra.values()))
+    return pack(fields)
+
+
+def decode_report(issuer: str, data: bytes) -> Report:
+    said = Opinions.decode(data)
+    rows = zip(said.satisfaction, said.direct_trust, said.count, said.age, strict=True)
+    try:
+        # tuple.__new__ skips Opinion's constructor, which is Python and would double the cost.
+        made = map(tuple.__new__, repeat(Opinion), rows)
+        opinions: dict[str, Opinion] = dict(zip(map(share, said.subjects), made, strict=True))
+        extra = dict(zip(map(share, said.extra_names), said.extra_values, strict=True))
+    except ValueError:
+        raise MessageError("malformed", "the columns differ in length") from None
+    if len(opinions) != len(said.subjects) or len(extra) != len(said.extra_names):
+        raise MessageError("malformed", "a name is repeated")
+    if not _all_fit(said.subjects + said.extra_names):
+        raise MessageError("too-large", f"a name has more than {MAX_SUBJECT_BYTES} bytes")
+    return trusted_report(issuer, opinions, extra)
+
+
+class SignedReports:
+    """Carries an engine's reports over any transport: `seal` at one end, `hear` at the other.
+
+    A report's issuer is `name_of(key)`, for the raw Ed25519 key that signed it: by default the
+    key's id. Give `name_of` where the application has its own names for peers; it may raise
+    ValueError or KeyError for a key that it does not accept. Keys with less than `work_bits`
+    of proof of work are refused.
+
+    `sequence` follows the wall clock, so it rises across restarts. Where that clock may step
+    back, save the attribute and pass it in again.
+    """
+
+    def __init__(
+        self,
+        engine: TrustEngine,
+        identity: Identity,
+        *,
+        name_of: Callable[[bytes], str] = id_of,
+        work_bits: int = 0,
+        sequence: int = 0,
+    ) -> None:
+        check_work_bits(work_bits)
+        if (name := name_of(identity.public_key)) != engine.me:
+            raise InputError(f"the engine is named {engine.me!r}, but its key proves {name!r}")
+        self.sequence = sequence
+        self._engine, self._identity, self._name_of = engine, identity, name_of
+        self._admission = Admission(work_bits)
+        self._latest: dict[str, int] = {}
+
+    def seal(self, report: Report | None = None) -> bytes:
+        """Sign a report as mine: by default the engine's, of its 128 latest partners."""
+        if report is None:
+            report = self._engine.report(limit=DEFAULT_OPINIONS)
+        if len(report.opinions) > MAX_OPINIONS:
+            raise InputError(f"a signed report holds {MAX_OPINIONS} opinions at most")
+        self.sequence = next_sequence(self.sequence)
+        fields = {"sequence": self.sequence, "opinions": encode_report(report)}
+        return seal(self._identity, Broadcast.type, fields)
+
+    def hear(self, data: bytes) -> Report:
+        """Check a sealed report and hand it to the engine, or raise MessageError."""
+        envelope = read_envelope(data, MAX_REPLY_BYTES)
+        self._admission.check(envelope.key)
+        envelope.verify(Broadcast.type)
+        broadcast = Broadcast.decode(envelope.payload)
+        try:
+            issuer = self._name_of(envelope.key)
+        except (KeyError, ValueError):
+            raise MessageError("not-allowed", "the key has no name") from None
+        report = decode_report(issuer, broadcast.opinions)
+        if broadcast.sequence <= self._latest.get(issuer, -1):
+            raise MessageError("outdated", "a report at least as new has been heard")
+        self._engine.hear(report)
+        self._latest[issuer] = broadcast.sequence
+        # A number matters only while there is a report to replace, so the engine's bound is ours.
+        held = model_of(self._engine).hearsay.reports
+        if len(self._latest) > 2 * len(held) + 64:
+            self._latest = {name: last for name, last in self._latest.items() if name in held}
+        return report
