@@ -15,6 +15,7 @@ COMMANDS = {
     "swarm": "Run a swarm of peer processes on this machine.",
     "simulate": "Run a scenario quickly and repeatably, without a network.",
     "replay": "Try a model on a history of real ratings.",
+    "reproduce": "Repeat an experiment from the papers.",
 }
 
 

@@ -1,1 +1,24 @@
-"""The papers' experiments."""
+"""The registry of experiments.
+
+An experiment is a function from a `Bench` to a list of `Table`s. The first line of its
+docstring describes it in the list that `sectrust reproduce` prints.
+"""
+
+from collections.abc import Callable
+from importlib import import_module
+
+from sectrust_node.lab.experiments.bench import Bench
+from sectrust_node.lab.table import Table
+from sectrust_node.trust.options import unknown
+
+Experiment = Callable[[Bench], list[Table]]
+
+EXPERIMENTS: dict[str, str] = {}
+
+
+def find_experiment(name: str) -> Experiment:
+    if name not in EXPERIMENTS:
+        raise unknown("experiment", name, EXPERIMENTS)
+    module, _, attribute = EXPERIMENTS[name].partition(":")
+    experiment: Experiment = getattr(import_module(f"{__name__}.{module}"), attribute)
+    return experiment

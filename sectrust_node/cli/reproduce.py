@@ -1,0 +1,87 @@
+"""`sectrust reproduce`."""
+
+import json
+import tempfile
+from importlib.util import find_spec
+from pathlib import Path
+
+import click
+
+from sectrust_node.cli.common import json_option, option, printable
+from sectrust_node.cli.runs import progress
+from sectrust_node.cli.tables import jobs_option, show_tables
+from sectrust_node.lab.experiments import EXPERIMENTS, find_experiment
+from sectrust_node.lab.experiments.bench import Bench
+from sectrust_node.lab.table import Table
+
+FORMAT_VERSION = 1
+
+
+@click.command()
+@click.argument("name", required=False, envvar="SECTRUST_EXPERIMENT")
+@option("--quick", is_flag=True, help="Small swarms and two seeds: a rough answer in seconds.")
+@option(
+    "--seeds",
+    type=click.IntRange(1, 1000),
+    metavar="N",
+    help="Runs behind each figure.  [default: the experiment's own]",
+)
+@jobs_option
+@option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Write NAME.json and the plot NAME.png here.",
+)
+@json_option
+def command(
+    name: str | None,
+    quick: bool,
+    seeds: int | None,
+    jobs: int | None,
+    out: Path | None,
+    as_json: bool,
+) -> None:
+    """Repeat an experiment from the papers. Without NAME, list them."""
+    if name is None:
+        _list(as_json)
+        return
+    experiment = find_experiment(name)
+    if out:  # fail now, not after an hour's work
+        out.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=out).close()
+    tables = experiment(Bench(quick, seeds, jobs, progress))
+    about = {"version": FORMAT_VERSION, "experiment": name, "quick": quick}
+    text = json.dumps({**about, "tables": [table.as_data() for table in tables]})
+    if as_json:
+        click.echo(text)
+    else:
+        show_tables(tables)
+    if out:
+        _save(out / name, text, [table for table in tables if table.plot])
+
+
+def _list(as_json: bool) -> None:
+    about = {name: (find_experiment(name).__doc__ or "").partition("\n")[0] for name in EXPERIMENTS}
+    if as_json:
+        click.echo(json.dumps({"version": FORMAT_VERSION, "experiments": about}))
+        return
+    page = click.HelpFormatter(max_width=120)
+    with page.section("Run one with `sectrust reproduce NAME [--quick] [--out DIR]`"):
+        page.write_dl(list(about.items()))
+    click.echo(page.getvalue(), nl=False)
+
+
+def _save(stem: Path, text: str, plotted: list[Table]) -> None:
+    data, picture = stem.with_suffix(".json"), stem.with_suffix(".png")
+    data.write_text(text + "\n", encoding="utf-8")
+    click.echo(printable(f"Wrote {data}"), err=True)
+    if not plotted:
+        return
+    if not find_spec("matplotlib"):
+        click.echo("No plot, as matplotlib is absent: pip install 'sectrust-node[plots]'", err=True)
+        return
+    from sectrust_node.lab.plots import draw
+
+    draw(plotted, picture)
+    click.echo(printable(f"Wrote {picture}"), err=True)

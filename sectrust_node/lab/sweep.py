@@ -1,0 +1,84 @@
+"""One scenario over many seeds and settings."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from sectrust_node.lab.simulator import Simulation
+from sectrust_node.lab.stats import Estimate, estimate
+from sectrust_node.lab.workers import Progress, no_progress, run_all
+from sectrust_node.swarm.catalogue import vary
+from sectrust_node.swarm.scenario import Scenario
+from sectrust_node.swarm.summary import summarise
+from sectrust_node.trust.options import InputError
+
+MAX_RUNS = 100_000
+MEASURES = "success_rate", "random_rate", "oracle_rate", "requests_per_decision"
+
+Grid = Mapping[str, list[Any]]
+Run = dict[str, Any]
+
+
+class Point(NamedTuple):
+    """One combination of settings, and each seed's measures."""
+
+    settings: dict[str, Any]
+    runs: list[Run]
+
+    def estimate(self, measure: str) -> Estimate | None:
+        values = [run[measure] for run in self.runs if run[measure] is not None]
+        return estimate(values) if values else None
+
+
+def parse_grid(specs: Iterable[str]) -> Grid:
+    """Read each `KEY=V1,V2,…`."""
+    grid: dict[str, list[Any]] = {}
+    for spec in specs:
+        key, _, listed = (part.strip() for part in spec.partition("="))
+        texts: list[str] = []
+        for text in filter(None, map(str.strip, listed.split(","))):
+            # In `liar:rate=0.5,field=count,mirror` the first comma belongs to the liar.
+            if texts and "=" in text and ":" not in text and "=" in texts[-1]:
+                texts[-1] += f",{text}"
+            else:
+                texts.append(text)
+        if not key or not texts:
+            raise InputError(f"--sweep takes KEY=V1,V2,…, as in malicious=0.2,0.4; not {spec!r}")
+        key = key.replace("-", "_")  # as the flags spell it
+        if key in grid:
+            raise InputError(f"--sweep names {key!r} twice; list all its values in one")
+        grid[key] = list(dict.fromkeys(map(_value, texts)))
+    return grid
+
+
+def sweep(
+    scenario: Scenario,
+    grid: Grid,
+    seeds: int,
+    jobs: int | None = None,
+    progress: Progress = no_progress,
+) -> list[Point]:
+    """Every combination in the grid, each with `seeds` seeds from the scenario's own up."""
+    total = seeds * math.prod(map(len, grid.values()))
+    if total > MAX_RUNS:
+        raise InputError(f"that is {total:,} runs; a sweep has at most {MAX_RUNS:,}")
+    points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+    varied = [vary(scenario, settings) for settings in points]  # refuses mistakes before any run
+    calls = [(each, each.seed + offset) for each in varied for offset in range(seeds)]
+    runs = run_all(_measure, calls, jobs, progress)
+    return [Point(point, runs[i * seeds : (i + 1) * seeds]) for i, point in enumerate(points)]
+
+
+def _measure(scenario: Scenario, seed: int) -> Run:
+    summary = summarise(Simulation(vary(scenario, {"seed": seed})).run())
+    return {"seed": seed} | {name: summary[name] for name in ("peers", "transactions", *MEASURES)}
+
+
+def _value(text: str) -> object:
+    for kind in int, float:
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text

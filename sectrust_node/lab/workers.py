@@ -1,0 +1,85 @@
+"""Runs independent calls on several cores. No worker outlives the caller, however that ends."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from multiprocessing.connection import Connection
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+Progress = Callable[[int, str], AbstractContextManager[Callable[[int, str], None]]]
+"""Given a total and a unit, opens a display and yields its `update(done, note)`."""
+
+
+def no_progress(total: int, unit: str) -> AbstractContextManager[Callable[[int, str], None]]:
+    return nullcontext(lambda done, note: None)
+
+
+def core_count() -> int:
+    """The cores that this process may use, which `taskset` or a container may limit."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def run_all(
+    function: Callable[..., T],
+    calls: Sequence[tuple[Any, ...]],
+    jobs: int | None = None,
+    progress: Progress = no_progress,
+) -> list[T]:
+    """`function(*call)` for each call, in order. The function must be at a module's top level."""
+    jobs = min(jobs or core_count(), len(calls))
+    results: dict[int, T] = {}
+    with progress(len(calls), "run") as update:
+        if jobs <= 1:
+            for index, call in enumerate(calls):
+                results[index] = function(*call)
+                update(len(results), "")
+        else:
+            with _pool(jobs) as pool:
+                with _interrupts_blocked():
+                    futures = {pool.submit(function, *call): i for i, call in enumerate(calls)}
+                for future in as_completed(futures):
+                    results[futures[future]] = future.result()
+                    update(len(results), "")
+    return [results[index] for index in range(len(calls))]
+
+
+@contextmanager
+def _pool(jobs: int) -> Iterator[ProcessPoolExecutor]:
+    # Workers watch a pipe that only this process holds open, so even SIGKILL ends them.
+    context = multiprocessing.get_context("spawn")
+    watched, held = context.Pipe(duplex=False)
+    with watched, held, ProcessPoolExecutor(jobs, context, _exit_with, (watched,)) as pool:
+        try:
+            yield pool
+        except BrokenProcessPool:
+            raise OSError("a worker was killed; if for lack of memory, lower --jobs") from None
+        except BaseException:
+            held.close()  # or the pool would first finish its queue
+            raise
+
+
+@contextmanager
+def _interrupts_blocked() -> Iterator[None]:
+    """Workers started meanwhile inherit the block, so that Ctrl-C reaches their parent alone."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _exit_with(pipe: Connection) -> None:
+    def watch() -> None:
+        pipe.poll(None)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
