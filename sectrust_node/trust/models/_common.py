@@ -75,4 +75,5 @@ def rating_gap(mine: Mapping[str, Partner], theirs: Mapping[str, Opinion]) -> fl
 
 def deal_age(heard: Heard, subject: str, now: float) -> float:
     """Seconds since the issuer's last deal with the subject."""
-    return max(0.0, now - heard.heard_at) + heard.opinions[subject].age
+    since_s = now - heard.heard_at
+    return heard.opinions[subject].age + (since_s if since_s > 0 else 0.0)

@@ -15,7 +15,6 @@ from sectrust_node.trust.options import setting
 from sectrust_node.trust.values import Opinion, Score
 
 Row = Mapping[str, float]
-NO_ROW: Row = {}
 
 
 @dataclass(frozen=True)
@@ -32,9 +31,10 @@ class _Cache:
     """Values that follow from the state and are no part of it."""
 
     rows: dict[str, tuple[object, Row]] = field(default_factory=dict)  # with their source
-    owner: object = None  # whose vector this is
+    owner: object = None  # the table of partners behind the rest, until it changes
+    own_row: Row = field(default_factory=dict)
     vector: Row = field(default_factory=dict)
-    inputs: dict[str, Row] = field(default_factory=dict)
+    sources: dict[str, object] = field(default_factory=dict)  # the opinions read, by issuer
 
 
 # One for each hearsay, so that the engines which share one normalise a report once between them.
@@ -62,14 +62,14 @@ class EigenTrust(Averaging[EigenTrustParameters, Partner, Adviser]):
 
     def score(self, subject: str, now: float) -> Score:
         """Eq. 2.10, with the eigenvector as each witness's weight."""
-        p, cache = self.params, self._cache()
+        p, cache = self.params, self._current()
         vector, witnesses = cache.vector, self.witnesses(subject)
         if len(vector) == 1:  # I trust nobody yet, so every witness weighs the same
             vector = dict.fromkeys(witnesses, 1 / (len(witnesses) or 1))
         advice = (1 - p.restart) * sum(
             vector[x] * self._row(x, cache).get(subject, 0.0) for x in witnesses if x in vector
         )
-        direct = cache.inputs[self.me].get(subject, 0.0)
+        direct = cache.own_row.get(subject, 0.0)
         share = advice + (1 - p.restart) * vector.get(self.me, 0.0) * direct
         if subject in p.pretrusted:
             share = vector.get(subject, 0.0)  # includes what returns to it
@@ -81,34 +81,43 @@ class EigenTrust(Averaging[EigenTrustParameters, Partner, Adviser]):
         )
 
     def credibility(self, issuer: str, now: float) -> float:
-        vector = self._cache().vector
+        vector = self._current().vector
         return standing(vector.get(issuer, 0.0) if len(vector) > 1 else 1.0, len(vector))
 
-    def _cache(self) -> _Cache:
-        """Brought up to date."""
-        cache = _CACHES.get(self.hearsay) or _CACHES.setdefault(self.hearsay, _Cache())
-        if len(cache.rows) > 2 * len(self.hearsay.reports):
-            cache.rows.clear()
-        owner, inputs = (self.me, self.params), cache.inputs
-        if cache.owner != owner or [self._row(x, cache) for x in inputs] != [*inputs.values()]:
-            cache.owner, cache.inputs = owner, {self.me: self._row(self.me, cache)}
-            cache.vector = self._iterate(cache)
+    def review(self, subject: str, now: float) -> None:
+        self._stored().owner = None
+
+    def forget(self, subject: str) -> None:
+        super().forget(subject)
+        self._stored().owner = None
+
+    def _stored(self) -> _Cache:
+        return _CACHES.get(self.hearsay) or _CACHES.setdefault(self.hearsay, _Cache())
+
+    def _current(self) -> _Cache:
+        cache, reports = self._stored(), self.hearsay.reports
+        if cache.owner is not self.partners or any(
+            (reports[x].opinions if x in reports else None) is not source
+            for x, source in cache.sources.items()
+        ):
+            if len(cache.rows) > 2 * len(reports):
+                cache.rows.clear()
+            cache.owner, cache.own_row = self.partners, local_trust(self.partners)
+            self._iterate(cache)
         return cache
 
     def _row(self, peer: str, cache: _Cache) -> Row:
-        if peer == self.me:
-            return local_trust(self.partners)
         heard = self.hearsay.reports.get(peer)
         if heard is None:
-            return NO_ROW
+            return {}
         known = cache.rows.get(peer)
         if known is None or known[0] is not heard.opinions:
             known = cache.rows[peer] = heard.opinions, local_trust(heard.opinions)
         return known[1]
 
-    def _iterate(self, cache: _Cache) -> Row:
+    def _iterate(self, cache: _Cache) -> None:
         """t ← (1 − a)·Cᵀt + a·p, until it settles. What nobody passes on also returns to p."""
-        p, rows = self.params, cache.inputs
+        p, reports, rows = self.params, self.hearsay.reports, {self.me: cache.own_row}
         pretrusted = dict.fromkeys((self.me, *p.pretrusted))
         vector = dict.fromkeys(pretrusted, 1 / len(pretrusted))
         for _ in range(p.max_steps):
@@ -133,4 +142,7 @@ class EigenTrust(Averaging[EigenTrustParameters, Partner, Adviser]):
             vector = following
             if change <= p.tolerance:
                 break
-        return vector
+        cache.vector = vector
+        cache.sources = {
+            x: reports[x].opinions if x in reports else None for x in rows if x != self.me
+        }

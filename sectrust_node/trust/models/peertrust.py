@@ -1,6 +1,7 @@
 """Xiong and Liu's PeerTrust with personalised similarity, from section 2.5 of the thesis."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from sectrust_node.trust.model import Adviser, Partner
 from sectrust_node.trust.models._common import (
@@ -39,19 +40,41 @@ class PeerTrust(Averaging[PeerTrustParameters, Partner, Adviser]):
 
     def credibility(self, issuer: str, now: float) -> float:
         """Eq. 2.14."""
-        heard = self.hearsay.reports.get(issuer)
-        return 1 - rating_gap(self.partners, heard.opinions) if heard else NEUTRAL
+        heard, cache = self.hearsay.reports.get(issuer), self._similarities
+        if heard is None:
+            return NEUTRAL
+        known = cache.get(issuer)
+        if known is None or known[0] is not heard.opinions:
+            if len(cache) > len(self.hearsay.reports):
+                cache.clear()
+            known = cache[issuer] = heard.opinions, 1 - rating_gap(self.partners, heard.opinions)
+        return known[1]
+
+    def review(self, subject: str, now: float) -> None:
+        self._similarities.clear()
+
+    def forget(self, subject: str) -> None:
+        super().forget(subject)
+        self._similarities.clear()
 
     def screen(self, subject: str, now: float) -> dict[str, Verdict]:
         window, verdicts = self._window(subject, now), super().screen(subject, now)
         return {x: verdict if x in window else "displaced" for x, verdict in verdicts.items()}
 
+    @cached_property
+    def _similarities(self) -> dict[str, tuple[object, float]]:
+        """A cache, by issuer, of each similarity with the opinions that it came from."""
+        return {}
+
     def _window(self, subject: str, now: float) -> dict[str, int]:
         """How many of each witness's deals are in the window, which the latest fill first."""
         witnesses, room, window = self.witnesses(subject), self.params.window_deals, {}
-        for issuer in sorted(witnesses, key=lambda x: (deal_age(witnesses[x], subject, now), x)):
-            claimed = witnesses[issuer].opinions[subject].count
-            window[issuer] = min(claimed, self.params.max_claimed_deals, room)
+        cap = self.params.max_claimed_deals
+        claims = {x: min(heard.opinions[subject].count, cap) for x, heard in witnesses.items()}
+        if sum(claims.values()) <= room:
+            return claims
+        for _, issuer in sorted([(deal_age(witnesses[x], subject, now), x) for x in claims]):
+            window[issuer] = min(claims[issuer], room)
             room -= window[issuer]
             if not room:
                 break

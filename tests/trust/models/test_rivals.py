@@ -37,6 +37,18 @@ class TestPeerTrust:
         assert me.score("bob").trust == approx(2 / (2 + 3 * dave))
         assert me.score("x").trust == approx(3 / (3 + 3 * dave))
 
+    def test_every_change_reaches_the_next_similarity(self):
+        me = peer("peertrust")
+        deal(me, "x", 1)
+        for change, similarity in [
+            (lambda: hear(me, "carol", x=1), 1),
+            (lambda: hear(me, "carol", x=0.25), 0.25),
+            (lambda: deal(me, "x", 0), 0.75),
+            (lambda: me.forget("x"), 0.5),
+        ]:
+            change()
+            assert me.credibility("carol") == similarity
+
     def test_counts_only_the_latest_deals(self):
         me = peer("peertrust", window_deals=4)
         hear(me, "oldest", bob=1, count=3, age=30)
