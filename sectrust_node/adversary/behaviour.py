@@ -11,8 +11,8 @@ from sectrust_node.trust.values import Report
 
 Forgery = Literal["altered", "replayed", "misattributed"]
 
-PATIENCE_S = 5.0  # how long a peer waits for a transaction, by default
-REPORT_PATIENCE_S = 2.0  # and for reports
+PATIENCE_S = 10.0  # how long a peer waits for a transaction, by default
+REPORT_PATIENCE_S = 3.0  # and for reports
 
 
 class Service(enum.Enum):

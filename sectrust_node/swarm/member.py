@@ -11,6 +11,7 @@ from typing import Any
 
 import aiohttp
 
+from sectrust_node.peer.node import runtime_of
 from sectrust_node.swarm import checkin
 from sectrust_node.swarm.checkin import Badge, CheckIn, Orders
 from sectrust_node.swarm.host import Host
@@ -113,7 +114,7 @@ class _Line:
             explanation = self._explanations[subject] = engine.explain(subject).to_dict()
             del explanation["witnesses"][MAX_EXPLAINED_WITNESSES:]
         if orders.send_view:
-            self._view = full_view(engine, [peer.id for peer in host.node.peers()])
+            self._view = full_view(engine, runtime_of(host.node).book.usable())
 
 
 async def play(host: Host, membership: Membership) -> None:
@@ -140,7 +141,7 @@ async def play(host: Host, membership: Membership) -> None:
 async def _meet(host: Host, count: int) -> None:
     """Wait to know `count` peers, for as long as new ones keep turning up."""
     with suppress(TimeoutError):
-        while (known := len(host.node.peers())) < count:
+        while (known := len(runtime_of(host.node).book)) < count:
             await asyncio.wait_for(host.node.wait_for_peers(known + 1), _MEETING_PATIENCE_S)
 
 

@@ -12,7 +12,7 @@ from sectrust_node.swarm.tally import Seat, Tally
 MAX_MEMBERS = 5_000
 MAX_GROUPS = 64
 MAX_REFUSAL_CLASSES = 64
-OVERDUE_S = 15.0  # a turn that meets stallers takes two time-outs
+OVERDUE_S = 20.0  # a turn that meets stallers takes two time-outs
 
 
 class SwarmFullError(Exception):
