@@ -65,6 +65,7 @@ class AddressBook:
         self._usable: list[str] | None = None
         self._dud_share = 0.0  # of the untried contacts dialled lately
         self.contested: dict[str, None] = {}  # URLs that more than one peer claims
+        self.my_url: str | None = None  # whoever claims it was here before me
         self.my_sequence = 0  # the highest in any record of mine, from this run or an earlier one
         self.on_news: Callable[[], None] = lambda: None
 
@@ -159,12 +160,14 @@ class AddressBook:
         except MessageError:
             return False
         url = record.url if self._networks.allows_url(record.url) else join_url
-        if url is None:
+        if url is None or url == self.my_url:
             return False
         contact = Contact(record, url, record.token, alive_at)
         old, gone = self.get(record.id), self._departed.get(record.id)
         if old or gone:
-            if not (_supersedes(contact, old, gone) and _is_genuine(record)):
+            if not (
+                _supersedes(contact, old, gone, first_hand=bool(issuer)) and _is_genuine(record)
+            ):
                 return False
             contact.verified = True
         if old and old.url == url:
@@ -283,13 +286,13 @@ class AddressBook:
         self._usable = None
 
 
-def _supersedes(new: Contact, old: Contact | None, gone: Departed | None) -> bool:
+def _supersedes(new: Contact, old: Contact | None, gone: Departed | None, first_hand: bool) -> bool:
     sequence = new.record.sequence
     if old:
         return sequence > old.record.sequence
     assert gone
     if sequence == gone.record.sequence:
-        return new.alive_at > gone.at
+        return first_hand or (new.alive_at > gone.at and not gone.replaced)
     return sequence > gone.record.sequence
 
 

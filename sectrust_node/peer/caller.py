@@ -16,17 +16,20 @@ from sectrust_node.wire.messages import (
     Refusal,
     TransactReply,
 )
-from sectrust_node.wire.refusal import MessageError
+from sectrust_node.wire.refusal import STATUS, MessageError
 from sectrust_node.wire.reports import decode_report
 
 Failure = Literal["refused", "silent", "replaced", "local"]
+
+# An honest peer may turn a large request away unread, and then it has nothing to sign.
+_UNREAD = {STATUS[reason]: reason for reason in ("too-large", "too-slow", "busy")}
 
 
 class CallError(Exception):
     """`replaced`: another peer has proved that it now answers at the address."""
 
     def __init__(self, failure: Failure, cause: str) -> None:
-        super().__init__(cause)
+        super().__init__(f"it refused ({cause})" if failure == "refused" else cause)
         self.failure, self.cause = failure, cause
 
 
@@ -34,6 +37,7 @@ class Caller:
     def __init__(self, context: Context, transport: Transport) -> None:
         self._context, self.transport = context, transport
         self.answered_at = NEVER  # the last signed reply from anybody else
+        self.heard_at = NEVER  # the last report
 
     async def hello(self, url: str, peer: str | None, **fields: object) -> tuple[str, HelloReply]:
         """Who answered, and what. `peer` is None for a join address."""
@@ -50,7 +54,8 @@ class Caller:
             report = decode_report(contact.id, reply.opinions)
         except MessageError as error:
             raise self._unusable(error) from None
-        context.book.hear_news(reply.news, now())
+        self.heard_at = now()
+        context.book.hear_news(reply.news, self.heard_at)
         return report
 
     async def transact(self, contact: Contact, data: bytes, on_slow: Callable[[], None]) -> bytes:
@@ -110,9 +115,8 @@ class Caller:
         return envelope.signer, reply
 
     def _refusal(self, url: str, peer: str | None, request: bytes, response: Response) -> CallError:
-        if len(request) > MAX_SMALL_BYTES and not response.body:
-            # A peer may turn a large request away unread, and then has nothing to sign.
-            return CallError("refused", "too-large" if response.status == 413 else "busy")
+        if len(request) > MAX_SMALL_BYTES and response.status in _UNREAD and not response.body:
+            return CallError("refused", _UNREAD[response.status])
         if not 400 <= response.status < 500 or not response.body:
             raise MessageError("malformed", f"HTTP status {response.status}")
         envelope, refusal = open_reply(response.body, Refusal, request, None, MAX_SMALL_BYTES)

@@ -2,9 +2,10 @@
 
 import asyncio
 from collections.abc import Iterable, Sequence
-from itertools import islice
+from itertools import filterfalse, islice
 
 from sectrust_node.peer.blame import Blame
+from sectrust_node.peer.book import Contact
 from sectrust_node.peer.caller import Caller, CallError
 from sectrust_node.peer.context import Context, now
 from sectrust_node.peer.deal import DealError
@@ -43,28 +44,37 @@ class Dealer:
         peers = whom_to_ask(
             context.engine, context.book.usable(), self._ask_count, can_ask, context.rng
         )
-        peers = [peer for peer in peers if context.book.get(peer)]
-        await asyncio.gather(*(self.ask(peer, subjects) for peer in peers))
+        contacts = list(filter(None, map(context.book.get, peers)))
+        await self._hear(contacts, subjects)
         context.counters.decided(now() - started_at)
-        return len(peers)
+        return len(contacts)
 
-    async def ask(self, peer: str, subjects: Iterable[str]) -> Report | None:
-        contact, started_at = self._context.book.get(peer), now()
-        if contact is None:
-            return None
+    async def ask(self, peer: str, subjects: Sequence[str]) -> Report | None:
+        contact = self._context.book.get(peer)
+        return (await self._hear([contact], subjects))[0] if contact else None
+
+    async def _hear(self, contacts: list[Contact], subjects: Sequence[str]) -> list[Report | None]:
         named = list(islice(filter(fits, subjects), MAX_NAMED_SUBJECTS))
-        try:
-            report = await self._caller.ask(contact, named)
-        except CallError as error:
+        started_at, failures = now(), []
+
+        async def hear(contact: Contact) -> Report | None:
+            try:
+                report = await self._caller.ask(contact, named)
+            except CallError as error:
+                failures.append((contact, error))
+                return None
+            self._blame.asking.clear(contact.id)
+            self._context.engine.hear(report)
+            return report
+
+        reports = await asyncio.gather(*map(hear, contacts))
+        for contact, error in failures:  # only now is it known whether the others answered
             self._blame.ask_failed(contact, error, started_at)
-            return None
-        self._blame.asking.clear(peer)
-        self._context.engine.hear(report)
-        return report
+        return reports
 
     def decide(self, candidates: Iterable[str]) -> tuple[str, Ranking]:
-        engine, blocked = self._context.engine, self._context.admission.block
-        ranking = engine.rank([subject for subject in candidates if subject not in blocked])
+        engine = self._context.engine
+        ranking = engine.rank(filterfalse(self._context.admission.bars, candidates))
         # A peer under back-off is the last resort, but comes before one that is not trusted enough.
         trusted = [subject for subject, trust in ranking if trust >= self._policy.min_trust]
         free = set(self._blame.dealing.prefer(trusted, now()))
@@ -82,8 +92,7 @@ class Dealer:
             )
         except CallError as error:
             await blame.transaction_failed(contact, error, started_at)
-            cause = f"it refused ({error.cause})" if error.failure == "refused" else error.cause
-            raise DealError(f"no reply from {peer}: {cause}", error.failure) from None
+            raise DealError(f"no reply from {peer}: {error}", error.failure) from None
         blame.dealing.clear(peer)
         return reply
 

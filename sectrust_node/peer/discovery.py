@@ -16,8 +16,11 @@ log = logging.getLogger(__name__)
 
 _JOINS_AT_ONCE = 3
 _LONGEST_RETRY_S = 5.0  # for a peer that is alone
-_REJOIN_INTERVALS = 4  # greeting a join address now and then merges the halves of a split swarm
-_CONTEST_PAUSE_S = 0.1
+# Greeting a join address again merges the islands of a split swarm. Islands are likeliest at the
+# start, when one name leads to many peers that do not yet know each other.
+_FIRST_REJOIN_S = 0.25
+_REJOIN_INTERVALS = 4
+_TRADING_S = 10.0
 
 
 class Discovery:
@@ -28,11 +31,10 @@ class Discovery:
         self._join = join
         self._unreachable: set[str] = set()  # join addresses already complained of
         self._join_due_at = NEVER
-        self._joined = False
+        self._join_pause_s = _FIRST_REJOIN_S
         self._source: str | None = None  # the last peer that brought news
         self._news, self._contest, self._grew = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._waiting = 0
-        self._asks_seen = 0
         context.book.on_news = self._on_news
 
     def start(self) -> None:
@@ -55,8 +57,9 @@ class Discovery:
         context, at = self._context, now()
         interval_s = context.limits.exchange_interval_s
         hellos = []
-        if rejoin or at >= self._join_due_at or not self._joined or self._alone():
-            self._join_due_at = at + _REJOIN_INTERVALS * interval_s * context.rng.uniform(0.5, 1.5)
+        if rejoin or at >= self._join_due_at or self._alone():
+            self._join_due_at = at + self._join_pause_s * context.rng.uniform(0.5, 1.5)
+            self._join_pause_s = min(2 * self._join_pause_s, _REJOIN_INTERVALS * interval_s)
             urls = context.rng.sample(self._join, min(len(self._join), _JOINS_AT_ONCE))
             hellos += [self._greet_join(url) for url in urls]
             if lost := context.book.lost():
@@ -77,10 +80,8 @@ class Discovery:
         if self._context.book.contested:
             self._contest.set()
         # Among peers that ask each other for reports, news travels on the replies for nothing.
-        asks = self._context.counters.served["ask"]
-        if asks == self._asks_seen:
+        if now() - self._caller.heard_at > _TRADING_S:
             self._news.set()
-        self._asks_seen = asks
 
     async def _keep_exchanging(self) -> None:
         context, pause_s = self._context, 0.0
@@ -110,8 +111,10 @@ class Discovery:
                 url = next(iter(book.contested))
                 del book.contested[url]
                 if claimant := book.claimant(url):
-                    self._tasks.spawn(self._greet(claimant, want=0))
-                    await asyncio.sleep(_CONTEST_PAUSE_S)
+                    # Paced, so that made-up claims can use up neither my CPU nor my connections.
+                    greeting = self._tasks.spawn(self._greet(claimant, want=0))
+                    await asyncio.wait([greeting], timeout=0.5)
+                    await asyncio.sleep(0.05)
 
     def _next_partner(self) -> Contact | None:
         book, rng, at = self._context.book, self._context.rng, now()
@@ -143,15 +146,14 @@ class Discovery:
         except CallError as error:
             if url not in self._unreachable:
                 self._unreachable.add(url)
-                cause = f"it refused ({error.cause})" if error.failure == "refused" else error.cause
                 # Once I have peers, a join address that has gone is nothing to worry about.
                 level = logging.WARNING if self._alone() else logging.INFO
-                log.log(level, "cannot join through %s: %s; will keep trying", url, cause)
+                log.log(level, "cannot join through %s: %s; will keep trying", url, error)
             return 0
         if url in self._unreachable:
             self._unreachable.remove(url)
+            self._join_due_at, self._join_pause_s = NEVER, _FIRST_REJOIN_S
             log.info("reached the join address %s", url)
-        self._joined = len(self._context.book) > 0
         return found
 
     async def _hello(self, url: str, peer: str | None, want: int = MAX_RECORDS) -> int:

@@ -85,6 +85,7 @@ class Runtime:
                 listener = Listener(self.endpoint, self.context.limits)
                 await listener.start(sock)
                 stack.push_async_callback(listener.close)
+            self.book.my_url = self.context.url
             await self._adopt_own_network()
             self._transport.open()
             stack.push_async_callback(self._transport.close)

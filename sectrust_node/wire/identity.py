@@ -107,9 +107,14 @@ class Admission:
     allow: frozenset[str] | None = None
     block: frozenset[str] = frozenset()
 
+    def bars(self, subject: str) -> bool:
+        """The allow-list is of peers, so it says nothing of other subjects, such as URLs."""
+        if self.allow is None or subject in self.allow:
+            return subject in self.block
+        return subject in self.block or bool(ID_PATTERN.fullmatch(subject))
+
     def check(self, key: bytes) -> None:
-        peer = id_of(key)
-        if peer in self.block or (self.allow is not None and peer not in self.allow):
+        if self.bars(id_of(key)):
             raise MessageError("not-allowed")
         if self.work_bits and work_of(key) < self.work_bits:
             raise MessageError("too-little-work", f"{self.work_bits} bits are required")

@@ -20,6 +20,7 @@ from sectrust_node.wire.records import next_sequence
 from sectrust_node.wire.refusal import MessageError
 
 DEFAULT_OPINIONS = 128
+_COLUMN_TYPES = float, float, int, float
 
 T = TypeVar("T")
 
@@ -47,11 +48,8 @@ def encode_report(report: Report, limit: int = MAX_OPINIONS) -> bytes:
     opinions, extra = _fitting(report.opinions), _fitting(report.extra)
     columns = tuple(zip(*islice(opinions.values(), limit), strict=True)) or ((),) * 4
     fields: dict[str, object] = {"subjects": tuple(islice(opinions, limit))}
-    fields["satisfaction"], fields["direct_trust"], fields["count"], fields["age"] = columns
-    if bool in map(type, columns[0] + columns[1] + columns[2] + columns[3]):
-        # A Report takes True for 1, as Python does. The wire does not.
-        for name, column in zip(Opinion._fields, columns, strict=True):
-            fields[name] = [+value for value in column]
+    for name, kind, column in zip(Opinion._fields, _COLUMN_TYPES, columns, strict=True):
+        fields[name] = tuple(map(kind, column))  # a Report also takes True, or a Fraction
     if extra:
         fields["extra_names"] = tuple(extra)
         fields["extra_values"] = tuple(map(float, extra.values()))
