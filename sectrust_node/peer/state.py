@@ -1,0 +1,148 @@
+"""Keeping a peer's key, trust and address book across restarts."""
+
+import asyncio
+import logging
+import os
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from sectrust_node.peer import state_format
+from sectrust_node.peer.pacing import paced
+from sectrust_node.peer.runtime import Runtime
+from sectrust_node.peer.state_folder import StateFolder
+from sectrust_node.trust.options import InputError
+from sectrust_node.trust.snapshot import DamageError, changes_of, restore, snapshot
+from sectrust_node.wire.identity import Identity
+
+log = logging.getLogger(__name__)
+
+PAUSE_S = 2.0  # between saves, which leaves time to have a change on disk within five seconds
+_LATEST_TIME_S = 1e12
+
+
+def saved_identity(
+    path: str | os.PathLike[str], identity: Identity | None = None, work_bits: int = 0
+) -> Identity:
+    """The folder's key. A new folder is given `identity`, or else a new one."""
+    if not isinstance(identity, Identity | None):
+        raise InputError(f"identity must be an Identity, not {type(identity).__name__}")
+    with closing(StateFolder(path)) as folder:
+        key = folder.path / "key"
+        if (data := folder.read("key")) is not None:
+            with _loading(key):
+                saved = state_format.decode_key(data)
+            if identity and identity.id != saved.id:
+                raise InputError(f"{key} is the key of {saved.id}, not of {identity.id}")
+            return saved
+        if identity is None and (folder.path / "state").exists():
+            raise InputError(f"{key} is missing, so the state beside it cannot be used")
+        identity = identity or Identity.generate(work_bits)
+        try:
+            folder.write("key", state_format.encode_key(identity))
+        except OSError as error:
+            raise InputError(f"cannot write {key}: {error.strerror}") from None
+        return identity
+
+
+def load(runtime: Runtime, data: bytes, time_of_day_s: float) -> None:
+    """Raises DamageError, or InputError for a sound file that is not for this peer."""
+    parts = state_format.decode_state(data)
+    match next(parts, None):
+        case {"saved_at": float(saved_at), "book": dict(book)} if abs(saved_at) < _LATEST_TIME_S:
+            down_s = max(0.0, time_of_day_s - saved_at)
+            restore(runtime.context.engine, parts, down_s)
+            runtime.import_book(book, down_s)
+        case _:
+            raise DamageError("its first part has the wrong shape")
+
+
+@contextmanager
+def _loading(path: Path) -> Iterator[None]:
+    advice = "restore a backup, or move it away to start afresh"
+    try:
+        yield
+    except DamageError as error:
+        raise InputError(f"{path} is damaged: {error}; {advice}") from None
+    except InputError as error:
+        raise InputError(f"cannot load {path}: {error}") from None
+
+
+class Keeper:
+    """Loads a runtime's state at once, and saves it for as long as the runtime runs."""
+
+    def __init__(self, path: str | os.PathLike[str], runtime: Runtime) -> None:
+        self._runtime, self._folder = runtime, StateFolder(path)
+        self._file = self._folder.path / "state"
+        self._stopping = asyncio.Event()
+        self._saving: asyncio.Task[None] | None = None
+        self._spent = False
+        try:
+            if (data := self._folder.read("state")) is not None:
+                with _loading(self._file):
+                    load(runtime, data, time.time())
+            key = self._folder.path / "key"
+            if key.stat().st_mode & 0o077:
+                log.warning("other users can read %s; chmod 600 it", key)
+        except BaseException:
+            self._folder.close()
+            raise
+
+    async def start(self) -> None:
+        if self._spent:  # and the folder may be another node's by now
+            raise RuntimeError("a Node runs once; make a new one with the same state folder")
+        self._spent = True
+        try:
+            await self._runtime.start()
+        except BaseException:
+            self._folder.close()
+            raise
+        self._saving = asyncio.create_task(self._keep_saving())
+
+    async def stop(self) -> None:
+        """Raises OSError if the last save fails."""
+        assert self._saving
+        try:
+            await self._runtime.stop()
+        finally:
+            self._stopping.set()
+            # A write in its thread cannot be cancelled, and the lock must outlast it.
+            await asyncio.shield(self._saving)
+
+    async def _keep_saving(self) -> None:
+        saved, failing = None, False
+        with closing(self._folder):
+            while not self._stopping.is_set():
+                try:
+                    if (version := self._version()) != saved:
+                        await self._save()
+                    if failing:
+                        log.info("saved %s again", self._file)
+                    saved, failing = version, False
+                except OSError as error:
+                    self._runtime.counters.failed_saves += 1
+                    if not failing:
+                        log.error(
+                            "cannot save %s: %s; will keep trying", self._file, error.strerror
+                        )
+                    failing = True
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._stopping.wait(), PAUSE_S)
+            await self._save()
+
+    def _version(self) -> object:
+        book = self._runtime.book
+        return changes_of(self._runtime.context.engine), book.my_sequence, book.fingerprints()
+
+    async def _save(self) -> None:
+        encode = state_format.encode_part
+        parts = [encode(part) async for part in paced(snapshot(self._runtime.context.engine))]
+        parts.insert(0, encode({"saved_at": time.time(), "book": self._runtime.export_book()}))
+        await asyncio.to_thread(self._write, parts)
+
+    def _write(self, parts: list[bytes]) -> None:
+        try:
+            self._folder.write("state", state_format.encode_state(parts))
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(self._file)) from None

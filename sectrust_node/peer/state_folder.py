@@ -1,0 +1,64 @@
+"""A folder that one node holds at a time, and whose files are replaced whole or not at all."""
+
+import fcntl
+import os
+from pathlib import Path
+
+from sectrust_node.trust.options import InputError
+
+
+class StateFolder:
+    """Made if need be, and locked until `close`. The lock ends with the process, however it ends."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+            raise InputError(f"state must be the path of a folder, not {path!r}")
+        self.path = Path(os.path.expanduser(path)).absolute()  # noqa: PTH111 (Path's may raise)
+        try:
+            self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self._lock = open(self.path / "lock", "ab", opener=_private)  # noqa: SIM115
+        except OSError as error:
+            cause = "not a folder" if isinstance(error, FileExistsError) else error.strerror
+            raise InputError(f"cannot keep state in {self.path}: {cause}") from None
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            self._lock.close()
+            held = isinstance(error, BlockingIOError)
+            cause = "another node is using it" if held else error.strerror
+            raise InputError(f"cannot keep state in {self.path}: {cause}") from None
+
+    def close(self) -> None:
+        self._lock.close()
+
+    def read(self, name: str) -> bytes | None:
+        path = self.path / name
+        try:
+            return path.read_bytes()
+        except OSError as error:
+            # A dangling link is a volume that is not mounted, not a fresh start.
+            if isinstance(error, FileNotFoundError) and not path.is_symlink():
+                return None
+            raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+    def write(self, name: str, data: bytes) -> None:
+        """Blocks until the data would survive a power cut."""
+        draft = self.path / f"{name}.new"
+        draft.unlink(missing_ok=True)  # left by a crash, with who knows what mode
+        try:
+            with open(draft, "xb", opener=_private) as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(self.path / name)
+        finally:
+            draft.unlink(missing_ok=True)
+        folder = os.open(self.path, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def _private(path: str, flags: int) -> int:
+    return os.open(path, flags, 0o600)

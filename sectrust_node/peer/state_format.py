@@ -1,0 +1,77 @@
+"""The two files of a state folder, as bytes. Each begins with a line of its name and version.
+
+key     sectrust-key 1      then one line: the seed in hex, a space, the id
+state   sectrust-state 1    then MessagePack maps: the time of day and the address book, and
+                            the parts of a snapshot; then the SHA-256 of all that came before
+"""
+
+import hashlib
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import msgpack
+
+from sectrust_node.trust.options import InputError
+from sectrust_node.trust.snapshot import DamageError, Part
+from sectrust_node.wire.identity import Identity
+
+VERSION = 1
+
+_DIGEST_BYTES = 32
+_ANY_TEXT = "surrogatepass"  # a subject is any string, even one with no UTF-8
+
+
+def encode_key(identity: Identity) -> bytes:
+    return f"sectrust-key {VERSION}\n{identity.seed.hex()} {identity.id}\n".encode()
+
+
+def decode_key(data: bytes) -> Identity:
+    """People copy this file about, so its white space and a byte-order mark do not matter."""
+    words = _body("key", data.removeprefix(b"\xef\xbb\xbf").lstrip()).split()
+    if len(words) == 2 and re.fullmatch(rb"[0-9a-fA-F]{64}", words[0]):
+        identity = Identity(bytes.fromhex(words[0].decode()))
+        if identity.id.encode() == words[1]:
+            return identity
+    raise DamageError("the seed does not match the id")
+
+
+def encode_part(part: Part) -> bytes:
+    data: bytes = msgpack.packb(part, unicode_errors=_ANY_TEXT, buf_size=4096)
+    return data
+
+
+def encode_state(encoded_parts: Sequence[bytes]) -> bytes:
+    data = b"".join([b"sectrust-state %d\n" % VERSION, *encoded_parts])
+    return data + hashlib.sha256(data).digest()
+
+
+def decode_state(data: bytes) -> Iterator[Any]:
+    body = _body("state", data)[:-_DIGEST_BYTES]
+    if hashlib.sha256(data[:-_DIGEST_BYTES]).digest() != data[-_DIGEST_BYTES:]:
+        raise DamageError("its checksum does not match")
+    try:
+        # The decoder allocates whatever an array's header promises; skipping does not.
+        dry_run = _unpacker(body)
+        while dry_run.tell() < len(body):
+            dry_run.skip()
+        yield from _unpacker(body)
+    except (ValueError, msgpack.UnpackException):
+        raise DamageError("it is not MessagePack") from None
+
+
+def _unpacker(body: bytes) -> Any:
+    unpacker = msgpack.Unpacker(max_buffer_size=len(body) + 1, unicode_errors=_ANY_TEXT)
+    unpacker.feed(body)
+    return unpacker
+
+
+def _body(kind: str, data: bytes) -> bytes:
+    head = re.match(rb"sectrust-%b ([1-9][0-9]{0,8})[ \t\r]*[\r\n]" % kind.encode(), data)
+    if not head:
+        raise DamageError(f"it does not begin like a {kind} file")
+    if (version := int(head[1])) > VERSION:
+        raise InputError(
+            f"it has format version {version}, from a newer sectrust-node; this one reads {VERSION}"
+        )
+    return data[head.end() :]

@@ -1,0 +1,171 @@
+"""An engine's state as plain data, and back, for any model.
+
+A snapshot is a stream of small parts, so that its taker can pause between them and the engine can
+carry on meanwhile. Each row is whole; one that changes after its turn is in the next snapshot.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from operator import attrgetter
+from typing import Any, get_args, get_origin, get_type_hints
+
+from sectrust_node.trust.engine import TrustEngine, model_of, time_of
+from sectrust_node.trust.hearsay import Hearsay
+from sectrust_node.trust.model import Partner
+from sectrust_node.trust.options import InputError
+from sectrust_node.trust.values import MAX_COUNT, Opinion, Report
+
+Part = dict[str, Any]
+
+_ROWS_PER_PART = 256
+_MAX_TIME_S = 1e16
+
+
+class DamageError(ValueError):
+    """The parts are not what `snapshot` gives."""
+
+
+def changes_of(engine: TrustEngine) -> int:
+    """A snapshot is up to date while this stays the same."""
+    return engine._revision + engine._heard
+
+
+def snapshot(engine: TrustEngine) -> Iterator[Part]:
+    """Encode each part before the engine is used again: it shares the rows' lists."""
+    model = model_of(engine)
+    yield {"part": "engine", "me": engine.me, "model": engine._model_name}
+    yield from _table_parts("partners", model.partners, model.partner_type)
+    yield from _table_parts("advisers", model.advisers, model.adviser_type)
+    for issuer in list(model.hearsay.reports):
+        if heard := model.hearsay.reports.get(issuer):
+            yield {
+                "part": "report",
+                "issuer": issuer,
+                "heard_at": heard.heard_at,
+                "opinions": dict(heard.opinions),
+                "extra": dict(heard.extra),
+            }
+    # Last, so that no row is newer than the time, or than the wish to conceal it.
+    yield {
+        "part": "end",
+        "memory": dataclasses.asdict(model.memory),
+        "concealed": list(engine._concealed),
+        "time": time_of(engine),
+    }
+
+
+def _table_parts(name: str, table: Mapping[str, Any], row_type: type) -> Iterator[Part]:
+    names = list(table)
+    for start in range(0, len(names), _ROWS_PER_PART):
+        present = [key for key in names[start : start + _ROWS_PER_PART] if key in table]
+        rows = [table[key] for key in present]
+        columns = {
+            field.name: list(map(attrgetter(field.name), rows))
+            for field in dataclasses.fields(row_type)
+        }
+        yield {"part": name, "names": present, "columns": columns}
+
+
+def restore(engine: TrustEngine, parts: Iterable[Part], down_s: float) -> None:
+    """Fill an unused engine, `down_s` seconds on. On an error the engine is unchanged."""
+    if changes_of(engine):
+        raise InputError("it cannot be loaded into an engine that has already been used")
+    try:
+        _restore(engine, iter(parts), down_s)
+    except (InputError, DamageError):
+        raise
+    except (AttributeError, KeyError, StopIteration, TypeError, ValueError):
+        raise DamageError("a part is missing or has the wrong shape") from None
+
+
+def _restore(engine: TrustEngine, parts: Iterator[Part], down_s: float) -> None:
+    model, head = model_of(engine), next(parts)
+    if head["me"] != engine.me:
+        raise InputError(f"it belongs to the peer {head['me']!r:.40}, not to {engine.me!r}")
+    if head["model"] != engine._model_name:
+        raise InputError(
+            f"it was saved by the model {head['model']!r:.40}, not by {engine._model_name!r}"
+        )
+    types = {"partners": model.partner_type, "advisers": model.adviser_type}
+    readers = {name: _Reader(row_type) for name, row_type in types.items()}
+    tables: dict[str, dict[str, Any]] = {name: {} for name in types}
+    hearsay = Hearsay()
+    while (kind := (part := next(parts))["part"]) != "end":
+        if kind == "report":
+            opinions = {subject: Opinion(*said) for subject, said in part["opinions"].items()}
+            hearsay.put(Report(part["issuer"], opinions, part["extra"]), _time(part["heard_at"]))
+        else:
+            names = _names(part["names"])
+            tables[kind].update(zip(names, readers[kind].rows(part["columns"]), strict=True))
+    for partner in tables["partners"].values():
+        _check_partner(partner)
+    memory = _Reader(model.memory_type).row(part["memory"])
+    concealed, now = _names(part["concealed"]), _time(part["time"] + down_s)
+
+    model.partners, model.advisers = tables["partners"], tables["advisers"]
+    model.hearsay, model.memory = hearsay, memory
+    engine._concealed = set(concealed)
+    engine._clock_offset_s, engine._last_time = now - engine._clock(), now
+    engine._revision += 1
+
+
+class _Reader:
+    """Makes rows of one dataclass. A field that a model has gained since takes its default."""
+
+    def __init__(self, row_type: type) -> None:
+        self._row_type = row_type
+        self._checks = {name: _check_for(hint) for name, hint in get_type_hints(row_type).items()}
+
+    def row(self, fields: Mapping[str, Any]) -> Any:
+        for name, value in fields.items():
+            self._check(name, [value])
+        return self._row_type(**fields)
+
+    def rows(self, columns: Mapping[str, Any]) -> Iterator[Any]:
+        for name, values in columns.items():
+            self._check(name, values)
+        for values in zip(*columns.values(), strict=True):
+            yield self._row_type(**dict(zip(columns, values, strict=True)))
+
+    def _check(self, name: str, values: Iterable[object]) -> None:
+        if name not in self._checks:
+            raise InputError(f"it has the field {name!r:.40}, perhaps from a newer sectrust-node")
+        if not all(map(self._checks[name], values)):
+            raise DamageError(f"a value of {name} has the wrong type")
+
+
+def _check_for(hint: Any) -> Callable[[Any], bool]:
+    """The plain values of a model's rows: numbers, flags, names, and lists and dicts of them."""
+    if hint is float:
+        return lambda value: isinstance(value, int | float) and not math.isnan(value)
+    if hint in (int, bool, str):
+        return lambda value: isinstance(value, hint)
+    if get_origin(hint) is list:
+        item = _check_for(*get_args(hint))
+        return lambda value: isinstance(value, list) and all(map(item, value))
+    if get_origin(hint) is dict:
+        key, entry = map(_check_for, get_args(hint))
+        return lambda value: (
+            isinstance(value, dict) and all(map(key, value)) and all(map(entry, value.values()))
+        )
+    raise NotImplementedError(f"a model's state cannot hold {hint}")
+
+
+def _check_partner(partner: Partner) -> None:
+    """What others will be told must be fit to send."""
+    _time(partner.last_deal)
+    if not (0 <= partner.satisfaction <= 1 and 1 <= partner.count <= MAX_COUNT):
+        raise DamageError("a partner's record is out of range")
+
+
+def _names(names: object) -> list[str]:
+    if not (isinstance(names, list) and all(isinstance(name, str) for name in names)):
+        raise DamageError("a name is not text")
+    return names
+
+
+def _time(time: float) -> float:
+    if not -_MAX_TIME_S < time < _MAX_TIME_S:
+        raise DamageError("a time is out of range")
+    return time
