@@ -30,6 +30,7 @@ _JOIN_ADDRESSES = 3
 _TURNS_AT_ONCE = 4 * (os.cpu_count() or 1)
 _TURN_LEASE_S = 1.0  # a slower turn is waiting for a staller, not for a core
 _PATIENCE_S = 120.0  # for a process to start, or to finish its last rounds
+_QUORUM = 0.75
 _STOP_S = 5.0
 
 
@@ -125,6 +126,10 @@ class Launcher:
                     await self._played(slot, _TURN_LEASE_S)
 
         await asyncio.gather(*(grant_turns() for _ in range(_TURNS_AT_ONCE)))
+        # Stragglers catch up later, but the rounds must not run away from most of the swarm.
+        running = sorted(self._running(), key=lambda slot: -slot.member.round)
+        for slot in running[: int(len(running) * _QUORUM)]:
+            await self._played(slot, _PATIENCE_S)
         await asyncio.sleep(ends_at - time.monotonic())
 
     async def _apply_events(self) -> None:
