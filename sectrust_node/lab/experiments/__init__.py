@@ -13,7 +13,10 @@ from sectrust_node.trust.options import unknown
 
 Experiment = Callable[[Bench], list[Table]]
 
-EXPERIMENTS: dict[str, str] = {}
+EXPERIMENTS: dict[str, str] = {
+    "met": "met_tables:met",
+    "crm": "crm_tables:crm",
+}
 
 
 def find_experiment(name: str) -> Experiment:

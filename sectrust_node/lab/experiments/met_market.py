@@ -39,7 +39,6 @@ class Outcome(NamedTuple):
     robustness: float  # eq. 11: 1 if the honest seller wins every duopoly deal, −1 if none
     dishonest_error: float  # eq. 12: how far advice was from each duopoly seller's true quality
     honest_error: float
-    lead: list[int]  # the honest seller's deals less its rival's, at the end of each day
 
 
 def robustness(model: str, attack: str, seed: int, *, advice_only: bool = False) -> float:
@@ -59,16 +58,14 @@ def trade(
     if attack not in ATTACKS:
         raise unknown("attack", attack, ATTACKS)
     market = _Market(model, ATTACKS[attack], networks, advice_only, Random(seed))
-    lead = []
     for _ in range(days):
         market.open_day()
-        lead.append(market.sales[market.honest] - market.sales[market.dishonest])
+    won, lost = market.sales[market.honest], market.sales[market.dishonest]
     readings = days * len(market.buyers)
     return Outcome(
-        lead[-1] / (sum(market.sales.values()) or 1),
+        (won - lost) / (won + lost or 1),
         market.errors[market.dishonest] / readings,
         market.errors[market.honest] / readings,
-        lead,
     )
 
 

@@ -1,0 +1,62 @@
+"""Figures 4 to 9 of the CRM paper, for the models that we have."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from sectrust_node.lab.experiments.bench import Bench
+from sectrust_node.lab.experiments.crm_market import ORACLE, ROUNDS, Round, trade
+from sectrust_node.lab.stats import estimate
+from sectrust_node.lab.table import Table
+from sectrust_node.trust.models import MODELS
+
+CONSUMERS = [x for x in ("crm", "beta", "sectrust", "hardened", "alone") if x in MODELS] + [ORACLE]
+MARKETS = {"Honest": 0.0, "Biased": 0.5}  # the share of consumers that lie
+PERIODS = 6
+
+
+def mean_utility(rounds: Sequence[Round]) -> float:
+    return sum(x.utility for x in rounds) / sum(x.chosen.total() for x in rounds)
+
+
+def share_chosen(kind: str, rounds: Sequence[Round]) -> float:
+    return sum(x.chosen[kind] for x in rounds) / sum(x.chosen.total() for x in rounds)
+
+
+MEASURES: dict[str, Callable[[Sequence[Round]], float]] = {
+    "utility per deal": mean_utility,
+    "share of good providers": partial(share_chosen, "good"),
+    "share of fickle providers": partial(share_chosen, "fickle"),
+}
+
+
+def crm(bench: Bench) -> list[Table]:
+    """CRM's market of good, ordinary, bad and fickle providers."""
+    rounds = bench.size(ROUNDS, 18)
+    period = rounds // PERIODS
+    cases = [(model, liars, rounds) for model in CONSUMERS for liars in MARKETS.values()]
+    runs = bench.repeat(_trial, cases)
+    return [
+        Table(
+            f"{market} market: {name}",
+            "round",
+            {
+                end: {
+                    model: estimate(
+                        measure(run[end - period : end]) for run in runs[model, liars, rounds]
+                    )
+                    for model in CONSUMERS
+                }
+                for end in range(period, rounds + 1, period)
+            },
+            name,
+            "lines",
+            f"Each row covers {period} rounds. The oracle knows each provider's kind.",
+            digits=2,
+        )
+        for market, liars in MARKETS.items()
+        for name, measure in MEASURES.items()
+    ]
+
+
+def _trial(model: str, liars: float, rounds: int, seed: int) -> list[Round]:
+    return trade(model, seed, liars=liars, rounds=rounds)
