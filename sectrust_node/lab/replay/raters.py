@@ -29,6 +29,7 @@ class Raters(Hearsay):
         model = self._model(rater)
         model.record(target, outcome, 1.0, self.now)
         report = self.reports[rater] = self.reports.get(rater) or _LiveReport(model, self)
+        report.opinions = _LiveOpinions(model, self)  # a new object tells caches of the change
         witnesses = self._by_subject.setdefault(target, {})
         witnesses.pop(rater, None)
         witnesses[rater] = report

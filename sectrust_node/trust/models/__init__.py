@@ -7,6 +7,7 @@ from sectrust_node.trust.options import unknown
 
 MODELS = {
     "sectrust": "sectrust:SecTrust",
+    "hardened": "hardened:Hardened",
     "alone": "alone:Alone",
     "beta": "beta:Beta",
     "dynamic": "dynamic:Dynamic",

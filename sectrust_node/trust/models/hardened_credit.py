@@ -1,0 +1,181 @@
+"""How far the hardened model believes each issuer.
+
+Evidence adds up as log-odds. Whatever an attacker can copy, such as my own opinions, may lower
+them but never raises them.
+"""
+
+from collections.abc import Mapping
+from itertools import islice
+from math import exp
+
+from sectrust_node.trust.hearsay import Heard
+from sectrust_node.trust.model import Model
+from sectrust_node.trust.models.hardened_state import Credit, Dealings, HardenedParameters, Priors
+from sectrust_node.trust.values import Opinion, Report, Verdict
+
+# Log-odds for and against. Good conduct is cheap to fake, so bad conduct always says more.
+SERVICE = 2.5, 8.0
+FORESIGHT = 4.0, 7.0
+AGREEMENT = 0.7, 3.0
+REPUTE = 2.0
+FALSE_PRAISE, SLANDER = 4.5, 2.5
+NEWCOMERS = 2.5
+
+FORESIGHT_RANGE = -8.0, 3.0
+AGREEMENT_RANGE = -4.0, 1.5
+NEWCOMERS_RANGE = -3.0, 1.0
+RETENTION = 0.95  # of foresight, at each check
+
+TOLERATED_GAP = 0.17
+HALF_PROOF = 2.5  # the first-hand log-odds that make half of an issuer's weight proven
+CROWD = 10.0  # the unproven weight at which a correct forecast earns each witness half
+QUORUM = 2.0  # the standing at which a consensus counts half
+REVIEW_EFFORT = 40  # opinions of others that one review may look up, give or take a subject
+
+STRANGER = Credit()
+
+
+def logistic(odds: float) -> float:
+    return 1 / (1 + exp(-odds)) if odds > -700 else 0.0
+
+
+def improvement(said: float, forecast: float, outcome: float) -> float:
+    """By how much advice beat my forecast, in squared error."""
+    return (forecast - outcome) ** 2 - (said - outcome) ** 2
+
+
+def familiarity(deals: float) -> float:
+    """1 for one deal, and never more than 2."""
+    return 2 * deals / (deals + 1)
+
+
+def _within(value: float, bounds: tuple[float, float]) -> float:
+    return min(bounds[1], max(bounds[0], value))
+
+
+class Sceptic(Model[HardenedParameters, Dealings, Credit]):
+    """The half of the model that judges issuers."""
+
+    parameters = HardenedParameters
+    partner_type = Dealings
+    adviser_type = Credit
+    memory_type = Priors
+    memory: Priors
+
+    def credibility(self, issuer: str, now: float) -> float:
+        return self._credibility(self.advisers.get(issuer, STRANGER))
+
+    def screen(self, subject: str, now: float) -> dict[str, Verdict]:
+        least = self.params.least_credibility
+        return {
+            issuer: "credible" if self.credibility(issuer, now) > least else "not-credible"
+            for issuer in self.witnesses(subject)
+        }
+
+    def worth_asking(self, partner: str, now: float) -> float:
+        credibility = self.credibility(partner, now)
+        return credibility if credibility > self.params.least_credibility else 0.0
+
+    def on_report(self, report: Report, now: float) -> None:
+        self._review(report.issuer, report.opinions, now)
+
+    def _credibility(self, credit: Credit) -> float:
+        suspicion = min(0.0, self.memory.newcomers) * (1 - credit.proof)
+        return logistic(self.params.first_odds + credit.odds + suspicion)
+
+    def _fade(self, age_s: float) -> float:
+        """Hyperbolic, so that old evidence weakens but still ranks above none."""
+        return 1 / (1 + self.params.decay * age_s / self.params.interval_s) if age_s > 0 else 1.0
+
+    def _settle(self, issuer: str, now: float) -> None:
+        """Bring an issuer's stored terms up to date with its evidence."""
+        credit, first_odds = self.adviser(issuer), self.params.first_odds
+        first_hand = credit.foresight
+        if partner := self.partners.get(issuer):
+            service = SERVICE[0] * partner.satisfaction - SERVICE[1] * (1 - partner.satisfaction)
+            first_hand += service * familiarity(partner.weight * self._fade(partner.age(now)))
+        credit.odds = first_hand + credit.review
+        credit.proof = first_hand / (first_hand + HALF_PROOF) if first_hand > 0 else 0.0
+        credit.standing = max(0.0, logistic(first_odds + credit.odds) - logistic(first_odds))
+
+    # After a deal of mine
+
+    def _check_witnesses(
+        self, subject: str, forecast: float, outcome: float, crowd: float, now: float
+    ) -> None:
+        """Credit each witness by what it said beforehand. `crowd` is their unproven weight.
+
+        A crowd shares its gain, or one lucky guess would prove a thousand identities at once.
+        """
+        reward = FORESIGHT[0] / (1 + crowd / CROWD)
+        for issuer, heard in self.witnesses(subject).items():
+            credit = self.adviser(issuer)
+            gain = improvement(heard.opinions[subject].satisfaction, forecast, outcome)
+            gain *= reward if gain > 0 else FORESIGHT[1]
+            credit.foresight = _within(RETENTION * credit.foresight + gain, FORESIGHT_RANGE)
+            credit.checks += 1
+            self._settle(issuer, now)
+
+    def _check_newcomers(self, subject: str, forecast: float, outcome: float) -> None:
+        """A fresh identity inherits the record of those before it, so changing key gains nothing."""
+        first_odds, weight, said = self.params.first_odds, 0.0, 0.0
+        for issuer, heard in self.witnesses(subject).items():
+            credit = self.advisers.get(issuer, STRANGER)
+            if not credit.checks and issuer not in self.partners:
+                credibility = logistic(first_odds + credit.odds)
+                weight += credibility
+                said += credibility * heard.opinions[subject].satisfaction
+        if weight:
+            gain = improvement(said / weight, forecast, outcome)
+            gain *= NEWCOMERS * weight / (weight + logistic(first_odds))
+            record = RETENTION * self.memory.newcomers + gain
+            self.memory.newcomers = _within(record, NEWCOMERS_RANGE)
+
+    # On a new report
+
+    def _review(self, issuer: str, opinions: Mapping[str, Opinion], now: float) -> None:
+        """Replaces the last review, so that repeating a report adds nothing."""
+        partners, praise, slander, unknown = self.partners, 0.0, 0.0, []
+        for subject in opinions:
+            if subject == issuer or subject == self.me:
+                continue
+            if partner := partners.get(subject):
+                mine = partner.satisfaction
+                gap = abs(opinions[subject].satisfaction - mine)
+                evidence = familiarity(partner.weight) * (2 * mine - 1) * (TOLERATED_GAP - gap)
+                if mine < 0.5:
+                    praise -= evidence
+                else:
+                    slander += evidence
+            else:
+                unknown.append(subject)
+        self.adviser(issuer).review = (
+            FALSE_PRAISE * min(0.0, praise)
+            + SLANDER * min(0.0, slander)
+            + REPUTE * self._consensus(issuer, self.hearsay.about(issuer), issuer)
+            + self._agreement(issuer, opinions, unknown)
+        )
+        self._settle(issuer, now)
+
+    def _agreement(self, issuer: str, opinions: Mapping[str, Opinion], unknown: list[str]) -> float:
+        """How well a report fits the consensus, on a sample that its issuer cannot foresee."""
+        effort, total = REVIEW_EFFORT, 0.0
+        start = int(self.rng.random() * len(unknown))
+        for subject in unknown[start:] + unknown[:start]:
+            witnesses = self.hearsay.about(subject)
+            lean = 2 * opinions[subject].satisfaction - 1
+            fit = lean * self._consensus(subject, witnesses, issuer)
+            total += fit * AGREEMENT[fit < 0]
+            effort -= len(witnesses) + 1
+            if effort <= 0:
+                break
+        return _within(total, AGREEMENT_RANGE)
+
+    def _consensus(self, subject: str, witnesses: Mapping[str, Heard], accused: str) -> float:
+        """From −1 to 1: what those who stand above a stranger say of a subject."""
+        advisers, standing, lean = self.advisers, QUORUM, 0.0
+        for issuer, heard in islice(witnesses.items(), 256):
+            if (say := advisers.get(issuer, STRANGER).standing) and issuer != accused:
+                standing += say
+                lean += say * (2 * heard.opinions[subject].satisfaction - 1)
+        return lean / standing

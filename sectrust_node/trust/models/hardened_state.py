@@ -1,0 +1,48 @@
+"""The parameters and the tables of the hardened model. docs/hardened.md has the symbols."""
+
+from dataclasses import dataclass
+
+from sectrust_node.trust.model import Adviser, Memory, Parameters, Partner
+from sectrust_node.trust.options import setting
+
+
+@dataclass(frozen=True)
+class HardenedParameters(Parameters):
+    # Evidence about a subject, in deals of my own
+    prior_deals: float = setting(0.35, "k: weight of the prior", 0, 1e6, exclusive=True)
+    memory_deals: float = setting(10.0, "N: most that my own deals weigh", 1, 1e6)
+    proven_deals: float = setting(10.0, "H: most that all proven advice weighs", 0, 1e6)
+    unproven_deals: float = setting(1.0, "K: most that all unproven advice weighs", 0, 1e6)
+    recent_weight: float = setting(0.35, "ρ: least weight of a new outcome in the recent mean")
+    decay: float = setting(0.1, "λ: decay per interval", 0, 1e3)
+    interval_s: float = setting(3600.0, "unit of time for λ", 1e-3, 1e12)
+    learn_prior: bool = setting(True, "whether the prior follows my first deals, or stays at ½")
+
+    # Evidence about an issuer, in log-odds that its advice is sound
+    first_odds: float = setting(-0.75, "L₀: log-odds of a stranger", -20, 20)
+    least_credibility: float = setting(0.15, "γ: credibility to exceed", exclusive=True)
+
+
+@dataclass(slots=True)
+class Dealings(Partner):
+    recent: float = 0.0
+    historical: float = 0.0
+    weight: float = 0.0  # deals, weighed by their value, faded and capped
+
+
+@dataclass(slots=True)
+class Credit(Adviser):
+    foresight: float = 0.0  # from what it said before my deals
+    review: float = 0.0  # from its latest report, and what others say of it
+
+    # These follow from the above and from its service; stored because every score reads them.
+    odds: float = 0.0
+    proof: float = 0.0  # the share of its weight that it has earned from me first-hand
+    standing: float = 0.0  # its say in the review of others
+
+
+@dataclass(slots=True)
+class Priors(Memory):
+    first_deals: float = 0.0
+    first_outcomes: float = 0.0
+    newcomers: float = 0.0  # the foresight of all issuers never checked before, taken as one
