@@ -14,6 +14,8 @@ COMMANDS = {
     "node": "Run one peer.",
     "swarm": "Run a swarm of peer processes on this machine.",
     "simulate": "Run a scenario quickly and repeatably, without a network.",
+    "observe": "Keep the score of a swarm in containers, and serve its dashboard.",
+    "compare": "Put saved runs side by side.",
     "replay": "Try a model on a history of real ratings.",
     "reproduce": "Repeat an experiment from the papers.",
 }

@@ -1,22 +1,23 @@
 """What `swarm` and `simulate` share: the scenario's options, progress, and the ending."""
 
 import functools
-import json
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from sectrust_node.cli.common import option
-from sectrust_node.cli.show import show_summary
+from sectrust_node.cli.outputs import Outputs
 from sectrust_node.swarm.catalogue import load_scenario, shipped_scenarios, vary
-from sectrust_node.swarm.scenario import Scenario
-from sectrust_node.swarm.summary import summarise
+from sectrust_node.swarm.dashboard import record
 from sectrust_node.swarm.tally import Tally
+
+if TYPE_CHECKING:
+    from sectrust_node.lab.simulator import Simulation
 
 SCENARIO_HELP = (
     f"SCENARIO is a TOML file or one of: {', '.join(shipped_scenarios())}. "
@@ -84,9 +85,21 @@ def recent_rates(tally: Tally) -> str:
     return f"success {success:.2f} (blind {blind:.2f}, all-knowing {best:.2f})"
 
 
-def finish(scenario: Scenario, tally: Tally, as_json: bool) -> None:
-    summary = {"scenario": scenario.name, "seed": scenario.seed, **summarise(tally)}
-    if as_json:
-        click.echo(json.dumps(summary))
-    else:
-        show_summary(summary)
+def finish_simulation(simulation: "Simulation", outputs: Outputs) -> None:
+    tally = simulation.tally
+    if not outputs.report:
+        outputs.deliver(record.named_summary(tally, simulation.scenario), None)
+        return
+    run = record.record(tally, simulation.scenario, "finished", simulated=True)
+    for viewer, subjects in record.sample_to_explain(tally):
+        engine = simulation.by_id[viewer.ids[0]].engine
+        for subject in subjects:
+            answer = engine.explain(subject.ids[0]).to_dict()
+            run["explanations"].append(
+                record.explanation(tally, viewer, subject, answer, record.MAX_SAVED_WITNESSES)
+            )
+    outputs.deliver(run["summary"], run)
+
+
+def finish(scenario: Any, tally: Tally, as_json: bool) -> None:
+    Outputs(as_json).deliver(record.named_summary(tally, scenario), None)

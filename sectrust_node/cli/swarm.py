@@ -2,44 +2,71 @@
 
 import asyncio
 import secrets
-import signal
 import socket
-from contextlib import suppress
 
 import click
 
-from sectrust_node.cli.common import json_option, printable
-from sectrust_node.cli.runs import SCENARIO_HELP, finish, progress, recent_rates, scenario_options
+from sectrust_node.cli.common import option, printable
+from sectrust_node.cli.outputs import Outputs, output_options
+from sectrust_node.cli.runs import SCENARIO_HELP, progress, recent_rates, scenario_options
+from sectrust_node.cli.watching import conclude, until_signal
+from sectrust_node.peer.listener import bind
+from sectrust_node.swarm.dashboard.guard import Guard
+from sectrust_node.swarm.dashboard.watch import Watch
 from sectrust_node.swarm.launcher import Launcher
 from sectrust_node.swarm.observer import Observer
-from sectrust_node.swarm.observer_server import observer_app, serve
+from sectrust_node.swarm.observer_server import DEFAULT_PORT, observer_app, serve
 from sectrust_node.swarm.scenario import Scenario
+from sectrust_node.trust.options import InputError
+
+_PATIENCE_S = 60.0  # for a report's explanations
+_HURRIED_PATIENCE_S = 3.0  # the same, after Ctrl-C
 
 
 @click.command(epilog=SCENARIO_HELP)
 @scenario_options
-@json_option
-def command(scenario: Scenario, as_json: bool) -> int:
+@output_options
+@option(
+    "--dashboard-port",
+    type=click.IntRange(0, 65535),
+    metavar="PORT",
+    help=f"The dashboard's port on loopback.  [default: {DEFAULT_PORT}, or else a free one]",
+)
+@option("--hold", is_flag=True, help="After the run, keep the dashboard open until Ctrl-C.")
+def command(scenario: Scenario, outputs: Outputs, dashboard_port: int | None, hold: bool) -> int:
     """Run a swarm on this machine: one process per peer, talking over HTTP on loopback."""
     observer, token = Observer(conducted=True), secrets.token_hex(16)
-    with socket.create_server(("127.0.0.1", 0)) as listener:
+    watch, guard = Watch(observer, scenario), Guard(secrets.token_urlsafe(12))
+
+    async def play() -> None:
+        with progress(scenario.workload.rounds) as update:
+            await launcher.run(lambda done: update(done, recent_rates(observer.tally)))
+
+    async def run() -> None:
+        async with serve(observer, observer_app(watch, token, guard), listener), launcher:
+            watch.stopped = not await until_signal(play())
+            if watch.stopped:
+                click.echo("Stopped early.", err=True)
+            await conclude(watch, outputs, _HURRIED_PATIENCE_S if watch.stopped else _PATIENCE_S)
+            if hold and not watch.stopped:
+                click.echo(f"The dashboard stays at {url}/ until Ctrl-C.", err=True)
+                await until_signal(asyncio.Event().wait())
+
+    with _listen(dashboard_port) as listener:
         url = f"http://127.0.0.1:{listener.getsockname()[1]}"
         launcher = Launcher(scenario, observer, url, token)
+        click.echo(f"Dashboard: {url}/#token={guard.token}", err=True)
         click.echo(f"Starting {scenario.peers} peers.", err=True)
-        with suppress(asyncio.CancelledError, KeyboardInterrupt):
-            asyncio.run(_run(launcher, token, listener))
-    if not observer.finished:
-        click.echo("Stopped early.", err=True)
-    finish(scenario, observer.tally, as_json)
+        asyncio.run(run())
     if launcher.failures:
         raise click.ClickException(printable(f"peers died: {', '.join(launcher.failures)}"))
-    return 0 if observer.finished else 130
+    return 130 if watch.stopped else 0
 
 
-async def _run(launcher: Launcher, token: str, listener: socket.socket) -> None:
-    observer, task = launcher.observer, asyncio.current_task()
-    assert task
-    asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, task.cancel)
-    with progress(launcher.scenario.workload.rounds) as update:
-        async with serve(observer, observer_app(observer, token), listener), launcher:
-            await launcher.run(lambda done: update(done, recent_rates(observer.tally)))
+def _listen(port: int | None) -> socket.socket:
+    if port is not None:
+        return bind("127.0.0.1", port)
+    try:
+        return bind("127.0.0.1", DEFAULT_PORT)
+    except InputError:
+        return bind("127.0.0.1", 0)

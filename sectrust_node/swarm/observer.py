@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -12,6 +13,7 @@ from sectrust_node.swarm.tally import Seat, Tally
 MAX_MEMBERS = 5_000
 MAX_GROUPS = 64
 MAX_REFUSAL_CLASSES = 64
+MAX_SWITCHES = 256
 OVERDUE_S = 20.0  # a turn that meets stallers takes two time-outs
 
 
@@ -53,6 +55,7 @@ class Observer:
         self.tally = Tally()
         self.members: dict[str, Member] = {}
         self.switched_off: set[str] = set()
+        self.switches: deque[tuple[int, str, bool]] = deque(maxlen=MAX_SWITCHES)  # with the round
         self.finished = False
         self._conducted, self._clock = conducted, clock
         self._first_turn_at: float | None = None
@@ -99,6 +102,8 @@ class Observer:
 
     def switch(self, group: str, active: bool) -> None:
         """Turn a group's behaviour on or off. While off, its members act as honest peers."""
+        if active == (group in self.switched_off):
+            self.switches.append((self.tally.rounds, group, active))
         if active:
             self.switched_off.discard(group)
         else:

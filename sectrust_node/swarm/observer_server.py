@@ -1,4 +1,4 @@
-"""The observer's HTTP endpoint."""
+"""The observer's HTTP endpoint: its members' check-ins, its summary and the dashboard."""
 
 import asyncio
 import socket
@@ -9,14 +9,18 @@ from aiohttp import web
 from pydantic import ValidationError
 
 from sectrust_node.swarm import checkin
+from sectrust_node.swarm.dashboard.guard import Guard
+from sectrust_node.swarm.dashboard.routes import Dashboard
+from sectrust_node.swarm.dashboard.watch import Watch
 from sectrust_node.swarm.observer import Observer, SwarmFullError
-from sectrust_node.swarm.summary import summarise
 
+DEFAULT_PORT = 8700
 _ROLL_CALL_S = 1.0
 
 
-def observer_app(observer: Observer, token: str) -> web.Application:
+def observer_app(watch: Watch, token: str, guard: Guard) -> web.Application:
     """`token` is the one that the swarm's members hold."""
+    observer = watch.observer
 
     async def check_in(request: web.Request) -> web.Response:
         body, claimed = await request.read(), request.headers.get(checkin.MAC_HEADER, "")
@@ -33,10 +37,16 @@ def observer_app(observer: Observer, token: str) -> web.Application:
         return web.Response(body=reply, headers=headers)
 
     async def summary(request: web.Request) -> web.Response:
-        return web.json_response(summarise(observer.tally))
+        return web.json_response(watch.summary())
+
+    async def health(request: web.Request) -> web.Response:
+        return web.Response(text="ok\n")
 
     app = web.Application(client_max_size=checkin.MAX_BODY_BYTES)
-    app.add_routes([web.post(checkin.PATH, check_in), web.get("/api/summary", summary)])
+    app.router.add_post(checkin.PATH, check_in)
+    # Other containers reach these two by any name, and neither gives away an id.
+    app.add_routes([web.get("/api/summary", summary), web.get("/healthz", health)])
+    app.add_routes(Dashboard(watch, guard).routes())
     return app
 
 

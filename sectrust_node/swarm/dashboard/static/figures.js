@@ -1,0 +1,70 @@
+// What the page works out from a run. Nothing here touches the page.
+
+const SMOOTHED_DEALS = 100; // fewer, and a curve shows mostly chance
+const VERDICT_DEALS = 150;
+const LEAST_VERDICT_DEALS = 30;
+
+const sum = (values) => values.reduce((total, value) => total + value, 0);
+
+/** [name, group] for each group with members, the honest first. */
+function groupsOf(run) {
+  const groups = Object.entries(run.summary.groups).filter(([, group]) => group.peers);
+  return groups.sort(([, a], [, b]) => a.malicious - b.malicious);
+}
+
+/** The points up to `end` that together hold at least this many deals, if there are so many. */
+function lastPoints(series, deals, end = series.length) {
+  let start = end;
+  for (let held = 0; start > 0 && held < deals; ) held += series[--start].transactions;
+  return series.slice(start, end);
+}
+
+function meanOf(points, pick) {
+  const known = points.filter((point) => pick(point) != null);
+  const deals = sum(known.map((point) => point.transactions));
+  return deals ? sum(known.map((point) => pick(point) * point.transactions)) / deals : null;
+}
+
+function smoothed(series, pick) {
+  return series.map((_, index) => meanOf(lastPoints(series, SMOOTHED_DEALS, index + 1), pick));
+}
+
+/** Are the honest peers winning? Go by how much of the gap from blind to all-knowing they close. */
+function verdictOf(series) {
+  const points = lastPoints(series, VERDICT_DEALS);
+  const deals = sum(points.map((point) => point.transactions));
+  const [success, blind, best] = ["success_rate", "random_rate", "oracle_rate"].map((rate) =>
+    meanOf(points, (point) => point[rate]),
+  );
+  const [lead, gap] = [success - blind, best - blind];
+  const chance = 2 * Math.sqrt(Math.max(blind * (1 - blind), 0.01) / deals); // two standard errors
+  let headline = "Honest peers do no better than chance";
+  if (deals < LEAST_VERDICT_DEALS) headline = "Too early to tell";
+  else if (lead < -chance) headline = "Honest peers are losing";
+  else if (gap < 0.02) headline = best > 0.5 ? "There is no cheat to avoid" : "No choice would help";
+  else if (lead > chance) headline = lead >= gap / 2 ? "Honest peers are winning" : "Honest peers are ahead";
+  return { headline, deals, success, blind, best, losing: deals >= LEAST_VERDICT_DEALS && lead < -chance };
+}
+
+function droppedOf(standing) {
+  const dropped = standing.recommenders_dropped;
+  const judged = dropped + standing.recommenders_kept;
+  return { dropped, judged, share: judged ? dropped / judged : null };
+}
+
+function kindsOf(run, malicious, key) {
+  const groups = groupsOf(run).filter(([, group]) => group.malicious === malicious);
+  const kinds = [...new Set(groups.map(([, group]) => group[key]))];
+  return kinds.length > 2 ? `${kinds.length} kinds` : kinds.join(", ");
+}
+
+const FULL_TRUST = 250; // as in tally.py; a higher byte is a peer that was never scored
+
+/** The viewer's trust in run.peers[index], or null. */
+function trustOf(viewer, index) {
+  viewer.cells ??= atob(viewer.trusts);
+  const cell = viewer.cells.charCodeAt(index);
+  return cell <= FULL_TRUST ? cell / FULL_TRUST : null;
+}
+
+const viewersOf = (run) => run.peers.filter((peer) => peer.trusts != null);
