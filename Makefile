@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q
 
-.PHONY: run test test-slow test-containers test-browser lint
+.PHONY: run test test-slow test-containers test-browser lint compose-up compose-down
 
 run: .venv/.run  ## A swarm of 30 peers; pass options as ARGS="--peers 100"
 	@$(BIN)/sectrust swarm $(ARGS)
@@ -20,6 +20,18 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+# Compose 1.29 gives up on a request after a minute, which is too soon among hundreds.
+COMPOSE ?= COMPOSE_HTTP_TIMEOUT=600 $(shell docker compose version >/dev/null 2>&1 \
+	&& echo docker compose || echo docker-compose)
+
+compose-up:  ## 200 peers in containers; pass options as ARGS="--scale liar=60"
+	PYTHON=$(PYTHON) sh deploy/build-image.sh $(SECTRUST_IMAGE)
+	$(COMPOSE) up --detach $(ARGS)
+	@$(COMPOSE) logs observer | grep -o 'Dashboard: .*' | tail -n 1
+
+compose-down:
+	$(COMPOSE) -f docker-compose.yml -f docker-compose.addresses.yml down --volumes
+
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
@@ -31,3 +43,7 @@ $(BIN)/pip:
 .venv/.dev: .venv/.run
 	$(BIN)/pip install -q -r requirements-dev.txt
 	@touch $@
+
+.PHONY: soak
+soak: .venv/.dev  ## 100 peers for 30 minutes
+	$(BIN)/python -m tests.soak $(ARGS)

@@ -14,10 +14,14 @@ COMMANDS = {
     "node": "Run one peer.",
     "swarm": "Run a swarm of peer processes on this machine.",
     "simulate": "Run a scenario quickly and repeatably, without a network.",
+    "deploy": "Write a scenario's files for Compose, Docker Swarm or Kubernetes.",
+    "doctor": "Check that this machine can carry a scenario.",
+    "member": "Run one peer of a swarm in containers.",
     "observe": "Keep the score of a swarm in containers, and serve its dashboard.",
     "compare": "Put saved runs side by side.",
     "replay": "Try a model on a history of real ratings.",
     "reproduce": "Repeat an experiment from the papers.",
+    "bench": "Measure speed and memory beside their floors.",
 }
 
 

@@ -1,0 +1,76 @@
+"""`sectrust deploy`."""
+
+import json
+import shlex
+from pathlib import Path
+
+import click
+
+from sectrust_node.cli.common import json_option, option, printable
+from sectrust_node.cli.runs import SCENARIO_HELP, scenario_options
+from sectrust_node.swarm.deploy.docker import compose, stack
+from sectrust_node.swarm.deploy.folder import write_folder
+from sectrust_node.swarm.deploy.kubernetes import kubernetes
+from sectrust_node.swarm.deploy.plan import make_plan
+from sectrust_node.swarm.doctor import Machine, cores_needed, examine
+from sectrust_node.swarm.observer import MAX_MEMBERS
+from sectrust_node.swarm.scenario import Scenario
+from sectrust_node.trust.options import InputError
+
+
+@click.command(epilog=SCENARIO_HELP)
+@scenario_options
+@option(
+    "--target",
+    type=click.Choice(["compose", "stack", "kubernetes"]),
+    default="compose",
+    help="What will run it; a stack is for Docker Swarm.",
+)
+@option("--out", type=click.Path(path_type=Path), help="A new folder.  [default: NAME-TARGET]")
+@option("--image", help="The image's name.  [default: sectrust-node:NAME]")
+@option("--addresses", is_flag=True, help="With Compose, give each container its own address.")
+@json_option
+def command(
+    scenario: Scenario,
+    target: str,
+    out: Path | None,
+    image: str | None,
+    addresses: bool,
+    as_json: bool,
+) -> None:
+    """Write the files that run a scenario in containers, on one machine or on many."""
+    if scenario.peers > MAX_MEMBERS:
+        raise InputError(
+            f"the observer follows up to {MAX_MEMBERS:,} peers, not {scenario.peers:,}; "
+            "`sectrust simulate` can run more"
+        )
+    plan = make_plan(scenario, image)
+    commands = [f"sh deploy/build-image.sh {plan.image}"]
+    if target == "compose":
+        deployment = compose(plan, addresses)
+        checks = examine(scenario, Machine.inspect(), "addresses" if addresses else "shared")
+        notes = [
+            f"This machine is short of {check.name}: {check.fix}"
+            for check in checks
+            if check.verdict == "short"
+        ]
+    else:
+        deployment = stack(plan) if target == "stack" else kubernetes(plan)
+        notes = [f"The peers will keep about {cores_needed(scenario):.1f} cores busy."]
+        if image:
+            commands.append(f"docker push {image}")
+        else:
+            notes.append("Other machines need the image: give --image a name in your registry.")
+    folder = out or Path(f"{plan.name}-{target}")
+    write_folder(folder, deployment, [group.behaviour for group in scenario.groups if group.size])
+    commands = [f"cd {shlex.quote(str(folder.absolute()))}", *commands, *deployment.commands]
+    if as_json:
+        files = [*deployment.files, *deployment.secret_files]
+        answer = {"version": 1, "folder": str(folder), "files": files, "commands": commands}
+        click.echo(json.dumps(answer))
+    else:
+        click.echo(f"Wrote {printable(str(folder))}, for {scenario.peers:,} peers. To run it:")
+        for line in commands:
+            click.echo(f"  {printable(line)}")
+    for note in notes:
+        click.echo(note, err=True)

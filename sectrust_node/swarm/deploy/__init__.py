@@ -1,0 +1,1 @@
+"""Swarms in containers: the files that describe them, and what runs inside each."""

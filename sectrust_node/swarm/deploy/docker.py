@@ -1,0 +1,149 @@
+"""Files for Docker Compose, and for a Docker Swarm stack."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from sectrust_node.swarm.deploy.folder import Deployment, to_yaml
+from sectrust_node.swarm.deploy.plan import (
+    OBSERVER_LIMIT_MIB,
+    OBSERVER_PORT,
+    PEER_PORT,
+    USER_ID,
+    Plan,
+    Service,
+    reachable_at,
+)
+from sectrust_node.trust.options import InputError
+
+BRIDGE_PORTS = 1023  # Linux's limit
+_MEETING_PORTS = f"{PEER_PORT}-{PEER_PORT + 7}"
+_DEFAULT_OVERLAY_PEERS = 240  # an overlay is a /24, less an address for each node
+_LARGE_OVERLAY = "10.200.0.0/16"
+
+Data = dict[str, Any]
+
+
+def compose(plan: Plan, addresses: bool = False) -> Deployment:
+    """Without `addresses`, the peers share one network namespace."""
+    if addresses and plan.peers >= BRIDGE_PORTS:
+        raise InputError(
+            f"a bridge has {BRIDGE_PORTS:,} ports, too few for {plan.peers:,} peers and the "
+            "observer; leave out --addresses, or use several machines with --target kubernetes"
+        )
+    common = _container(plan) | {
+        "pull_policy": "never",
+        "security_opt": ["no-new-privileges:true"],
+        "pids_limit": 64,
+    }
+    front = {
+        "build": {"context": ".", "dockerfile": "deploy/Dockerfile", "args": ["BASE_IMAGE"]},
+        "ports": [f"127.0.0.1:${{SECTRUST_PORT:-{OBSERVER_PORT}}}:{OBSERVER_PORT}"],
+    }
+    observer = common | _observer(plan, _literal) | {"mem_limit": f"{OBSERVER_LIMIT_MIB}m"}
+    observer["environment"]["SECTRUST_PUBLIC_URL"] = (
+        f"http://127.0.0.1:${{SECTRUST_PORT:-{OBSERVER_PORT}}}"
+    )
+    place: Data
+    document: Data
+    if addresses:
+        place, settings = _on_peers_network(), reachable_at("peers", "observer")
+        services = {"observer": observer | front | {"networks": ["default", "peers"]}}
+        document = {"services": services, "networks": {"peers": {"internal": True}}}
+    else:
+        place = {"network_mode": "service:network"}
+        settings = {"SECTRUST_MEETING_PORTS": _MEETING_PORTS}
+        holder = common | front | {"entrypoint": ["sleep", "infinity"], "mem_limit": "32m"}
+        services = {"network": holder, "observer": observer | place}
+        document = {"services": services}
+    for service in plan.services:
+        services[service.name] = {
+            **common | place | _member(service, settings, _literal),
+            "depends_on": ["observer"],
+            "mem_limit": f"{service.limit_mib}m",
+            "deploy": {"replicas": service.size},
+        }
+    files = {"docker-compose.yml": to_yaml(document)}
+    return Deployment(files, _secrets(plan), ["docker compose up --detach"])
+
+
+def stack(plan: Plan) -> Deployment:
+    def deploy(replicas: int, limit_mib: int, restart: str) -> Data:
+        return {
+            "replicas": replicas,
+            "endpoint_mode": "dnsrr",  # peers dial each other, not a load balancer
+            "resources": {"limits": {"memory": f"{limit_mib}M"}},
+            "restart_policy": {"condition": restart},
+        }
+
+    services = {
+        "observer": {
+            **_container(plan) | _observer(plan, _untemplated),
+            "networks": ["default", "peers"],  # an internal network publishes no port
+            "ports": [{"target": OBSERVER_PORT, "published": OBSERVER_PORT, "mode": "host"}],
+            "deploy": deploy(1, OBSERVER_LIMIT_MIB, "any"),
+        }
+    }
+    for service in plan.services:
+        services[service.name] = {
+            **_container(plan) | _on_peers_network(),
+            **_member(service, reachable_at("peers", "observer"), _untemplated),
+            "deploy": deploy(service.size, service.limit_mib, "none"),
+        }
+    network: Data = {"driver": "overlay", "internal": True}
+    if plan.peers > _DEFAULT_OVERLAY_PEERS:
+        network["ipam"] = {"config": [{"subnet": _LARGE_OVERLAY}]}
+    document = {"version": "3.9", "services": services, "networks": {"peers": network}}
+    command = f"docker stack deploy --compose-file stack.yml {plan.name}"
+    return Deployment({"stack.yml": to_yaml(document)}, _secrets(plan), [command])
+
+
+def descriptor_limit(peers: int) -> int:
+    """Enough for the observer, to which every peer keeps a connection."""
+    return max(8192, 2 * peers)
+
+
+def _container(plan: Plan) -> Data:
+    descriptors = descriptor_limit(plan.peers)
+    return {
+        "image": plan.image,
+        "user": f"{USER_ID}:{USER_ID}",
+        "read_only": True,
+        "cap_drop": ["ALL"],
+        "init": True,
+        "ulimits": {"nofile": {"soft": descriptors, "hard": descriptors}},
+        "logging": {"driver": "json-file", "options": {"max-size": "1m"}},
+    }
+
+
+def _observer(plan: Plan, escape: Callable[[str], str]) -> Data:
+    environment = {key: escape(text) for key, text in plan.observer_environment().items()}
+    return {"command": ["observe"], "env_file": ["members.env"], "environment": environment}
+
+
+def _member(service: Service, settings: Mapping[str, str], escape: Callable[[str], str]) -> Data:
+    return {
+        "command": ["member"],
+        "env_file": ["members.env", "attackers.env"] if service.malicious else ["members.env"],
+        "environment": {**{k: escape(text) for k, text in service.environment.items()}, **settings},
+    }
+
+
+def _on_peers_network() -> Data:
+    return {"networks": {"peers": {"aliases": ["peers"]}}}
+
+
+def _secrets(plan: Plan) -> dict[str, str]:
+    return {
+        "members.env": f"SECTRUST_TOKEN={plan.token}\n",
+        "attackers.env": f"SECTRUST_CABAL={plan.cabal}\n",
+    }
+
+
+def _literal(text: str) -> str:
+    """Safe from Compose's interpolation."""
+    return text.replace("$", "$$")
+
+
+def _untemplated(text: str) -> str:
+    """Swarm also reads every variable as a Go template."""
+    return _literal(text).replace("{{", '{{"{{"}}')

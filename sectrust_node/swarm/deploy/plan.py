@@ -1,0 +1,120 @@
+"""A scenario as services and their settings, whatever then runs them."""
+
+import json
+import re
+import secrets
+from dataclasses import dataclass, field
+from itertools import count
+
+from sectrust_node.swarm.deploy.timetable import format_events
+from sectrust_node.swarm.scenario import Group, Scenario
+from sectrust_node.trust.options import InputError
+
+PEER_PORT = 7700
+OBSERVER_PORT = 8700
+USER_ID = 65532  # as in the Dockerfile
+OBSERVER_LIMIT_MIB = 512
+
+_RESERVED = ("network", "observer", "peers", "localhost")
+_SLUG_LENGTH = 24  # two of them and a suffix must fit a DNS label
+
+
+@dataclass(frozen=True)
+class Service:
+    """One group. Its peers are replicas, so they all have these settings."""
+
+    name: str
+    size: int
+    malicious: bool
+    limit_mib: int
+    environment: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    title: str
+    image: str
+    peers: int
+    services: list[Service]
+    token: str = field(default_factory=lambda: secrets.token_hex(16), repr=False)
+    cabal: str = field(default_factory=lambda: secrets.token_hex(16), repr=False)
+
+    def observer_environment(self) -> dict[str, str]:
+        return {"SECTRUST_LISTEN": f"0.0.0.0:{OBSERVER_PORT}", "SECTRUST_NAME": self.title}
+
+
+def make_plan(scenario: Scenario, image: str | None = None) -> Plan:
+    if scenario.workload.ask == "all":
+        raise InputError("a live peer asks at most 64 others; `sectrust simulate` can ask all")
+    for text in scenario.name, *(group.name for group in scenario.groups):
+        if not text.isprintable():
+            raise InputError(f"a deployed scenario needs printable names, not {text!r}")
+    name = slug(scenario.name, "swarm")
+    image = image or f"sectrust-node:{name}"
+    if not re.fullmatch(r"[a-z0-9][\w.:/@-]{0,254}", image, re.ASCII):
+        raise InputError(f"--image must be a name such as host/team/sectrust:1, not {image!r}")
+    services: list[Service] = []
+    for group in scenario.groups:
+        taken = [*_RESERVED, *(service.name for service in services)]
+        stem = slug(group.name, "group")
+        labels = (f"{stem}-{number}" if number > 1 else stem for number in count(1))
+        label = next(label for label in labels if label not in taken)
+        if group.size:
+            limit_mib = 3 * memory_mib(group, scenario)
+            environment = _environment(group, scenario)
+            services.append(Service(label, group.size, group.malicious, limit_mib, environment))
+    return Plan(name, scenario.name, image, scenario.peers, services)
+
+
+def identities(scenario: Scenario) -> int:
+    """The peers that the swarm seems to have, a Sybil counting as many."""
+    return sum(group.size * group.new_behaviour().identity_count() for group in scenario.groups)
+
+
+def memory_mib(group: Group, scenario: Scenario) -> int:
+    """What one container is expected to use. docs/containers.md has the measurements."""
+    known = min(identities(scenario), 2048)  # the size of an address book
+    crashes = any(e.group == group.name and e.action == "crash" for e in scenario.events)
+    siblings = group.new_behaviour().identity_count() - 1
+    return 40 + known // 12 + siblings * (1 + known // 300) + 20 * crashes
+
+
+def slug(text: str, fallback: str) -> str:
+    """A name that Docker, DNS and Kubernetes all accept."""
+    words = "-".join(re.findall(r"[a-z0-9]+", text.lower()))
+    if not words[:1].isalpha():
+        words = f"{fallback}-{words}"
+    return words[:_SLUG_LENGTH].rstrip("-")
+
+
+def reachable_at(peers: str, observer: str) -> dict[str, str]:
+    """Settings for a peer with its own address. The name `peers` resolves to any of them."""
+    return {
+        "SECTRUST_LISTEN": f"0.0.0.0:{PEER_PORT}",
+        "SECTRUST_JOIN": f"http://{peers}:{PEER_PORT}",
+        "SECTRUST_OBSERVER": f"http://{observer}:{OBSERVER_PORT}",
+    }
+
+
+def _environment(group: Group, scenario: Scenario) -> dict[str, str]:
+    workload = scenario.workload
+    starters = sum(other.size for other in scenario.groups if scenario.starts_present(other))
+    events = [(event.round, event.action) for event in scenario.events if event.group == group.name]
+    settings = {
+        "GROUP": group.name,
+        "BEHAVIOUR": group.behaviour,
+        "OPTIONS": group.options and json.dumps(group.options),
+        "MODEL": group.model,
+        "PARAMS": group.params and json.dumps(group.params),
+        "POLICY": group.policy and json.dumps(group.policy),
+        "DEALS_PER_S": workload.deals_per_s,
+        "DURATION_S": workload.rounds / workload.deals_per_s,
+        "CANDIDATES": workload.candidates,
+        "ASK": workload.ask,
+        "MEET": min(starters - 1, 1000),
+        "EVENTS": format_events(events),
+    }
+    return {
+        f"SECTRUST_{key}": str(value) for key, value in settings.items() if value not in ({}, "")
+    }
