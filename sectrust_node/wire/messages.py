@@ -160,3 +160,13 @@ class Opinions(Message):
 
 
 REQUESTS: dict[str, type[Request]] = {request.type: request for request in (Hello, Ask, Transact)}
+TYPES = (
+    *REQUESTS.values(),
+    HelloReply,
+    AskReply,
+    TransactReply,
+    Refusal,
+    Address,
+    Broadcast,
+    Opinions,
+)
