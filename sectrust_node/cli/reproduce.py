@@ -8,6 +8,7 @@ from pathlib import Path
 import click
 
 from sectrust_node.cli.common import json_option, option, printable
+from sectrust_node.cli.outputs import save
 from sectrust_node.cli.runs import progress
 from sectrust_node.cli.tables import jobs_option, show_tables
 from sectrust_node.lab.experiments import EXPERIMENTS, find_experiment
@@ -20,6 +21,9 @@ FORMAT_VERSION = 1
 @click.command()
 @click.argument("name", required=False, envvar="SECTRUST_EXPERIMENT")
 @option("--quick", is_flag=True, help="Small swarms and two seeds: a rough answer in seconds.")
+@option(
+    "--full", is_flag=True, help="The thesis's own sizes and 30 seeds: hours of processor time."
+)
 @option(
     "--seeds",
     type=click.IntRange(1, 1000),
@@ -37,6 +41,7 @@ FORMAT_VERSION = 1
 def command(
     name: str | None,
     quick: bool,
+    full: bool,
     seeds: int | None,
     jobs: int | None,
     out: Path | None,
@@ -46,12 +51,14 @@ def command(
     if name is None:
         _list(as_json)
         return
+    if quick and full:
+        raise click.UsageError("choose --quick or --full, not both")
     experiment = find_experiment(name)
     if out:  # fail now, not after an hour's work
         out.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=out).close()
-    tables = experiment(Bench(quick, seeds, jobs, progress))
-    about = {"version": FORMAT_VERSION, "experiment": name, "quick": quick}
+    tables = experiment(Bench(quick, seeds, jobs, progress, full))
+    about = {"version": FORMAT_VERSION, "experiment": name, "quick": quick, "full": full}
     text = json.dumps({**about, "tables": [table.as_data() for table in tables]})
     if as_json:
         click.echo(text)
@@ -69,13 +76,12 @@ def _list(as_json: bool) -> None:
     page = click.HelpFormatter(max_width=120)
     with page.section("Run one with `sectrust reproduce NAME [--quick] [--out DIR]`"):
         page.write_dl(list(about.items()))
-    click.echo(page.getvalue(), nl=False)
+    click.echo(page.getvalue() + "\nFigures and tables are the thesis's, where no paper is named.")
 
 
 def _save(stem: Path, text: str, plotted: list[Table]) -> None:
     data, picture = stem.with_suffix(".json"), stem.with_suffix(".png")
-    data.write_text(text + "\n", encoding="utf-8")
-    click.echo(printable(f"Wrote {data}"), err=True)
+    save(data, text + "\n")
     if not plotted:
         return
     if not find_spec("matplotlib"):
@@ -84,4 +90,4 @@ def _save(stem: Path, text: str, plotted: list[Table]) -> None:
     from sectrust_node.lab.plots import draw
 
     draw(plotted, picture)
-    click.echo(printable(f"Wrote {picture}"), err=True)
+    click.echo(printable(f"Saved {picture}"), err=True)

@@ -4,8 +4,15 @@ import json
 
 import click
 
-from sectrust_node.cli.common import json_option, option
-from sectrust_node.cli.runs import SCENARIO_HELP, finish, progress, recent_rates, scenario_options
+from sectrust_node.cli.common import option
+from sectrust_node.cli.outputs import Outputs, output_options
+from sectrust_node.cli.runs import (
+    SCENARIO_HELP,
+    finish_simulation,
+    progress,
+    recent_rates,
+    scenario_options,
+)
 from sectrust_node.cli.tables import jobs_option, show_tables
 from sectrust_node.lab.simulator import Simulation
 from sectrust_node.lab.sweep import MAX_RUNS, MEASURES, Point, parse_grid, sweep
@@ -33,20 +40,26 @@ _HEADINGS = {"success_rate": "success", "random_rate": "blind", "oracle_rate": "
     "Repeat it to try every combination.",
 )
 @jobs_option
-@json_option
+@output_options
 def command(
-    scenario: Scenario, seeds: int | None, sweeps: tuple[str, ...], jobs: int | None, as_json: bool
+    scenario: Scenario,
+    seeds: int | None,
+    sweeps: tuple[str, ...],
+    jobs: int | None,
+    outputs: Outputs,
 ) -> None:
     """Run a scenario without a network. The same seed always gives the same output."""
     if seeds or sweeps:
+        if outputs.files:
+            raise click.UsageError("--report and --series save one run; save a sweep with --json")
         points = sweep(scenario, parse_grid(sweeps), seeds or 1, jobs, progress)
-        (_print_json if as_json else _print_table)(scenario, points)
+        (_print_json if outputs.as_json else _print_table)(scenario, points)
         return
     simulation = Simulation(scenario)
     with progress(scenario.workload.rounds) as update:
         simulation.run(lambda tally: update(simulation.round, recent_rates(tally)))
     simulation.take_full_views()
-    finish(scenario, simulation.tally, as_json)
+    finish_simulation(simulation, outputs)
 
 
 def _print_json(scenario: Scenario, points: list[Point]) -> None:

@@ -11,8 +11,18 @@ from matplotlib.figure import Figure
 from sectrust_node.lab.stats import Estimate
 from sectrust_node.lab.table import Table
 
-# Okabe and Ito's palette. Markers, dashes and hatching repeat what colour says.
-_COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999"
+# Mostly Okabe and Ito's palette. Markers, dashes and hatching repeat what colour says.
+_COLOURS = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+    "#000000",
+    "#882255",
+    "#999999",
+)
 _MARKERS = "os^vDPX*<>h"
 _DASHES = "-", "--", "-.", ":"
 _HATCHES = "", "//", "..", "xx", "\\\\"

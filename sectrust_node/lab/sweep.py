@@ -48,7 +48,8 @@ def parse_grid(specs: Iterable[str]) -> Grid:
         key = key.replace("-", "_")  # as the flags spell it
         if key in grid:
             raise InputError(f"--sweep names {key!r} twice; list all its values in one")
-        grid[key] = list(dict.fromkeys(map(_value, texts)))
+        values = texts if key in ("model", "behaviour") else map(_value, texts)
+        grid[key] = list(dict.fromkeys(values))
     return grid
 
 

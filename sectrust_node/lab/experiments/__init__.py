@@ -14,8 +14,22 @@ from sectrust_node.trust.options import unknown
 Experiment = Callable[[Bench], list[Table]]
 
 EXPERIMENTS: dict[str, str] = {
+    "parameters": "thesis_accuracy:parameters",
+    "trust-error": "thesis_accuracy:trust_error",
+    "personality": "thesis_accuracy:personality",
+    "liars": "thesis_rivals:liars",
+    "collusion": "thesis_rivals:collusion",
+    "lying-rate": "thesis_rivals:lying_rate",
+    "oscillation": "thesis_rivals:oscillation",
+    "running-time": "thesis_rivals:running_time",
+    "rivals": "thesis_rivals:rivals",
+    "classification": "thesis_accuracy:classification",
+    "scale": "thesis_rivals:scale",
+    "decay": "thesis_accuracy:decay",
+    "load": "load:load",
     "met": "met_tables:met",
     "crm": "crm_tables:crm",
+    "attacks": "attacks:attacks",
 }
 
 

@@ -12,15 +12,21 @@ Case = tuple[Any, ...]
 
 @dataclass(frozen=True)
 class Bench:
-    """With `quick`, an experiment shrinks to some seconds. `seeds` overrides its own number."""
+    """An experiment takes minutes: with `quick` seconds, and with `full` whatever its paper did.
+
+    `seeds` overrides the experiment's own number.
+    """
 
     quick: bool = False
     seeds: int | None = None
     jobs: int | None = None
     progress: Progress = no_progress
+    full: bool = False
 
-    def size(self, full: T, quick: T) -> T:
-        return quick if self.quick else full
+    def size(self, usual: T, quick: T, full: T | None = None) -> T:
+        if self.full and full is not None:
+            return full
+        return quick if self.quick else usual
 
     def repeat(
         self, trial: Callable[..., T], cases: Iterable[Case], seeds: int = 5
