@@ -4,7 +4,7 @@ import sys
 from collections.abc import Mapping
 from importlib import import_module
 
-from sectrust_node.adversary import liars, nuisances
+from sectrust_node.adversary import liars, nuisances, schemers
 from sectrust_node.adversary.behaviour import Behaviour, Honest
 from sectrust_node.trust.options import InputError, unknown
 
@@ -19,6 +19,9 @@ BEHAVIOURS: dict[str, type[Behaviour]] = {
     "mirror": liars.Mirror,
     "whitewasher": liars.Whitewasher,
     "sybil": liars.Sybil,
+    "promoter": schemers.Promoter,
+    "hedger": schemers.Hedger,
+    "sniper": schemers.Sniper,
     "free-rider": nuisances.FreeRider,
     "staller": nuisances.Staller,
     "forger": nuisances.Forger,

@@ -1,0 +1,79 @@
+"""Attackers that know how the hardened model works, each aimed at one of its rules."""
+
+from collections.abc import Callable
+
+from sectrust_node.adversary.behaviour import Behaviour
+from sectrust_node.adversary.liars import HUGE_COUNT, Liar
+from sectrust_node.trust.options import setting
+from sectrust_node.trust.values import Opinion, Report, trusted_report
+
+PRAISE = Opinion(1.0, 1.0, HUGE_COUNT)  # as firm and as fresh as a claim can be
+BLAME = Opinion(0.0, 0.0, HUGE_COUNT)
+
+
+class Promoter(Liar):
+    """Never slanders, so agrees with every good deal, and praises allies it has never met.
+
+    Aimed at the review of reports, and at the weight of recent advice.
+    """
+
+    def judge(self, provider: str, outcome: float) -> float:
+        return outcome
+
+    def advise(self, report: Report) -> Report | None:
+        truths = {subject: _fresh(said) for subject, said in report.opinions.items()}
+        return _amended(report, truths | dict.fromkeys(self.cabal.ring(), PRAISE))
+
+    def ring_name(self) -> str:
+        return "promoters"
+
+
+class Hedger(Liar):
+    """Tells enough truth to stay credible, and always lies about the same few subjects.
+
+    Aimed at the credit for foresight. Each hedger picks its own few.
+    """
+
+    share: float = setting(0.25, "share of the subjects that it lies about")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._lies_about: dict[str, bool] = {}
+
+    def judge(self, provider: str, outcome: float) -> float:
+        return outcome
+
+    def advise(self, report: Report) -> Report | None:
+        self._lies_about = {
+            subject: self._lies_about.get(subject, self.rng.random() < self.share)
+            for subject in report.opinions
+        }
+        return _lying(self, report, self._lies_about.__getitem__)
+
+
+class Sniper(Liar):
+    """Lies only about subjects that the asker has never dealt with, and so cannot yet check.
+
+    Aimed at the review of reports. With `service=0` it serves well, to earn a partner's credit.
+    """
+
+    def judge(self, provider: str, outcome: float) -> float:
+        return outcome
+
+    def tailor(self, report: Report, theirs: Report) -> Report:
+        lies = _lying(self, report, lambda subject: subject not in theirs.opinions)
+        return _amended(lies, dict(theirs.opinions))
+
+
+def _fresh(opinion: Opinion) -> Opinion:
+    return opinion._replace(count=HUGE_COUNT, age=0.0)
+
+
+def _amended(report: Report, opinions: dict[str, Opinion]) -> Report:
+    return trusted_report(report.issuer, {**report.opinions, **opinions}, report.extra)
+
+
+def _lying(liar: Behaviour, report: Report, about: Callable[[str], bool]) -> Report:
+    subjects = filter(about, report.opinions)
+    lies = {subject: PRAISE if liar.cabal.is_ally(subject) else BLAME for subject in subjects}
+    return _amended(report, lies)

@@ -1,0 +1,128 @@
+"""Every model against every behaviour, between a peer that is alone and one that is informed."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from sectrust_node.adversary.registry import BEHAVIOURS
+from sectrust_node.lab.experiments.bench import Bench
+from sectrust_node.lab.simulator import Simulation
+from sectrust_node.lab.stats import estimate
+from sectrust_node.lab.table import Table
+from sectrust_node.swarm.scenario import Scenario, parse_scenario
+from sectrust_node.swarm.summary import summarise
+from sectrust_node.trust.models import MODELS
+from sectrust_node.trust.options import split_spec
+
+UNTUNED_SEEDS = 1000  # the hardened model's constants were chosen on seeds below 100
+INFORMED = "informed"
+HEADLINE = ("alone", "sectrust", "hardened", INFORMED)
+
+# What perfect credibility would give: honest reports alone, and all of those believed.
+_CREDULOUS = {"first_odds": 20.0, "unproven_deals": 10.0}
+
+
+class Attack(NamedTuple):
+    """Each behaviour's share of the swarm. The rest are honest."""
+
+    shares: tuple[tuple[str, float], ...]
+    failure_rate: float = 0.0
+
+
+def _attack(shares: Mapping[str, float], failure_rate: float = 0.0) -> Attack:
+    return Attack(tuple(shares.items()), failure_rate)
+
+
+STANDARD = {
+    "40% liars": _attack({"liar": 0.4}),
+    "60% liars": _attack({"liar": 0.6}),
+    "80% liars": _attack({"liar": 0.8}),
+    "60% that cheat half the time": _attack({"liar:rate=0.5": 0.6}),
+    "60% oscillators": _attack({"oscillator": 0.6}),
+    "40% inflators": _attack({"inflator": 0.4}),
+    "30% fronts and 30% cheats": _attack({"front": 0.3, "liar": 0.3}),
+    "40% mirrors": _attack({"mirror": 0.4}),
+    "40% whitewashers": _attack({"whitewasher": 0.4}),
+    "40% liars; honest peers fail 10%": _attack({"liar": 0.4}, failure_rate=0.1),
+}
+
+HARDEST = {
+    "40% whitewashers that vouch": _attack({"whitewasher:vouches=true": 0.4}),
+    "60% camouflaged": _attack({"camouflage": 0.6}),
+    "60% quick oscillators": _attack({"oscillator:good=5,bad=5": 0.6}),
+    "60% promoters": _attack({"promoter": 0.6}),
+    "60% hedgers": _attack({"hedger": 0.6}),
+    "60% snipers": _attack({"sniper": 0.6}),
+    "30% slanderers that serve well, 40% liars": _attack({"liar:service=0": 0.3, "liar": 0.4}),
+    "30% snipers that serve well, 40% liars": _attack({"sniper:service=0": 0.3, "liar": 0.4}),
+}
+
+EVERY_BEHAVIOUR = {
+    name: _attack({name: 0.4}) for name, behaviour in BEHAVIOURS.items() if behaviour.malicious
+}
+
+
+def attacks(bench: Bench) -> list[Table]:
+    """Every model against every behaviour, and the hardest attacks."""
+    full, small = bench.size((100, 100), (15, 10)), bench.size((50, 40), (10, 5))
+    rivals = [model for model in MODELS if model not in HEADLINE]
+    return [
+        _table(bench, "The standard attacks", STANDARD, HEADLINE, full, seeds=3),
+        _table(bench, "The hardest attacks found", HARDEST, HEADLINE, full, seeds=2),
+        _table(bench, "40% of each behaviour", EVERY_BEHAVIOUR, [*HEADLINE, *rivals], small, 1),
+    ]
+
+
+def success_rate(attack: Attack, model: str, peers: int, rounds: int, seed: int) -> float:
+    run = Simulation(scenario(attack, model, peers, rounds, seed), informed=model == INFORMED)
+    return float(summarise(run.run())["success_rate"])
+
+
+def scenario(attack: Attack, model: str, peers: int, rounds: int, seed: int) -> Scenario:
+    """Attackers pick providers at random, and run the model that they are up against."""
+    groups = []
+    for spec, share in attack.shares:
+        behaviour, options = split_spec(spec)
+        groups.append(
+            {
+                "name": spec,
+                "size": round(share * peers),
+                "behaviour": behaviour,
+                "options": {"picks": "random", **options},
+            }
+        )
+    honest = {
+        "name": "honest",
+        "size": peers - sum(round(share * peers) for _, share in attack.shares),
+        "options": {"failure_rate": attack.failure_rate},
+    }
+    name, params = ("hardened", _CREDULOUS) if model == INFORMED else (model, {})
+    data = {
+        "seed": UNTUNED_SEEDS + seed,
+        "workload": {"rounds": rounds},
+        "groups": [{**group, "model": name, "params": params} for group in (honest, *groups)],
+    }
+    return parse_scenario(data, "attacks")
+
+
+def _table(
+    bench: Bench,
+    title: str,
+    rows: Mapping[str, Attack],
+    models: Iterable[str],
+    size: tuple[int, int],
+    seeds: int,
+) -> Table:
+    cases = {(row, model): (rows[row], model, *size) for model in models for row in rows}
+    results = bench.repeat(success_rate, cases.values(), bench.size(seeds, 1))
+    cells = {
+        row: {model: estimate(results[case]) for (key, model), case in cases.items() if key == row}
+        for row in rows
+    }
+    return Table(
+        title,
+        "attack",
+        cells,
+        measure="success rate",
+        plot="bars" if models is HEADLINE else None,
+        note=f"{size[0]} peers, {size[1]} rounds, best of 5, 8 reports a decision.",
+    )
