@@ -39,7 +39,7 @@ def compose(plan: Plan, addresses: bool = False) -> Deployment:
         "build": {"context": ".", "dockerfile": "deploy/Dockerfile", "args": ["BASE_IMAGE"]},
         "ports": [f"127.0.0.1:${{SECTRUST_PORT:-{OBSERVER_PORT}}}:{OBSERVER_PORT}"],
     }
-    observer = common | _observer(plan, _literal) | {"mem_limit": f"{OBSERVER_LIMIT_MIB}m"}
+    observer: Data = common | _observer(plan, _literal) | {"mem_limit": f"{OBSERVER_LIMIT_MIB}m"}
     observer["environment"]["SECTRUST_PUBLIC_URL"] = (
         f"http://127.0.0.1:${{SECTRUST_PORT:-{OBSERVER_PORT}}}"
     )

@@ -1,0 +1,201 @@
+"""The files of the checkout, and those that `sectrust deploy` writes."""
+
+import json
+import re
+import tomllib
+from importlib import metadata
+
+import pytest
+import yaml
+from check_jsonschema.builtin_schemas import get_builtin_schema
+from jsonschema import validate
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+from sectrust_node.cli import main
+from sectrust_node.cli.member import command as member
+from sectrust_node.swarm.catalogue import shipped_scenarios
+from tests.containers.docker import AWKWARD
+from tests.support import ROOT, sectrust
+
+COMPOSE_SCHEMA = get_builtin_schema("vendor.compose-spec")
+MAIN_FILE = {"compose": "docker-compose.yml", "stack": "stack.yml", "kubernetes": "kubernetes.yml"}
+
+
+@pytest.fixture
+def deploy(tmp_path, monkeypatch):
+    """Run the command in a scratch folder, and return the documents of its main file."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*args, target="compose"):
+        assert main(["deploy", *args, "--target", target, "--out", "out"]) == 0
+        documents = list(yaml.safe_load_all((tmp_path / "out" / MAIN_FILE[target]).read_text()))
+        return documents if target == "kubernetes" else documents[0]
+
+    return run
+
+
+def scenario_of(*names):
+    with open("s.toml", "w") as file:  # noqa: PTH123
+        for name in names:
+            print(f"[[groups]]\nname = {json.dumps(name)}\nsize = 2", file=file)
+    return "s.toml"
+
+
+def checkout(name):
+    return yaml.safe_load((ROOT / name).read_text())
+
+
+def assert_confined(service):
+    assert service["read_only"] and service["cap_drop"] == ["ALL"] and service["mem_limit"]
+    assert service["user"] == "65532:65532"
+    assert all(port.startswith("127.0.0.1:") for port in service.get("ports", ()))
+
+
+def test_the_default_swarm_is_200_confined_peers_in_a_namespace_that_none_of_them_owns():
+    document = checkout("docker-compose.yml")
+    validate(document, COMPOSE_SCHEMA)
+    services = document["services"]
+    peers = {name: s for name, s in services.items() if s.get("command") == ["member"]}
+    assert sum(int(re.search(r"\d+", s["deploy"]["replicas"])[0]) for s in peers.values()) == 200
+    for name, service in services.items():
+        assert_confined(service)
+        assert name == "network" or service["network_mode"] == "service:network"
+        knows_cabal = "SECTRUST_CABAL" in service.get("environment", {})
+        assert knows_cabal == (name in peers and name != "honest")
+
+    override = checkout("docker-compose.addresses.yml")
+    validate(override, COMPOSE_SCHEMA)
+    assert override["services"].keys() == {"network", *peers}
+    read = {option.envvar for option in member.params}
+    for name, service in peers.items():
+        assert {*service["environment"], *override["services"][name]["environment"]} <= read
+
+
+def test_the_image_pins_what_the_package_needs_at_the_tested_versions():
+    needed, queue = set(), tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    queue = queue["dependencies"]
+    while queue:
+        wanted = Requirement(queue.pop())
+        if not wanted.marker or wanted.marker.evaluate({"extra": ""}):
+            needed.add(canonicalize_name(wanted.name))
+            queue += metadata.requires(wanted.name) or []
+    pins = (ROOT / "deploy/requirements.txt").read_text().splitlines()[1:]
+    assert needed <= {canonicalize_name(Requirement(pin).name) for pin in pins}
+    assert set(pins) <= set((ROOT / "requirements-dev.txt").read_text().splitlines())
+
+
+@pytest.mark.parametrize("args", [*([name] for name in shipped_scenarios()), ["--addresses"]])
+def test_compose_files_follow_the_specification(deploy, args):
+    document = deploy(*args)
+    validate(document, COMPOSE_SCHEMA)
+    for service in document["services"].values():
+        assert_confined(service)
+
+
+@pytest.mark.parametrize("target", ["compose", "stack"])
+def test_groups_become_replicas_with_their_events_and_only_attackers_get_the_secret(
+    deploy, target, tmp_path
+):
+    document = deploy("churn", target=target)
+    validate(document, COMPOSE_SCHEMA)
+    read = {option.envvar for option in member.params}
+    found = {}
+    for name, service in document["services"].items():
+        if service.get("command") == ["member"]:
+            settings = service["environment"]
+            assert settings.keys() <= read and settings["SECTRUST_DURATION_S"] == "30.0"
+            secrets = "".join((tmp_path / "out" / file).read_text() for file in service["env_file"])
+            events = settings.get("SECTRUST_EVENTS")
+            found[name] = service["deploy"]["replicas"], events, "SECTRUST_CABAL" in secrets
+    assert found == {
+        "honest": (16, None, False),
+        "fragile": (4, "25:crash,40:join", False),
+        "liar": (6, "50:leave", True),
+        "colluder": (6, "15:join", True),
+    }
+    assert (tmp_path / "out/attackers.env").stat().st_mode & 0o077 == 0
+
+
+def test_kubernetes_files_follow_the_schema(deploy, tmp_path):
+    import kubernetes_validate
+    from kubernetes_validate.utils import latest_version
+
+    objects = deploy("churn", target="kubernetes")
+    objects += yaml.safe_load_all((tmp_path / "out/secrets.yml").read_text())
+    jobs = {o["metadata"]["name"]: o for o in objects if o["kind"] == "Job"}
+    for each in {o["kind"] + str("clusterIP" in o.get("spec", ())): o for o in objects}.values():
+        kubernetes_validate.validate(each, latest_version(), strict=True)
+    with pytest.raises(kubernetes_validate.ValidationError):
+        kubernetes_validate.validate(objects[0] | {"specs": {}}, latest_version(), strict=True)
+
+    sizes = {name: job["spec"]["parallelism"] for name, job in jobs.items()}
+    assert sizes == {"churn-honest": 16, "churn-fragile": 4, "churn-liar": 6, "churn-colluder": 6}
+    knowing = {name for name, job in jobs.items() if "churn-attackers" in json.dumps(job)}
+    assert knowing == {"churn-liar", "churn-colluder"}
+
+
+def test_any_group_names_give_distinct_valid_services(deploy):
+    names = [
+        "observer",
+        "Peers",
+        "a b",
+        "a_b",
+        "a-b-2",
+        "名前",
+        "…",
+        "7",
+        "x" * 64,
+        "x" * 63,
+        AWKWARD,
+    ]
+    services = deploy(scenario_of(*names))["services"]
+    assert all(re.fullmatch(r"[a-z]([a-z0-9-]{0,28}[a-z0-9])?", name) for name in services)
+    groups = [s["environment"]["SECTRUST_GROUP"] for s in list(services.values())[2:]]
+    assert groups == [name.replace("$", "$$") for name in names]
+
+
+def test_text_that_other_yaml_parsers_read_as_something_else_is_quoted(deploy, tmp_path):
+    names = ["y", "n", "no", "1e3", "0o7", "null", "$(HOME)"]
+    deploy(scenario_of(*names), target="kubernetes")
+    text = (tmp_path / "out/kubernetes.yml").read_text()
+    for name in names:
+        assert re.search(f"value: ['\"]{re.escape(name.replace('$', '$$'))}['\"]", text)
+
+
+def test_a_large_stack_gets_a_subnet_to_match(deploy):
+    network = deploy("--peers", "300", target="stack")["networks"]["peers"]
+    assert network["ipam"]["config"][0]["subnet"].endswith("/16")
+
+
+def test_the_folder_holds_the_package_and_the_users_own_behaviour(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "from sectrust_node.adversary import Behaviour\nclass Sly(Behaviour): pass\n"
+    )
+    done = sectrust("deploy", "--behaviour", "mine:Sly", "--json", cwd=tmp_path)
+    folder = tmp_path / json.loads(done.stdout)["folder"]
+    for name in "deploy/plugins/mine.py", "deploy/Dockerfile", "sectrust_node/cli/member.py":
+        assert (folder / name).is_file()
+    assert not [path for path in folder.rglob("*") if path.is_symlink()]
+
+
+@pytest.mark.parametrize(
+    ("args", "cause"),
+    [
+        (["--peers", "1023", "--addresses"], "a bridge has 1,023 ports"),
+        (["--peers", "6000"], "up to 5,000 peers"),
+        (["--ask", "all"], "at most 64"),
+        (["--image", "a b; c"], "--image must be"),
+        (["--out", "taken"], "taken already exists"),
+        (["--out", "taken/file"], "file already exists"),
+        (["s.toml"], "printable names"),
+    ],
+)
+def test_a_mistake_is_one_line_and_writes_nothing(deploy, tmp_path, capsys, args, cause):
+    scenario_of("a\0b")
+    (tmp_path / "taken").mkdir()
+    (tmp_path / "taken/file").write_text("mine")
+    before = sorted(tmp_path.rglob("*"))
+    assert main(["deploy", *args]) == 2
+    [line] = capsys.readouterr().err.splitlines()
+    assert cause in line and sorted(tmp_path.rglob("*")) == before
