@@ -12,6 +12,8 @@ from sectrust_node.trust.options import InputError, unknown
 
 COMMANDS = {
     "node": "Run one peer.",
+    "peers": "List a running node's peers, the most trusted first.",
+    "explain": "Show why a running node trusts a subject as it does.",
     "swarm": "Run a swarm of peer processes on this machine.",
     "simulate": "Run a scenario quickly and repeatably, without a network.",
     "deploy": "Write a scenario's files for Compose, Docker Swarm or Kubernetes.",

@@ -1,0 +1,115 @@
+"""Asking a running node, through its local API."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import wraps
+from http.client import HTTPConnection, HTTPException, HTTPSConnection
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import click
+from rich.console import Console
+from rich.table import Column, Table
+
+from sectrust_node.cli.common import json_option, option
+from sectrust_node.cli.config import read_config
+from sectrust_node.peer.api_guard import check_token
+from sectrust_node.trust.options import InputError
+
+DEFAULT_API = "127.0.0.1:7701"
+
+_TIMEOUT_S = 30.0
+_MAX_ANSWER_BYTES = 64 * 1024 * 1024
+_EVERYWHERE = {"0.0.0.0": "127.0.0.1", "::": "::1", None: "127.0.0.1"}
+
+
+@dataclass(frozen=True)
+class Client:
+    """Plain http.client: it follows no redirect and no proxy, so the token goes nowhere else."""
+
+    address: str
+    token: str | None = field(repr=False)
+
+    def call(self, path: str, body: object = None, *, expect: str) -> dict[str, Any]:
+        """POSTs the body if there is one. The answer must have the field `expect`."""
+        connection, prefix = self._connection()
+        headers = {"Content-Type": "application/json"}
+        if self.token:
+            check_token(self.token)
+            headers["Authorization"] = f"Bearer {self.token}"
+        try:
+            method, data = ("GET", None) if body is None else ("POST", json.dumps(body))
+            connection.request(method, prefix + path, data, headers)
+            response = connection.getresponse()
+            answer = json.loads(response.read(_MAX_ANSWER_BYTES))
+        except OSError as error:
+            raise click.ClickException(
+                f"no node answers at {self.address} ({str(error.strerror or error).lower()}); "
+                "give the address of its --api"
+            ) from None
+        except (HTTPException, ValueError, RecursionError):
+            answer = None
+        finally:
+            connection.close()
+        if isinstance(answer, dict) and expect in answer:
+            return answer
+        if isinstance(answer, dict) and answer.get("reason") == "bad-token":
+            raise InputError("the node wants its token: give --api-token or SECTRUST_API_TOKEN")
+        if isinstance(answer, dict) and {"reason", "message"} <= answer.keys():
+            raise InputError(f"the node refused: {answer['message']}")
+        raise click.ClickException(f"{self.address} is not a node's --api address")
+
+    def _connection(self) -> tuple[HTTPConnection, str]:
+        """Takes a URL, or whatever the node's own --api took."""
+        try:
+            url = urlsplit(self.address if "://" in self.address else f"http://{self.address}")
+            kind = {"http": HTTPConnection, "https": HTTPSConnection}[url.scheme]
+            host = _EVERYWHERE.get(url.hostname, str(url.hostname))
+            port = kind.default_port if url.port is None else url.port
+            return kind(host, port, timeout=_TIMEOUT_S), url.path.rstrip("/")
+        except (HTTPException, KeyError, ValueError):
+            raise InputError(f"api must be HOST:PORT or a URL, not {self.address!r}") from None
+
+
+def client_options(function: Callable[..., None]) -> Callable[..., None]:
+    """Gives the command `client` and `as_json`."""
+
+    @option("--api", metavar="HOST:PORT", show_default=DEFAULT_API, help="The node's --api.")
+    @option("--api-token", metavar="TEXT", help="The node's --api-token.")
+    @option(
+        "--config",
+        type=click.Path(path_type=Path),
+        metavar="FILE.toml",
+        help="Take those two from the node's file.",
+    )
+    @json_option
+    @wraps(function)
+    def command(api: str | None, api_token: str | None, config: Path | None, **rest: Any) -> None:
+        if config:
+            from sectrust_node.cli import node
+
+            saved = read_config(config, node.command)
+            api, api_token = api or saved.get("api"), api_token or saved.get("api_token")
+        function(client=Client(api or DEFAULT_API, api_token), **rest)
+
+    return command
+
+
+def console() -> Console:
+    """Nothing in a peer's text is markup, and a pipe gets whole lines."""
+    plain = Console(highlight=False, markup=False, emoji=False)
+    if not plain.is_terminal:
+        plain.width = 1000
+    return plain
+
+
+def table(name: str, figures: list[str], *remarks: str) -> Table:
+    return Table(
+        Column(name, overflow="fold", min_width=26),  # a peer's id, whole
+        *(Column(figure, justify="right", no_wrap=True) for figure in figures),
+        *(Column(remark, overflow="fold") for remark in remarks),
+        box=None,
+        pad_edge=False,
+    )

@@ -1,0 +1,169 @@
+"""`sectrust node`: its options, and what they make."""
+
+import asyncio
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sectrust_node.cli.common import option
+from sectrust_node.cli.config import read_config
+from sectrust_node.cli.logs import FORMATS, LEVELS, start_logging
+from sectrust_node.trust.options import InputError, split_spec
+
+if TYPE_CHECKING:
+    from sectrust_node.swarm.host import Host
+
+_SPEC = "NAME[:KEY=VALUE,...]"
+_LISTEN = "127.0.0.1:0"
+_MAX_DEALS_PER_S = 10_000
+_MAX_DURATION_S = 1e9
+
+
+def _use_config(context: click.Context, _: click.Parameter, path: Path | None) -> None:
+    if path:
+        context.default_map = read_config(path, context.command)
+
+
+@click.command()
+@option(
+    "--config",
+    type=click.Path(path_type=Path),
+    metavar="FILE.toml",
+    is_eager=True,
+    expose_value=False,
+    callback=_use_config,
+    help="Defaults for all these options.",
+)
+@option("--listen", metavar="HOST:PORT", show_default=_LISTEN, help="Port 0 picks a free one.")
+@option("--advertise", metavar="URL", help="Where others reach me, if not where I listen.")
+@option("--nat/--no-nat", help="Listen nowhere: ask and transact without being reachable.")
+@option("--join", metavar="URL", multiple=True, help="A peer already in the swarm. Repeatable.")
+@option("--api", metavar="HOST:PORT", help="Serve the local API and the metrics here.")
+@option("--api-token", metavar="TEXT", help="What its callers must send. Needed off loopback.")
+@option("--state", metavar="DIR", help="Keep the key, trust and address book here.")
+@option("--model", metavar=_SPEC, default="sectrust", help="The trust model.")
+@option("--ask", type=click.IntRange(0, 1000), metavar="N", default=8, help="Reports a decision.")
+@option("--min-trust", default=0.0, help="Choose nobody with less trust.")
+@option("--spread", default=0.0, help="Choose evenly among those within this share of the best.")
+@option("--explore", default=0.0, help="Chance of trying a newcomer.")
+@option(
+    "--work-bits",
+    type=click.IntRange(0, 32),
+    metavar="N",
+    default=0,
+    help="Proof of work demanded of every key.",
+)
+@option("--allow", metavar="ID", multiple=True, help="Deal only with these peers. Repeatable.")
+@option("--block", metavar="SUBJECT", multiple=True, help="Never serve, hear or choose these.")
+@option("--conceal", metavar="SUBJECT", multiple=True, help="Keep these out of my reports.")
+@option(
+    "--networks",
+    metavar="KIND|CIDR",
+    multiple=True,
+    show_default="the kinds of my own and my join addresses",
+    help="Where learned addresses may lead: loopback, private, public, or a block.",
+)
+@option("--limits", metavar="NAME=VALUE,...", multiple=True, help="Bounds and time-outs.")
+@option("--deals-per-s", default=0.0, help="Start transactions of the built-in workload.")
+@option("--behaviour", metavar=_SPEC, default="honest", help="How to serve and recommend.")
+@option("--cabal", metavar="SECRET", help="Attackers with the same secret know each other.")
+@option("--duration-s", type=float, help="Stop after this long.")
+@option("--log-format", type=click.Choice(list(FORMATS)), default="text")
+@option("--log-level", type=click.Choice(LEVELS, case_sensitive=False), default="info")
+@option("--json", "as_json", is_flag=True, help="Print the id and addresses as one JSON object.")
+def command(
+    api: str | None,
+    api_token: str | None,
+    deals_per_s: float,
+    duration_s: float | None,
+    log_format: str,
+    log_level: str,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Run one peer, until SIGTERM or Ctrl-C. It prints its id and addresses when ready.
+
+    A flag comes before its SECTRUST_* variable, and that before the --config file.
+    """
+    _check_range("deals_per_s", deals_per_s, _MAX_DEALS_PER_S)
+    _check_range("duration_s", duration_s or 0, _MAX_DURATION_S)
+    start_logging(log_format, log_level)
+
+    from sectrust_node.cli.daemon import Daemon  # --help need not wait for the libraries
+
+    daemon = Daemon(_host(**options), deals_per_s, as_json)
+    if api:
+        daemon.add_api(api, api_token)
+    asyncio.run(daemon.run(duration_s))
+
+
+def _host(
+    behaviour: str, cabal: str | None, state: str | None, conceal: Iterable[str], **options: Any
+) -> "Host":
+    from sectrust_node.adversary.behaviour import overrides
+    from sectrust_node.adversary.registry import make_behaviour
+    from sectrust_node.swarm.host import Host
+
+    script, node_options = make_behaviour(*split_spec(behaviour)), _node_options(**options)
+    if cabal is not None and not script.malicious:
+        raise InputError("--cabal is for attackers, but the behaviour is not malicious")
+    if node_options["listen"] is None and script.malicious:
+        raise InputError("--nat is for honest peers: nobody could reach this attacker")
+    if state is not None:
+        from sectrust_node.peer.state import saved_identity
+
+        if script.identity_count() > 1 or overrides(script, "wants_new_key"):
+            raise InputError("--state keeps one key, but this behaviour uses several")
+        identity = saved_identity(state, work_bits=node_options["work_bits"])
+        node_options |= {"state": state, "identity": identity}
+    # An attacker without a cabal still has to know its own other keys.
+    host = Host(script, node_options, cabal or script.rng.randbytes(16).hex())
+    for subject in conceal:
+        host.node.engine.conceal(subject)
+    return host
+
+
+def _node_options(
+    listen: str | None,
+    nat: bool,
+    model: str,
+    join: Iterable[str],
+    allow: Iterable[str],
+    networks: Iterable[str],
+    limits: Iterable[str],
+    **as_they_are: Any,
+) -> dict[str, Any]:
+    if nat and (listen or as_they_are["advertise"]):
+        raise InputError("--nat means listening nowhere, so drop --listen and --advertise")
+    if nat and not join:
+        raise InputError("--nat needs --join, since nobody can find a peer that does not listen")
+    name, params = split_spec(model)
+    from_file = (click.get_current_context().default_map or {}).get("limits", ())
+    return as_they_are | {
+        "listen": None if nat else listen or _LISTEN,
+        "model": name,
+        "params": params,
+        "join": _items(join),
+        "allow": _items(allow) if allow else None,
+        "networks": _items(networks) if networks else None,
+        "limits": dict(map(_pair, _items([*from_file, *limits]))),
+    }
+
+
+def _items(values: Iterable[str]) -> list[str]:
+    """Not for subjects, which may hold commas."""
+    return [item.strip() for value in values for item in value.split(",") if item.strip()]
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--limits takes NAME=VALUE, not {text!r}")
+    return name.strip(), value.strip()
+
+
+def _check_range(name: str, value: float, most: float) -> None:
+    if not 0 <= value <= most:  # click's ranges let NaN through
+        raise InputError(f"{name} must be a number from 0 to {most:g}, not {value!r}")

@@ -1,0 +1,243 @@
+"""The local API, through which a program in any language uses a peer."""
+
+import asyncio
+import heapq
+import json
+from collections import Counter
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from dataclasses import replace
+from typing import Any, TypeVar
+from urllib.parse import parse_qsl
+
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+
+from sectrust_node import __version__
+from sectrust_node.peer import metrics
+from sectrust_node.peer.api_bodies import (
+    About,
+    Body,
+    Candidates,
+    Concealment,
+    Outcome,
+    without_repeats,
+)
+from sectrust_node.peer.api_guard import ApiError, Guard, check_body_type
+from sectrust_node.peer.listener import Listener, bind
+from sectrust_node.peer.networks import parse_listen, url_for
+from sectrust_node.peer.node import ACCEPTABLE, Node, runtime_of
+from sectrust_node.peer.pacing import paced
+from sectrust_node.peer.transport import read_body
+from sectrust_node.trust.choice import NoChoiceError
+from sectrust_node.trust.engine import model_of
+from sectrust_node.wire.refusal import MessageError
+
+B = TypeVar("B", bound=Body)
+Route = Callable[[web.BaseRequest], Awaitable[web.Response]]
+
+MAX_BODY_BYTES = 1024 * 1024
+MAX_LISTED_SUBJECTS = 1000
+
+
+class Api:
+    """`node` gives the current Node, since a behaviour may swap it for one with a new key."""
+
+    def __init__(
+        self, node: Callable[[], Node], listen: str, token: str | None, outcomes: Counter[str]
+    ) -> None:
+        self._node, self._outcomes = node, outcomes
+        self._address = parse_listen(listen, "api")
+        self._guard = Guard(self._address[0], token)
+        self._metrics = metrics.Metrics(lambda: runtime_of(node()), outcomes)
+        self.answering: set[asyncio.BaseTransport | None] = set()
+        self.routes: dict[str, tuple[str, Route]] = {
+            "/v1/status": ("GET", self._status),
+            "/v1/outcomes": ("POST", self._record),
+            "/v1/choose": ("POST", self._choose),
+            "/v1/trust": ("GET", self._explain),
+            "/v1/peers": ("GET", self._peers),
+            "/v1/forget": ("POST", self._forget),
+            "/v1/conceal": ("POST", self._conceal),
+            "/metrics": ("GET", self._scrape),
+            "/healthz": ("GET", self._health),
+        }
+
+    @asynccontextmanager
+    async def serving(self) -> AsyncIterator[str]:
+        """Yields the API's URL."""
+        limits = runtime_of(self._node()).context.limits
+        # The peer's own connections may take three quarters of the descriptors.
+        limits = replace(limits, max_incoming=max(8, limits.max_incoming // 4))
+        with bind(*self._address) as sock:
+            url = url_for(*sock.getsockname()[:2])
+            listener = _JsonListener(self, limits)
+            await listener.start(sock)
+            try:
+                yield url
+            finally:
+                await listener.close()
+
+    async def handle(self, request: web.BaseRequest) -> web.Response:
+        try:
+            return await self._route(request)(request)
+        except ApiError as error:
+            return _refusal(error)
+
+    def _route(self, request: web.BaseRequest) -> Route:
+        self._guard.check_source(request.headers)
+        if request.path != "/healthz":
+            self._guard.check_token(request.headers)
+        if request.path not in self.routes:
+            raise ApiError(404, "no-route", f"the routes are {', '.join(self.routes)}")
+        method, route = self.routes[request.path]
+        allowed = (method, "HEAD") if method == "GET" else (method,)
+        if request.method not in allowed:
+            message = f"{request.path} takes {method}"
+            raise ApiError(405, "bad-method", message, Allow=", ".join(allowed))
+        return route
+
+    async def _read(self, request: web.BaseRequest, kind: type[B]) -> B:
+        check_body_type(request.headers)
+        too_large = ApiError(413, "too-large", f"a body has {MAX_BODY_BYTES} bytes at most")
+        if (request.content_length or 0) > MAX_BODY_BYTES:
+            raise too_large
+        try:
+            async with asyncio.timeout(runtime_of(self._node()).context.limits.body_timeout_s):
+                if request.headers.get("Expect", "").lower() == "100-continue":
+                    await request.writer.write(b"HTTP/1.1 100 Continue\r\n\r\n")
+                    request.writer.output_size = 0  # the answer itself has yet to begin
+                return kind.from_json(await read_body(request.content, MAX_BODY_BYTES))
+        except MessageError:
+            raise too_large from None
+        except TimeoutError:
+            raise ApiError(408, "too-slow", "the body took too long") from None
+        except (OSError, HttpProcessingError, web.RequestPayloadError):
+            raise ApiError(400, "not-http", "the body was cut short") from None
+
+    # The routes
+
+    async def _status(self, request: web.BaseRequest) -> web.Response:
+        node = self._node()
+        about = {"url": node.url, "model": node.engine._model_name, "version": __version__}
+        return _json({"id": node.id, "peers": len(runtime_of(node).book), **about})
+
+    async def _record(self, request: web.BaseRequest) -> web.Response:
+        outcome = await self._read(request, Outcome)
+        if outcome.their_fault:
+            self._node().engine.record(outcome.subject, outcome.satisfaction, value=outcome.value)
+            self._outcomes["good" if outcome.satisfaction >= ACCEPTABLE else "bad"] += 1
+        else:
+            self._outcomes["excused"] += 1
+        return web.Response(status=204)
+
+    async def _choose(self, request: web.BaseRequest) -> web.Response:
+        asked, node = await self._read(request, Candidates), self._node()
+        runtime = runtime_of(node)
+        changes = asked.model_dump(exclude={"candidates"}, exclude_none=True)
+        self.answering.add(transport := request.transport)
+        try:
+            await node.consult(asked.candidates)
+        finally:
+            self.answering.discard(transport)
+        choice: str | None
+        try:
+            policy = replace(runtime.dealer.policy, **changes)
+            choice, ranking = runtime.dealer.decide(asked.candidates, policy)
+        except NoChoiceError:
+            blocked = runtime.context.admission.block
+            choice = None
+            ranking = node.engine.rank(name for name in asked.candidates if name not in blocked)
+        rows = [{"subject": subject, "trust": trust} for subject, trust in ranking]
+        return _json({"choice": choice, "ranking": rows})
+
+    async def _explain(self, request: web.BaseRequest) -> web.Response:
+        try:  # aiohttp's own reading would turn bad UTF-8 into another subject
+            query = parse_qsl(request.rel_url.raw_query_string, True, errors="strict")
+        except ValueError:
+            raise ApiError(400, "invalid", "the query is not UTF-8") from None
+        about = About.from_fields(without_repeats(list(query)))
+        return _json(self._node().engine.explain(about.subject).to_dict())
+
+    async def _peers(self, request: web.BaseRequest) -> web.Response:
+        node = self._node()
+        engine, book, partners = node.engine, runtime_of(node).book, model_of(node.engine).partners
+
+        def standing(subject: str) -> dict[str, Any]:
+            deals = partners[subject].count if subject in partners else 0
+            return {"trust": engine.score(subject).trust, "deals": deals}
+
+        async for _ in paced(book):  # checks the signatures that nothing has needed yet
+            pass
+        peers = [
+            {
+                "id": peer.id,
+                "url": peer.url,
+                **standing(peer.id),
+                "credibility": engine.credibility(peer.id),
+                "answered_lately": peer.answered_lately,
+                "backed_off": peer.backed_off,
+            }
+            async for peer in paced(node.peers())
+        ]
+        others = [subject for subject in partners if subject not in book]
+        latest = heapq.nlargest(MAX_LISTED_SUBJECTS, others, lambda x: partners[x].last_deal)
+        subjects = [{"subject": subject, **standing(subject)} async for subject in paced(latest)]
+        for rows in (peers, subjects):
+            rows.sort(key=lambda row: row["trust"], reverse=True)
+        return _json({"peers": peers, "subjects": subjects})
+
+    async def _forget(self, request: web.BaseRequest) -> web.Response:
+        about = await self._read(request, About)
+        self._node().engine.forget(about.subject)
+        return web.Response(status=204)
+
+    async def _conceal(self, request: web.BaseRequest) -> web.Response:
+        wish = await self._read(request, Concealment)
+        self._node().engine.conceal(wish.subject, wish.concealed)
+        return web.Response(status=204)
+
+    async def _scrape(self, request: web.BaseRequest) -> web.Response:
+        headers = {"Content-Type": metrics.CONTENT_TYPE}
+        return web.Response(body=self._metrics.text(), headers=headers)
+
+    async def _health(self, request: web.BaseRequest) -> web.Response:
+        return _json({"ok": True})
+
+
+def _json(data: object, status: int = 200) -> web.Response:
+    headers = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
+    body = json.dumps(data).encode() + b"\n"
+    return web.Response(body=body, status=status, headers=headers, content_type="application/json")
+
+
+def _refusal(error: ApiError) -> web.Response:
+    response = _json({"reason": error.reason, "message": error.message}, error.status)
+    response.headers.update(error.headers)
+    if error.status in (408, 413):
+        response.force_close()
+    return response
+
+
+class _JsonListener(Listener):
+    """Answers in JSON even what aiohttp turns away before any route, such as an overlong URL."""
+
+    def __call__(self) -> web.RequestHandler:
+        return _JsonErrors(self, loop=self._loop, **self._kwargs | {"max_field_size": 8190})
+
+
+class _JsonErrors(web.RequestHandler):
+    def handle_error(
+        self,
+        request: web.BaseRequest,
+        status: int = 500,
+        exc: BaseException | None = None,
+        message: str | None = None,
+    ) -> web.StreamResponse:
+        super().handle_error(request, status, exc, message)
+        error = ApiError(status, "not-http", "the request is not HTTP, or a line of it is too long")
+        if status >= 500:
+            error = ApiError(status, "internal", "the node failed; its log says why")
+        response = _refusal(error)
+        response.force_close()
+        return response
