@@ -96,6 +96,7 @@ class Launcher:
     async def start(self, slots: list[Slot]) -> None:
         """Start these peers, and wait until they have met the others."""
         slots = sorted(slots, key=lambda slot: slot.group.malicious)  # for working join addresses
+        self._stopping = [child for child in self._stopping if child.is_alive()]
         others = len(self._running()) + len(slots) - 1
         for slot in slots:
             self._spawn(slot, others)

@@ -1,0 +1,42 @@
+"""One figure beside its floor."""
+
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from statistics import median
+
+
+@dataclass(frozen=True)
+class Effort:
+    model: str
+    quick: bool  # enough to show that it runs, not to quote
+
+    def scaled(self, count: int) -> int:
+        return max(1, count // 10) if self.quick else count
+
+
+@dataclass(frozen=True)
+class Measure:
+    name: str
+    unit: str
+    product: float
+    floor: float
+    target: float  # for the ratio
+    more_is_better: bool = False
+
+    @property
+    def ratio(self) -> float:
+        return self.product / self.floor
+
+    @property
+    def met(self) -> bool:
+        return self.ratio >= self.target if self.more_is_better else self.ratio <= self.target
+
+
+Trial = Callable[[], Awaitable[float]]
+
+
+async def alternate(product: Trial, floor: Trial, effort: Effort) -> tuple[float, float]:
+    """Medians of short trials taken in turn, so that a busy machine slows both alike."""
+    pairs = [(await product(), await floor()) for _ in range(1 + effort.scaled(15))]
+    products, floors = zip(*pairs[1:], strict=True)  # the first pair warms up
+    return median(products), median(floors)

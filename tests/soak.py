@@ -1,0 +1,128 @@
+"""The soak test (`make soak`): the mixed attack, with peers killed, paused and restarted.
+
+Half of the honest peers run each of the two main models. The mishaps end at 70% of the run.
+"""
+
+import argparse
+import asyncio
+import secrets
+import socket
+import sys
+from random import Random
+from statistics import mean
+
+import psutil
+
+from sectrust_node.swarm.catalogue import load_scenario, vary
+from sectrust_node.swarm.dashboard.guard import Guard
+from sectrust_node.swarm.dashboard.watch import Watch
+from sectrust_node.swarm.launcher import Launcher
+from sectrust_node.swarm.observer import Observer
+from sectrust_node.swarm.observer_server import observer_app, serve
+from sectrust_node.swarm.summary import summarise
+from sectrust_node.swarm.tally import FULL_TRUST, UNSEEN
+
+MODELS = ("sectrust", "hardened")
+SAMPLES = 10
+MISHAPS = 40
+
+
+def scenario_of(peers):
+    mixed = vary(load_scenario("mixed"), {"peers": peers, "seed": 1000, "deals_per_s": 0.25})
+    honest, *attackers = mixed.groups
+    halves = [
+        honest.model_copy(update={"name": model, "model": model, "size": honest.size // 2})
+        for model in MODELS
+    ]
+    return mixed.model_copy(update={"groups": halves + attackers})
+
+
+async def mishap(launcher, slot, kind, length_s):
+    if kind == "kill":
+        launcher.stop(slot, crash=True)
+        await asyncio.sleep(length_s)
+        await launcher.start([slot])
+    else:
+        process = psutil.Process(slot.process.pid)
+        process.suspend()
+        try:
+            await asyncio.sleep(length_s)
+        finally:
+            process.resume()
+
+
+async def cause_mishaps(launcher, victims, duration_s):
+    """One at a time, so that the pauses outlast a transaction's time-out in a full run."""
+    rng = Random(1)
+    for number in range(MISHAPS):
+        slot, kind = rng.choice(victims), ("kill", "pause")[number % 2]
+        await mishap(launcher, slot, kind, 0.8 * duration_s / MISHAPS)
+        await asyncio.sleep(0.2 * duration_s / MISHAPS)
+
+
+async def sample(slots, duration_s):
+    """Mean anonymous memory and descriptors of peers that are never restarted."""
+    processes, rows = [psutil.Process(slot.process.pid) for slot in slots], []
+    for number in range(1, SAMPLES + 1):
+        await asyncio.sleep(duration_s / SAMPLES)
+        memory_mb = mean(p.memory_info().rss - p.memory_info().shared for p in processes) / 1e6
+        rows.append((memory_mb, mean(process.num_fds() for process in processes)))
+        minute = number * duration_s / SAMPLES / 60
+        print(
+            f"minute {minute:4.1f}: {memory_mb:.1f} MB, {rows[-1][1]:.0f} descriptors", flush=True
+        )
+    return rows
+
+
+def standing(viewers, slots):
+    cells = [row[slot.member.seat.index] for row in viewers for slot in slots]
+    return mean(cell for cell in cells if cell != UNSEEN) / FULL_TRUST
+
+
+async def soak(peers, duration_s):
+    observer, token = Observer(conducted=True), secrets.token_hex(16)
+    listener = socket.create_server(("127.0.0.1", 0))
+    url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+    launcher = Launcher(scenario_of(peers), observer, url, token)
+    honest = [slot for slot in launcher.slots if not slot.group.malicious]
+    attackers = [slot for slot in launcher.slots if slot.group.malicious]
+    troubled, spared = honest[::2], honest[1::2]
+    app = observer_app(Watch(observer, launcher.scenario), token, Guard(secrets.token_hex(16)))
+    async with serve(observer, app, listener), launcher:
+        await launcher.start(launcher.slots)
+        async with asyncio.TaskGroup() as tasks:
+            victims = troubled + attackers[::6]
+            mishaps = tasks.create_task(cause_mishaps(launcher, victims, 0.7 * duration_s))
+            samples = tasks.create_task(sample(spared, duration_s))
+            while not (mishaps.done() and samples.done()):
+                await launcher.play_round()
+        await observer.collect_views(60)
+    return verdicts(launcher, samples.result(), troubled, spared)
+
+
+def verdicts(launcher, samples, troubled, spared):
+    summary = summarise(launcher.observer.tally)
+    print({key: value for key, value in summary.items() if isinstance(value, int | float)})
+    (memory_then, descriptors_then), (memory, descriptors) = samples[-4], samples[-1]
+    checks = {
+        f"no crash: {launcher.failures}": not launcher.failures,
+        "memory grew under 5% in the last 30% of the run": memory < 1.05 * memory_then,
+        "descriptors grew under 15% in that time": descriptors < 1.15 * descriptors_then,
+    }
+    for model in MODELS:
+        viewers = [slot.member.seat.trust_row for slot in spared if slot.group.model == model]
+        hit, calm = standing(viewers, troubled), standing(viewers, spared)
+        claim = f"{model} trusts the troubled peers {hit:.2f} and the spared {calm:.2f}"
+        checks[claim] = hit > 0.9 * calm
+    return checks
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peers", type=int, default=100)
+    parser.add_argument("--minutes", type=float, default=30)
+    arguments = parser.parse_args()
+    results = asyncio.run(soak(arguments.peers, arguments.minutes * 60))
+    for claim, holds in results.items():
+        print("ok    " if holds else "FAILED", claim)
+    sys.exit(not all(results.values()))
