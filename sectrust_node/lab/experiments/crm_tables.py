@@ -7,11 +7,10 @@ from sectrust_node.lab.experiments.bench import Bench
 from sectrust_node.lab.experiments.crm_market import ORACLE, ROUNDS, Round, trade
 from sectrust_node.lab.stats import estimate
 from sectrust_node.lab.table import Table
-from sectrust_node.trust.models import MODELS
 
-CONSUMERS = [x for x in ("crm", "beta", "sectrust", "hardened", "alone") if x in MODELS] + [ORACLE]
+CONSUMERS = ("crm", "beta", "sectrust", "hardened", "alone", ORACLE)
 MARKETS = {"Honest": 0.0, "Biased": 0.5}  # the share of consumers that lie
-PERIODS = 6
+PERIODS = 5
 
 
 def mean_utility(rounds: Sequence[Round]) -> float:
@@ -31,13 +30,13 @@ MEASURES: dict[str, Callable[[Sequence[Round]], float]] = {
 
 def crm(bench: Bench) -> list[Table]:
     """CRM's market of good, ordinary, bad and fickle providers."""
-    rounds = bench.size(ROUNDS, 18)
+    rounds = bench.size(ROUNDS, 10, full=500)
     period = rounds // PERIODS
     cases = [(model, liars, rounds) for model in CONSUMERS for liars in MARKETS.values()]
     runs = bench.repeat(_trial, cases)
     return [
         Table(
-            f"{market} market: {name}",
+            f"{market} market",
             "round",
             {
                 end: {

@@ -6,9 +6,8 @@ from sectrust_node.lab.experiments.bench import Bench
 from sectrust_node.lab.experiments.met_market import ATTACKS, DAYS, Networks, Outcome, trade
 from sectrust_node.lab.stats import estimate
 from sectrust_node.lab.table import Cell, Table
-from sectrust_node.trust.models import MODELS
 
-ADVISED = [model for model in ("met", "sectrust", "hardened") if model in MODELS]
+ADVISED = ("met", "sectrust", "hardened")
 
 # MET's own rows, in the order of ATTACKS.
 PUBLISHED = {
@@ -35,9 +34,10 @@ def met(bench: Bench) -> list[Table]:
 
     columns = [*usual.values(), *control.values(), *advice.values(), *networks.values()]
     settings = [column for column in columns if not isinstance(column, str)]
-    days = bench.size(DAYS, 25)
-    attacks = bench.size(list(ATTACKS), ["camouflage", "sybil-whitewashing"])
-    runs = bench.repeat(_trial, [(ours, attack, days) for ours in settings for attack in attacks])
+    days = bench.size(DAYS, 10)
+    attacks = bench.size(list(ATTACKS), ["constant", "sybil-whitewashing"])
+    cases = [(ours, attack, days) for ours in settings for attack in attacks]
+    runs = bench.repeat(_trial, cases, seeds=bench.size(5, 2, full=50))
 
     def cell(column: Column, attack: str, field: str) -> Cell:
         if isinstance(column, str):
@@ -53,26 +53,26 @@ def met(bench: Bench) -> list[Table]:
 
     return [
         table(
-            "Robustness (Table 3)",
+            "Table 3",
             usual | control,
             "robustness",
             "1: the honest seller wins every duopoly deal. -1: its rival does.",
         ),
         table(
-            "Robustness from advice alone",
+            "From advice alone",
             advice,
             "robustness",
             "Buyers choose by indirect trust; their own deals only judge the advisers.",
         ),
         table(
-            "MET against shared trust networks (Table 2)",
+            "Table 2, MET by the attackers' networks",
             networks,
             "robustness",
             "The other tables use collusive networks.",
         ),
         *(
             table(
-                f"Error about the {seller} seller (Table {number})",
+                f"Table {number}, the {seller} seller",
                 usual | {"met, paper": f"{seller}_error"},
                 f"{seller}_error",
                 "The mean distance of indirect trust from the seller's quality.",
