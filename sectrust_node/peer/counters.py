@@ -14,6 +14,7 @@ class Counters:
     replies_refused: Counter[str] = field(default_factory=Counter)  # by me, by class
     silences: int = 0  # requests of mine that brought nothing usable
     local_errors: int = 0
+    failed_saves: int = 0
     blamed: int = 0  # outcomes of 0 recorded for silence
     decisions: int = 0
     decision_s: float = 0.0  # spent consulting, over all decisions

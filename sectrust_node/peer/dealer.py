@@ -25,7 +25,7 @@ class Dealer:
         self, context: Context, caller: Caller, blame: Blame, policy: Policy, ask: int
     ) -> None:
         self._context, self._caller, self._blame = context, caller, blame
-        self._policy, self._ask_count = policy, ask
+        self.policy, self._ask_count = policy, ask
 
     def candidates(self, count: int) -> list[str]:
         book = self._context.book
@@ -72,14 +72,17 @@ class Dealer:
             self._blame.ask_failed(contact, error, started_at)
         return reports
 
-    def decide(self, candidates: Iterable[str]) -> tuple[str, Ranking]:
+    def decide(
+        self, candidates: Iterable[str], policy: Policy | None = None
+    ) -> tuple[str, Ranking]:
+        policy = policy or self.policy
         engine = self._context.engine
         ranking = engine.rank(filterfalse(self._context.admission.bars, candidates))
         # A peer under back-off is the last resort, but comes before one that is not trusted enough.
-        trusted = [subject for subject, trust in ranking if trust >= self._policy.min_trust]
+        trusted = [subject for subject, trust in ranking if trust >= policy.min_trust]
         free = set(self._blame.dealing.prefer(trusted, now()))
         eligible = [entry for entry in ranking if entry[0] in free] or ranking
-        return pick(engine, eligible, self._policy), ranking
+        return pick(engine, eligible, policy), ranking
 
     async def send(self, peer: str, request: bytes) -> bytes:
         self.check_request(request)

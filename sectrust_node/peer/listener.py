@@ -4,13 +4,12 @@ import asyncio
 import logging
 import os
 import socket
-from typing import Any
+from typing import Any, Protocol
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
 from sectrust_node.peer.context import now
-from sectrust_node.peer.endpoint import Endpoint
 from sectrust_node.peer.limits import Limits
 from sectrust_node.peer.tasks import GRACE_S
 from sectrust_node.trust.options import InputError
@@ -18,6 +17,12 @@ from sectrust_node.trust.options import InputError
 _ACCEPTS_AT_ONCE = 8
 _BACKLOG = 1024
 _LINGER_S = 1.0  # reading on after a refusal, so that its sender sees it instead of a reset
+
+
+class Answerer(Protocol):
+    answering: set[asyncio.BaseTransport | None]  # connections with work in hand
+
+    async def handle(self, request: web.BaseRequest) -> web.Response: ...
 
 
 class _Quiet(logging.LoggerAdapter[logging.Logger]):
@@ -40,7 +45,7 @@ def bind(host: str, port: int) -> socket.socket:
 class Listener(web.Server):
     """When full, it drops the connection that has waited longest, never one being answered."""
 
-    def __init__(self, endpoint: Endpoint, limits: Limits) -> None:
+    def __init__(self, endpoint: Answerer, limits: Limits) -> None:
         super().__init__(
             self._handle,
             handler_cancellation=True,

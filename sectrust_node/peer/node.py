@@ -1,6 +1,7 @@
 """The peer that an application embeds."""
 
 import inspect
+import os
 from collections.abc import Iterable, Mapping
 from random import Random
 from typing import Self
@@ -28,6 +29,7 @@ ACCEPTABLE = 0.5  # the least outcome that ends a transaction
 class Node:
     """A peer: finds others, serves them, and chooses whom to deal with. Use `async with`.
 
+    state      a folder in which the key, trust and address book survive a restart
     listen     HOST:PORT, or None behind NAT: the peer then asks and transacts, but never serves
     advertise  the URL at which others reach it, if that is not where it listens
     join       URLs of any peers already in the swarm
@@ -53,6 +55,7 @@ class Node:
         self,
         *,
         identity: Identity | None = None,
+        state: str | os.PathLike[str] | None = None,
         listen: str | None = "127.0.0.1:0",
         advertise: str | None = None,
         join: Iterable[str] = (),
@@ -83,6 +86,10 @@ class Node:
         address = None if listen is None else parse_listen(listen)
         urls = [parse_url("join", url) for url in _strings("join", join, alone=True)]
         admission = _admission(work_bits, allow, block)
+        if state is not None:
+            from sectrust_node.peer.state import Keeper, saved_identity  # most peers need neither
+
+            identity = saved_identity(state, identity, work_bits)
         identity = _identity(identity, work_bits)
         if engine is None:
             engine = TrustEngine(identity.id, model, params, seed=seed)
@@ -101,13 +108,14 @@ class Node:
         service, policy = Service(context, handler, reporter), Policy(min_trust, spread, explore)
         self._runtime = Runtime(context, service, address, list(dict.fromkeys(urls)), policy, ask)
         self._judge = judge
+        self._life = self._runtime if state is None else Keeper(state, self._runtime)
 
     async def __aenter__(self) -> Self:
-        await self._runtime.start()
+        await self._life.start()
         return self
 
     async def __aexit__(self, *exception: object) -> None:
-        await self._runtime.stop()
+        await self._life.stop()
 
     @property
     def id(self) -> str:
