@@ -47,3 +47,22 @@ $(BIN)/pip:
 .PHONY: soak
 soak: .venv/.dev  ## 100 peers for 30 minutes
 	$(BIN)/python -m tests.soak $(ARGS)
+
+# py-libp2p and the fuzzers are large and need a C compiler and GMP, so they get their own environment.
+EXTRAS := .venv/extras/bin
+FUZZ_S ?= 60
+
+.PHONY: test-extras fuzz
+test-extras: .venv/.extras  ## The libp2p example, and schemathesis on the local API
+	$(EXTRAS)/pytest -q -m extras tests/test_examples.py tests/fuzz
+
+fuzz: .venv/.extras  ## atheris on the message decoder and the state loader, FUZZ_S seconds each
+	$(EXTRAS)/python -m tests.fuzz.run messages -max_total_time=$(FUZZ_S)
+	$(EXTRAS)/python -m tests.fuzz.run state -max_total_time=$(FUZZ_S)
+	$(EXTRAS)/pytest -q -m extras tests/fuzz
+
+.venv/.extras: pyproject.toml requirements-dev.txt requirements-extras.txt | $(BIN)/pip
+	$(PYTHON) -m venv .venv/extras
+	$(EXTRAS)/pip install -q -c requirements-dev.txt -r requirements-extras.txt -e '.[libp2p]' \
+		pytest pytest-asyncio pytest-timeout
+	@touch $@

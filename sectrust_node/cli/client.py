@@ -22,6 +22,7 @@ DEFAULT_API = "127.0.0.1:7701"
 
 _TIMEOUT_S = 30.0
 _MAX_ANSWER_BYTES = 64 * 1024 * 1024
+_SCHEMES = {"http": (HTTPConnection, 80), "https": (HTTPSConnection, 443)}
 _EVERYWHERE = {"0.0.0.0": "127.0.0.1", "::": "::1", None: "127.0.0.1"}
 
 
@@ -65,9 +66,9 @@ class Client:
         """Takes a URL, or whatever the node's own --api took."""
         try:
             url = urlsplit(self.address if "://" in self.address else f"http://{self.address}")
-            kind = {"http": HTTPConnection, "https": HTTPSConnection}[url.scheme]
+            kind, usual_port = _SCHEMES[url.scheme]
             host = _EVERYWHERE.get(url.hostname, str(url.hostname))
-            port = kind.default_port if url.port is None else url.port
+            port = usual_port if url.port is None else url.port
             return kind(host, port, timeout=_TIMEOUT_S), url.path.rstrip("/")
         except (HTTPException, KeyError, ValueError):
             raise InputError(f"api must be HOST:PORT or a URL, not {self.address!r}") from None

@@ -223,7 +223,8 @@ class _JsonListener(Listener):
     """Answers in JSON even what aiohttp turns away before any route, such as an overlong URL."""
 
     def __call__(self) -> web.RequestHandler:
-        return _JsonErrors(self, loop=self._loop, **self._kwargs | {"max_field_size": 8190})
+        self._kwargs["max_field_size"] = 8190  # proxies add headers that no peer would send
+        return _JsonErrors(self, loop=self._loop, **self._kwargs)
 
 
 class _JsonErrors(web.RequestHandler):

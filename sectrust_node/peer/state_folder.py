@@ -8,7 +8,7 @@ from sectrust_node.trust.options import InputError
 
 
 class StateFolder:
-    """Made if need be, and locked until `close`. The lock ends with the process, however it ends."""
+    """Made if need be, and locked until `close`. The lock never outlives the process."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):

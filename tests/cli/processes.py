@@ -1,0 +1,65 @@
+"""`sectrust node` processes on loopback, all ended when a test ends."""
+
+import json
+import subprocess
+import time
+from contextlib import ExitStack
+from itertools import count
+
+from sectrust_node.cli.client import Client
+from tests.support import SECTRUST
+
+PATIENT = "ask_timeout_s=60,transact_timeout_s=60"
+
+
+def wait_until(condition, timeout_s=90):
+    deadline = time.monotonic() + timeout_s
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.03)
+    return value
+
+
+class NodeProcess:
+    def __init__(self, process, log_path):
+        self.process, self._log_path = process, log_path
+
+    def ready(self):
+        line = self.process.stdout.readline()
+        assert line, self.log()
+        said = json.loads(line)
+        self.id, self.url, self.listen, self.api = map(said.get, ("id", "url", "listen", "api"))
+        return self
+
+    def log(self):
+        return self._log_path.read_text()
+
+    def get(self, path, expect):
+        return Client(self.api, None).call(path, expect=expect)[expect]
+
+    def stop(self):
+        self.process.terminate()
+        return self.process.wait(60)
+
+
+class Nodes(ExitStack):
+    def __init__(self, folder):
+        super().__init__()
+        self._folder, self._numbers = folder, count()
+
+    def spawn(self, *args, **options):
+        log_path = self._folder / f"node-{next(self._numbers)}.log"
+        lasting = ["--json", "--duration-s", "280", "--limits", PATIENT]
+        process = subprocess.Popen(
+            [*SECTRUST, "node", *lasting, *map(str, args)],
+            stdout=subprocess.PIPE,
+            stderr=self.enter_context(log_path.open("w")),
+            text=True,
+            **options,
+        )
+        self.enter_context(process)
+        self.callback(process.kill)
+        return NodeProcess(process, log_path)
+
+    def start(self, *args, **options):
+        return self.spawn("--api", "127.0.0.1:0", *args, **options).ready()

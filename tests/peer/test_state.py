@@ -1,0 +1,206 @@
+import asyncio
+import errno
+import logging
+import shutil
+import stat
+import time
+from pathlib import Path
+
+import pytest
+
+from sectrust_node import Identity, Node, Opinion, Report
+from sectrust_node.peer import pacing, state
+from sectrust_node.peer.node import runtime_of
+from sectrust_node.peer.state_folder import StateFolder
+from sectrust_node.peer.state_format import decode_key, encode_key
+from sectrust_node.trust.snapshot import DamageError
+from tests.peer.rig import both_models, counters, introduce
+from tests.support import until
+
+VERSION_1 = Path(__file__).with_name("state-v1")
+
+
+@pytest.fixture(autouse=True)
+def quick_saves(monkeypatch):
+    monkeypatch.setattr(state, "PAUSE_S", 0.01)
+
+
+@pytest.fixture
+async def folder(tmp_path):
+    """The state of a node that has dealt with bob once."""
+    async with Node(state=tmp_path / "state") as node:
+        node.engine.record("bob", 1)
+    return tmp_path / "state"
+
+
+def files_in(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def on_disk(node, folder):
+    """What a restart would find just now, read without the lock."""
+    twin = Node(identity=runtime_of(node).context.identity)
+    if (folder / "state").exists():
+        state.load(runtime_of(twin), (folder / "state").read_bytes(), time.time())
+    return twin
+
+
+@both_models
+async def test_the_key_trust_and_address_book_survive_a_restart(rig, tmp_path, model):
+    other = await rig.node()
+    async with Node(state=tmp_path, model=model) as before:
+        introduce(before, other)
+        before.engine.hear(Report("carol", {"dave": Opinion(1, 0.9, 4)}))
+        before.engine.record("bob", 0.75)
+        before.engine.conceal("bob")
+    async with Node(state=str(tmp_path), model=model) as after:
+        assert after.id == before.id
+        assert after.engine.score("bob").satisfaction == before.engine.score("bob").satisfaction > 0
+        assert [witness.issuer for witness in after.engine.explain("dave").witnesses] == ["carol"]
+        assert "bob" not in after.engine.report().opinions
+        assert await after.send(other.id, b"still there?") == b"still there?"
+
+
+def test_the_folder_and_its_files_are_private(folder):
+    assert stat.S_IMODE(folder.stat().st_mode) == 0o700
+    modes = {path.name: stat.S_IMODE(path.stat().st_mode) for path in folder.iterdir()}
+    assert modes == {"key": 0o600, "lock": 0o600, "state": 0o600}
+
+
+async def test_a_change_is_saved_while_running_and_nothing_else_is(tmp_path):
+    async with Node(state=tmp_path, listen=None) as node:
+        node.engine.record("bob", 1)
+        await until(lambda: on_disk(node, tmp_path).engine.explain("bob").deals)
+        node.engine.record("carol", 1)
+        await until(lambda: on_disk(node, tmp_path).engine.explain("carol").deals)
+        saved = files_in(tmp_path)["state"]
+        await asyncio.sleep(10 * state.PAUSE_S)
+        assert (tmp_path / "state").read_bytes() == saved
+
+
+@pytest.mark.parametrize(("moved_s", "age_s"), [(86_400, 86_400), (-86_400, 0)])
+async def test_time_spent_down_counts_but_never_backwards(folder, monkeypatch, moved_s, age_s):
+    later = time.time() + moved_s
+    monkeypatch.setattr(state.time, "time", lambda: later)
+    async with Node(state=folder) as node:
+        assert node.engine.report().opinions["bob"].age == pytest.approx(age_s, abs=300)
+
+
+async def test_other_tasks_run_during_a_save(tmp_path, monkeypatch):
+    monkeypatch.setattr(pacing, "SLICE_S", 0)
+    encoded, encode = [], state.state_format.encode_part
+    monkeypatch.setattr(state.state_format, "encode_part", lambda x: encoded.append(1) or encode(x))
+    node, most = Node(state=tmp_path), 0
+    for number in range(2000):
+        node.engine.record(str(number), 1)
+    async with node:
+        while not (tmp_path / "state").exists():
+            before = len(encoded)
+            await asyncio.sleep(0)
+            most = max(most, len(encoded) - before)
+    assert most == 1 < 8 < len(encoded)
+
+
+async def test_two_nodes_cannot_share_a_folder(tmp_path):
+    async with Node(state=tmp_path):
+        with pytest.raises(ValueError, match="another node is using it"):
+            Node(state=tmp_path)
+
+
+async def test_a_node_that_cannot_start_lets_go_of_its_folder(rig, folder):
+    taken = (await rig.node()).url.removeprefix("http://")
+    before = files_in(folder)
+    with pytest.raises(ValueError, match="in use"):
+        await rig.node(state=folder, listen=taken)
+    assert files_in(folder) == before
+    assert (await rig.node(state=folder)).engine.explain("bob").deals == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "spoil", "complaint"),
+    [
+        ("state", lambda data: b"", "state is damaged"),
+        ("state", lambda data: data[:-1], "state is damaged"),
+        ("state", lambda data: data.replace(b"bob", b"bub"), "checksum"),
+        ("state", lambda data: data.replace(b"state 1", b"state 2"), "newer sectrust-node"),
+        ("key", lambda data: b"", "key is damaged"),
+        ("key", lambda data: data[:20] + b"01"[data[20:21] == b"0" :][:1] + data[21:], "damaged"),
+        ("key", lambda data: data.replace(b"key 1", b"key 2"), "newer sectrust-node"),
+        ("key", lambda data: encode_key(Identity.generate()), "belongs to the peer"),
+    ],
+)
+def test_a_damaged_or_newer_file_is_named_and_left_untouched(folder, name, spoil, complaint):
+    (folder / name).write_bytes(spoil((folder / name).read_bytes()))
+    before = files_in(folder)
+    for _ in range(2):  # the first try must not keep the lock
+        with pytest.raises(ValueError, match=complaint) as error:
+            Node(state=folder)
+        assert str(folder) in str(error.value)
+    assert files_in(folder) == before
+
+
+def test_a_mismatch_loses_nothing(folder):
+    before = files_in(folder)
+    with pytest.raises(ValueError, match="saved by the model 'sectrust', not by 'beta'"):
+        Node(state=folder, model="beta")
+    with pytest.raises(ValueError, match="is the key of"):
+        Node(state=folder, identity=Identity.generate())
+    with pytest.raises(ValueError, match="bits of work"):
+        Node(state=folder, work_bits=32)
+    assert files_in(folder) == before
+    (folder / "key").unlink()
+    with pytest.raises(ValueError, match="key is missing"):
+        Node(state=folder)
+    assert not (folder / "key").exists()
+
+
+@pytest.mark.parametrize("path", ["", 7, __file__, f"{__file__}/below"])
+def test_state_must_be_a_folder(path):
+    with pytest.raises(ValueError, match=r"folder|directory"):
+        Node(state=path)
+
+
+def test_a_key_survives_being_copied_through_an_editor():
+    identity = Identity.generate()
+    text = encode_key(identity)
+    assert decode_key(b"\xef\xbb\xbf" + text.replace(b"\n", b" \r\n")).seed == identity.seed
+    with pytest.raises(DamageError):
+        decode_key(text + text)
+
+
+async def test_a_full_disk_keeps_the_last_save_and_is_reported_once(folder, monkeypatch, caplog):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    before = files_in(folder)
+    with monkeypatch.context() as patch:
+        patch.setattr("os.fsync", full)
+        with pytest.raises(OSError, match="No space"):
+            async with Node(state=folder) as node:
+                await until(lambda: counters(node).failed_saves >= 3)
+    assert [record.levelno for record in caplog.records] == [logging.ERROR]
+    assert files_in(folder) == before
+    StateFolder(folder).close()
+
+
+async def test_a_draft_left_by_a_crash_is_ignored(folder):
+    (folder / "state.new").write_bytes(b"half")
+    async with Node(state=folder) as node:
+        assert node.engine.explain("bob").deals == 1
+    assert files_in(folder).keys() == {"key", "lock", "state"}
+
+
+@pytest.mark.parametrize("model", ["sectrust", "hardened", "crm"])
+async def test_version_1_always_opens(tmp_path, model):
+    """Never regenerate these files: they stand for the folders that users have."""
+    shutil.copy(VERSION_1 / "key", tmp_path)
+    shutil.copy(VERSION_1 / f"{model}.state", tmp_path / "state")
+    node = Node(state=tmp_path, model=model, networks="loopback")
+    runtime_of(node).discovery.start = lambda: None  # the saved port may be anybody's by now
+    async with node:
+        assert node.id == "77zut6sjxszevr247cbygcpdja"
+        assert [peer.url for peer in node.peers()] == ["http://127.0.0.1:7700"]
+        assert {x: said.count for x, said in node.engine.report().opinions.items()} == {"bob": 3}
+        assert node.engine.explain("eve").deals == 1
+        (witness,) = node.engine.explain("dave").witnesses
+        assert (witness.issuer, witness.opinion) == ("carol", Opinion(0.5, 0.25, 2, 60.0))

@@ -1,0 +1,148 @@
+import copy
+import math
+from random import Random
+
+import pytest
+
+from sectrust_node import Opinion, Report, TrustEngine
+from sectrust_node.peer.state_format import decode_state, encode_part, encode_state
+from sectrust_node.trust.engine import model_of
+from sectrust_node.trust.models import MODELS
+from sectrust_node.trust.options import InputError
+from sectrust_node.trust.snapshot import DamageError, changes_of, restore, snapshot
+from tests.support import Clock
+
+NAMES = ["ann", "bob", "https://mirror.example/ü", "lone \ud800 surrogate", "", "eve"]
+
+
+def live(engine, clock, rng, steps):
+    for _ in range(steps):
+        clock.now += rng.random() * 100
+        engine.record(rng.choice(NAMES), rng.choice([0, 1, True, rng.random()]))
+        said = {x: Opinion(rng.random(), rng.random(), rng.randint(1, 20), 5.0) for x in NAMES}
+        engine.hear(Report(rng.choice([*NAMES, "stranger"]), said, {"fitness": 0.5}))
+
+
+def used(model="sectrust"):
+    clock = Clock(1000.0)
+    engine = TrustEngine("me", model, clock=clock, seed=1)
+    live(engine, clock, Random(1), 40)
+    engine.conceal("eve")
+    return engine, clock
+
+
+def saved(engine):
+    return list(decode_state(encode_state([encode_part(part) for part in snapshot(engine)])))
+
+
+def assert_same(one, other):
+    for name in [*NAMES, "stranger"]:
+        mine, theirs = one.explain(name).to_dict(), other.explain(name).to_dict()
+        for a, b in zip(mine.pop("witnesses"), theirs.pop("witnesses"), strict=True):
+            assert a == pytest.approx(b)
+        assert mine == pytest.approx(theirs)
+    assert one.report().opinions.keys() == other.report().opinions.keys()
+    assert dict(one.report().extra) == pytest.approx(dict(other.report().extra))
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_restored_engine_is_the_one_that_had_kept_running(model):
+    engine, clock = used(model)
+    new_clock = Clock(-7.0)  # a monotonic clock starts anywhere
+    restored = TrustEngine("me", model, clock=new_clock)
+    restore(restored, saved(engine), down_s=7200)
+    clock.now += 7200
+    assert_same(engine, restored)
+    assert "eve" not in restored.report().opinions
+
+    model_of(restored).rng.setstate(model_of(engine).rng.getstate())
+    live(engine, clock, Random(2), 10)
+    live(restored, new_clock, Random(2), 10)
+    assert_same(engine, restored)
+
+
+def test_time_spent_down_counts_as_decay():
+    engine, _ = used()
+    restored = TrustEngine("me", clock=Clock())
+    restore(restored, saved(engine), down_s=10 * 3600)
+    assert restored.score("bob").historical == pytest.approx(
+        engine.score("bob").historical / math.e
+    )
+    assert restored.score("bob").historical > 0
+
+
+def test_the_engine_may_change_while_a_snapshot_is_taken():
+    engine = TrustEngine("me")
+    for number in range(1000):
+        engine.record(str(number), 1)
+        engine.hear(Report(str(number), {"x": Opinion(1, 1, 1)}))
+    parts = []
+    for step, part in enumerate(snapshot(engine)):
+        parts.append(copy.deepcopy(part))
+        engine.forget(str(999 - step))
+        engine.record(f"new {step}", 1)
+        engine.conceal("0")
+    restored = TrustEngine("me")
+    restore(restored, parts, 0)
+    assert restored.explain("0").deals == 1
+    assert "0" not in restored.report().opinions
+
+
+def test_every_change_is_noticed_and_no_reading_is():
+    engine, _ = used()
+    for change in (
+        lambda: engine.record("bob", 1),
+        lambda: engine.hear(Report("ann", {})),
+        lambda: engine.conceal("bob"),
+        lambda: engine.forget("bob"),
+    ):
+        before = changes_of(engine)
+        engine.choose(NAMES), engine.report(), saved(engine)
+        assert changes_of(engine) == before
+        change()
+        assert changes_of(engine) != before
+
+
+def test_a_field_that_a_model_has_gained_takes_its_default():
+    parts = saved(used()[0])
+    del parts[1]["columns"]["misuse"]
+    restored = TrustEngine("me")
+    restore(restored, parts, 0)
+    assert restored.score("bob").misuse == 0 < restored.explain("bob").deals
+
+
+def column(name, value):
+    return lambda parts: parts[1]["columns"].setdefault(name, [0] * 6).__setitem__(0, value)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "error"),
+    [
+        (lambda parts: parts.pop(), DamageError),
+        (lambda parts: parts.clear(), DamageError),
+        (lambda parts: parts[1]["names"].pop(), DamageError),
+        (lambda parts: parts[-1].update(time=math.inf), DamageError),
+        (lambda parts: parts[-1].update(concealed="eve"), DamageError),
+        (lambda parts: parts[-2]["opinions"].update(bob=[2, 1, 1, 0]), DamageError),
+        (column("misuse", math.nan), DamageError),
+        (column("satisfaction", 1.5), DamageError),
+        (column("count", 0), DamageError),
+        (column("count", "3"), DamageError),
+        (column("from_the_future", 1), InputError),
+        (lambda parts: parts[0].update(me="another"), InputError),
+        (lambda parts: parts[0].update(model="beta"), InputError),
+    ],
+)
+def test_bad_parts_are_refused_and_leave_the_engine_unused(spoil, error):
+    parts, engine = saved(used()[0]), TrustEngine("me")
+    spoil(parts)
+    with pytest.raises(error):
+        restore(engine, parts, 0)
+    assert not changes_of(engine)
+    assert not model_of(engine).partners
+
+
+def test_what_an_engine_already_knows_is_not_overwritten():
+    engine, _ = used()
+    with pytest.raises(InputError, match="already been used"):
+        restore(engine, saved(engine), 0)
