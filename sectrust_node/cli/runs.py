@@ -99,7 +99,3 @@ def finish_simulation(simulation: "Simulation", outputs: Outputs) -> None:
                 record.explanation(tally, viewer, subject, answer, record.MAX_SAVED_WITNESSES)
             )
     outputs.deliver(run["summary"], run)
-
-
-def finish(scenario: Any, tally: Tally, as_json: bool) -> None:
-    Outputs(as_json).deliver(record.named_summary(tally, scenario), None)

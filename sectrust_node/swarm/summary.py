@@ -23,8 +23,13 @@ Data = dict[str, Any]
 
 
 def summarise(tally: Tally) -> Data:
-    whole = reduce(Period.absorb, tally.periods, Period())
-    groups = {name: _group(tally, cohort) for name, cohort in tally.cohorts.items()}
+    ungrouped = (Period(period.totals, latencies=period.latencies) for period in tally.periods)
+    whole = reduce(Period.absorb, ungrouped, Period())
+    matrices = [
+        tally.matrix(seat.trust_row for seat in tally.seats),
+        tally.matrix(seat.verdict_row for seat in tally.seats),
+    ]
+    groups = {name: _group(tally, matrices, cohort) for name, cohort in tally.cohorts.items()}
     kinds = {
         kind: [seat for seat in tally.seats if seat.cohort.malicious == (kind == "malicious")]
         for kind in ("honest", "malicious")
@@ -35,7 +40,7 @@ def summarise(tally: Tally) -> Data:
         "down": sum(not seat.up for seat in tally.seats),
         "rounds": tally.rounds,
         **_rates(whole),
-        **{kind: _standing(tally, seats) for kind, seats in kinds.items()},
+        **{kind: _standing(tally, matrices, seats) for kind, seats in kinds.items()},
         "honest_blamed": sum(g["blamed"] for g in groups.values() if not g["malicious"]),
         "refusals": dict(sorted(tally.refusals.items())),
         "groups": groups,
@@ -46,14 +51,18 @@ def summarise(tally: Tally) -> Data:
 def series(tally: Tally) -> list[Data]:
     """One point per period. `round` is the period's last, counting from 1."""
     return [
-        {
-            "round": min((index + 1) * tally.period_rounds, tally.rounds),
-            **_rates(period),
-            "groups": {name: _group_in(period, name) for name in tally.cohorts},
-        }
+        {"round": min((index + 1) * tally.period_rounds, tally.rounds), **_point(tally, period)}
         for index, period in enumerate(tally.periods)
         if period.totals["transactions"]
     ]
+
+
+def _point(tally: Tally, period: Period) -> Data:
+    point, count = period.point, period.totals["transactions"]
+    if not point or point["transactions"] != count or len(point["groups"]) != len(tally.cohorts):
+        groups = {name: _group_in(period, name) for name in tally.cohorts}
+        point = period.point = {**_rates(period), "groups": groups}
+    return point
 
 
 def _rates(period: Period) -> Data:
@@ -70,24 +79,21 @@ def _rates(period: Period) -> Data:
     }
 
 
-def _group(tally: Tally, cohort: Cohort) -> Data:
+def _group(tally: Tally, matrices: list[bytes], cohort: Cohort) -> Data:
     return {
         "behaviour": cohort.behaviour,
         "model": cohort.model,
         "malicious": cohort.malicious,
-        **_standing(tally, cohort.seats),
+        **_standing(tally, matrices, cohort.seats),
         "blamed": tally.blamed[cohort.name],
     }
 
 
-def _standing(tally: Tally, seats: list[Seat]) -> Data:
+def _standing(tally: Tally, matrices: list[bytes], seats: list[Seat]) -> Data:
     """The honest peers' latest view of these seats. Recommenders count once per honest peer."""
-    columns = [seat.index for seat in seats]
-    trusts, verdicts = bytearray(), bytearray()
-    for viewer in tally.seats:
-        for cells, row in (trusts, viewer.trust_row), (verdicts, viewer.verdict_row):
-            if row:
-                cells.extend(map(row.ljust(len(tally.seats), bytes([UNSEEN])).__getitem__, columns))
+    trusts, verdicts = (
+        b"".join(matrix[seat.index :: len(tally.seats)] for seat in seats) for matrix in matrices
+    )
     seen = trusts.replace(bytes([UNSEEN]), b"")
     return {
         "peers": len(seats),

@@ -2,7 +2,9 @@
 
 import math
 from collections import Counter, defaultdict, deque
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 from sectrust_node.swarm.sighting import Turn, View
 
@@ -70,6 +72,7 @@ class Period:
         default_factory=lambda: defaultdict(float)
     )
     latencies: Counter[int] = field(default_factory=Counter)
+    point: dict[str, Any] | None = None  # its latest summary; an open page asks again and again
 
     def absorb(self, other: "Period") -> "Period":
         for name, amount in other.totals.items():
@@ -154,6 +157,11 @@ class Tally:
             for issuer in issuers:
                 if seat := by_id.get(issuer):
                     verdicts[seat.index] = verdict
+
+    def matrix(self, rows: Iterable[bytearray | None]) -> bytes:
+        """These rows end to end, so that `[seat.index :: len(seats)]` is a seat's column."""
+        blank = bytes([UNSEEN])
+        return b"".join(row.ljust(len(self.seats), blank) for row in rows if row is not None)
 
     def _period(self, round: int) -> Period:
         """Neighbouring periods merge when there are too many, so a run of any length fits."""

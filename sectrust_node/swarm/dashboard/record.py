@@ -9,12 +9,14 @@ from typing import Any, Literal
 from sectrust_node import __version__
 from sectrust_node.swarm.scenario import Scenario
 from sectrust_node.swarm.summary import Data, summarise
-from sectrust_node.swarm.tally import UNSEEN, Seat, Tally
+from sectrust_node.swarm.tally import Seat, Tally
 
 MAX_SHOWN_PEERS = 600  # beyond this, each group is shown by an even sample
-MAX_SAVED_EXPLANATIONS = 800
+MAX_SAVED_EXPLANATIONS = 1500
 MAX_SAVED_WITNESSES = 16
 MAX_SHOWN_WITNESSES = 100
+
+_NOT_TERMS = {"subject", "deals", "witnesses"}
 
 State = Literal["starting", "running", "finished", "stopped"]
 
@@ -33,7 +35,6 @@ def record(
     simulated: bool = False,
     switches: Iterable[tuple[int, str, bool]] = (),
 ) -> Data:
-    shown, summary = shown_seats(tally), named_summary(tally, scenario)
     marks = [
         {"round": round, "group": group, "action": "on" if active else "off"}
         for round, group, active in switches
@@ -45,9 +46,9 @@ def record(
         "simulated": simulated,
         "state": state,
         "scenario": None if isinstance(scenario, str) else scenario.model_dump(mode="json"),
-        "summary": summary,
+        "summary": named_summary(tally, scenario),
         "marks": sorted(marks, key=lambda mark: mark["round"]),
-        "peers": [_peer(seat, shown) for seat in shown],
+        "peers": _peers(tally),
         "down": {
             name: sum(not seat.up for seat in cohort.seats)
             for name, cohort in tally.cohorts.items()
@@ -63,20 +64,26 @@ def shown_seats(tally: Tally) -> list[Seat]:
     return [seat for cohort in cohorts for seat in cohort.seats[::step]]
 
 
-def _peer(seat: Seat, shown: list[Seat]) -> Data:
-    trusts = None
-    if seat.trust_row is not None:
-        row, known = seat.trust_row, len(seat.trust_row)
-        cells = bytes([row[other.index] if other.index < known else UNSEEN for other in shown])
-        trusts = base64.b64encode(cells).decode()
-    return {
-        "seat": seat.index,
-        "name": seat.name,
-        "group": seat.cohort.name,
-        "up": seat.up,
-        "served": seat.served,
-        "trusts": trusts,
+def _peers(tally: Tally) -> list[Data]:
+    shown = shown_seats(tally)
+    viewers = [seat for seat in shown if seat.trust_row is not None]
+    matrix = tally.matrix(viewer.trust_row for viewer in viewers)
+    columns = b"".join(matrix[seat.index :: len(tally.seats)] for seat in shown)
+    rows = {
+        viewer: base64.b64encode(columns[place :: len(viewers)]).decode()
+        for place, viewer in enumerate(viewers)
     }
+    return [
+        {
+            "seat": seat.index,
+            "name": seat.name,
+            "group": seat.cohort.name,
+            "up": seat.up,
+            "served": seat.served,
+            "trusts": rows.get(seat),
+        }
+        for seat in shown
+    ]
 
 
 def sample_to_explain(tally: Tally) -> Iterator[tuple[Seat, list[Seat]]]:
@@ -97,6 +104,7 @@ def explanation(
     """An engine's explanation, with ids put into the names that the page uses."""
     kept = [witness for witness in answer["witnesses"] if witness["kept"]]
     others = [witness for witness in answer["witnesses"] if not witness["kept"]]
+    others.sort(key=lambda witness: witness["reason"] == "displaced")  # they matter least
     room = max(max_witnesses // 2, max_witnesses - len(others))  # so that both kinds are shown
     listed = [*kept[:room], *others][:max_witnesses]
     terms = {key: value for key, value in answer.items() if key not in _NOT_TERMS}
@@ -110,9 +118,6 @@ def explanation(
         "heard": len(kept) + len(others),
         "witnesses": [_witness(tally, witness) for witness in listed],
     }
-
-
-_NOT_TERMS = {"subject", "deals", "witnesses"}
 
 
 def _witness(tally: Tally, witness: Data) -> list[Any]:

@@ -1,10 +1,11 @@
 """A live swarm's record, made without getting in the swarm's way."""
 
 import asyncio
-import json
 import time
 from contextlib import suppress
 from dataclasses import dataclass, field
+
+from pydantic_core import to_json
 
 from sectrust_node.swarm.dashboard import record
 from sectrust_node.swarm.observer import Observer
@@ -40,7 +41,7 @@ class Watch:
         if time.monotonic() >= self._fresh_until:
             began_s = time.thread_time()
             data = self.record() | {"switched_off": sorted(self.observer.switched_off)}
-            self._snapshot = json.dumps(data, separators=(",", ":")).encode()
+            self._snapshot = to_json(data)  # several times as fast as json.dumps
             cost_s = time.thread_time() - began_s
             self._fresh_until = time.monotonic() + max(_MIN_REFRESH_S, cost_s / _CPU_SHARE)
         return self._snapshot

@@ -131,7 +131,7 @@ function multiples({ figures, format, caption }) {
   const node = el("div.multiples");
   let updates = [];
   const panel = ([name, group], many) => {
-    const [value, note, stroke] = [el("b"), el("small.clip"), COLOURS[kindOf(group)]];
+    const [value, note, stroke] = [el("b"), el("span.quiet"), COLOURS[kindOf(group)]];
     const chart = timeChart({
       height: many ? 84 : 150,
       format: format === percent ? percent : String,
@@ -139,7 +139,7 @@ function multiples({ figures, format, caption }) {
       band: figures.length > 1 && { lines: [1, 2], fill: `${stroke}2e` },
       onPoint: (_, values) => fill(value, format(values[0])),
     });
-    node.append(el("figure", el("figcaption", tag(name, group), value, note), chart.node));
+    node.append(el("figure", el("figcaption", tag(name, group), el("span.clip", value, note)), chart.node));
     const picks = figures.map((figure) => (point) => point.groups[name][figure]);
     return (run) => {
       fill(note, caption(run.summary.groups[name], name));
@@ -164,7 +164,7 @@ const trustCharts = () =>
   multiples({
     figures: ["trust", "trust_p90", "trust_p10"],
     format: decimal,
-    caption: (group, name) => plural(group.peers, "peer") + (group.behaviour === name ? "" : `, ${group.behaviour}`),
+    caption: (group, name) => `in ${plural(group.peers, "peer")}${group.behaviour === name ? "" : ` (${group.behaviour})`}`,
   });
 
 const droppedCharts = () =>
@@ -172,8 +172,8 @@ const droppedCharts = () =>
     figures: ["dropped_share"],
     format: percent,
     caption: (group) => {
-      if (!droppedOf(group).judged) return "never a witness";
-      return group.malicious ? "caught" : el("span.mistake", "dropped by mistake");
+      if (!droppedOf(group).judged) return "never judged";
+      return group.malicious ? "dropped" : el("span.mistake", "by mistake");
     },
   });
 

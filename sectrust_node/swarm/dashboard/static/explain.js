@@ -9,6 +9,7 @@ const TERMS = [
   ["expected", "expected trust", "Recent and historical trust together."],
   ["confidence", "confidence", "How much evidence there is, less any misuse."],
 ];
+const EXAMPLE_ROUND = 5; // before it, there is little to explain
 const REASONS = { credible: "kept", "not-credible": "not credible", displaced: "displaced" };
 
 /** `ask(viewer, subject)` gives an explanation, or `{absent: why, instead?: another viewer}`. */
@@ -34,13 +35,30 @@ function explanationView(ask, onChosen) {
     fill(answer, el("p.absent", found.absent), offer);
   }
 
-  /** Keeps the viewer if it can; otherwise takes one that can answer. */
-  function showPeer(subject) {
+  function ableToAnswer() {
     const saved = new Set(run.explanations.map((explanation) => explanation.viewer));
-    const others = viewersOf(run).filter((peer) => peer.seat !== subject.seat);
-    const able = others.filter((peer) => peer.up && (!saved.size || saved.has(peer.seat)));
-    const viewer = able.find((peer) => peer.seat === +viewers.value) ?? able[0] ?? others[0];
+    return viewersOf(run).filter((peer) => peer.up && (!saved.size || saved.has(peer.seat)));
+  }
+
+  /** Keeps the viewer if it can answer, and otherwise takes one that can. */
+  function showPeer(subject) {
+    const able = ableToAnswer().filter((peer) => peer.seat !== subject.seat);
+    const viewer = able.find((peer) => peer.seat === +viewers.value) ?? able[0] ?? viewersOf(run)[0];
     if (viewer) show(viewer, subject);
+  }
+
+  /** The highest score that any attacker has: where an attack has worked best. */
+  function showExample() {
+    const hasAttackers = run.summary.malicious.peers > 0;
+    let [highest, pair] = [-1, null];
+    for (const viewer of ableToAnswer()) {
+      run.peers.forEach((subject, index) => {
+        const trust = trustOf(viewer, index) ?? -1;
+        const wanted = run.summary.groups[subject.group].malicious === hasAttackers;
+        if (wanted && trust > highest) [highest, pair] = [trust, [viewer, subject]];
+      });
+    }
+    if (pair) show(...pair);
   }
 
   function describe(found, viewer, subject) {
@@ -51,7 +69,7 @@ function explanationView(ask, onChosen) {
       el("p.lead", viewer.name, " trusts ", tag(subject.name, run.summary.groups[subject.group]), " at ", el("b", decimal(score.trust))),
       el(
         "p.quiet",
-        deals ? `After ${plural(deals, "deal")} of its own` : "It has not dealt with it",
+        deals ? `After ${plural(deals, "deal")} of its own` : "With no deal of its own",
         score.misuse > 0 ? `, with a misuse of ${decimal(score.misuse)}. ` : ". ",
         keys > 1 && `This is the first of the subject’s ${keys} keys. `,
         run.live && ["As of round ", count(run.summary.rounds), ". ", link("Ask again", () => show(viewer, subject))],
@@ -91,17 +109,13 @@ function explanationView(ask, onChosen) {
   });
 
   return {
-    nodes: [el("div.pair", viewers, "in", subjects), answer],
+    nodes: [el("div.pair", viewers, "scores", subjects), answer],
     show,
     showPeer,
     update(latest) {
       run = latest;
       list(run.peers.map((peer) => [peer.seat, peer.name]));
-      // Open on an example, as soon as there is one worth reading.
-      if (!asked && run.peers.length && (run.summary.rounds >= 5 || run.state !== "running")) {
-        const isAttacker = (peer) => peer.up && run.summary.groups[peer.group].malicious;
-        showPeer(run.peers.find(isAttacker) ?? run.peers.at(-1));
-      }
+      if (!asked && (run.summary.rounds >= EXAMPLE_ROUND || !run.live)) showExample();
     },
   };
 }

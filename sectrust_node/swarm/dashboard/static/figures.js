@@ -1,6 +1,7 @@
 // What the page works out from a run. Nothing here touches the page.
 
 const SMOOTHED_DEALS = 100; // fewer, and a curve shows mostly chance
+const SMOOTHED_POINTS = 3; // in a large swarm one round has the deals, but few witnesses of a group
 const VERDICT_DEALS = 150;
 const LEAST_VERDICT_DEALS = 30;
 
@@ -15,7 +16,9 @@ function groupsOf(run) {
 /** The points up to `end` that together hold at least this many deals, if there are so many. */
 function lastPoints(series, deals, end = series.length) {
   let start = end;
-  for (let held = 0; start > 0 && held < deals; ) held += series[--start].transactions;
+  for (let held = 0; start > 0 && (held < deals || end - start < SMOOTHED_POINTS); ) {
+    held += series[--start].transactions;
+  }
   return series.slice(start, end);
 }
 

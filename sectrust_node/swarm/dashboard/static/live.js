@@ -26,7 +26,7 @@ function takeTokenFromLink() {
 function switchesView() {
   const [buttons, problem] = [el("div.switches"), el("p.mistake", { role: "alert" })];
   const input = el("input", { "aria-label": "Operator’s token", placeholder: "token", autocomplete: "off", change: () => {
-    sessionStorage.setItem(TOKEN_KEY, input.value.trim().replace(/.*#token=/, ""));
+    sessionStorage.setItem(TOKEN_KEY, encodeURI(input.value.trim().replace(/.*#token=/, "")));
     input.value = "";
     fill(problem);
     draw();
@@ -44,7 +44,6 @@ function switchesView() {
       if (response.ok) run.switched_off = [...run.switched_off.filter((name) => name !== group), ...(active ? [] : [group])];
       fill(problem, !response.ok && `Not switched: ${await response.text()}.`);
     } catch {
-      sessionStorage.getItem(TOKEN_KEY)?.match(/[^ -~]/) && sessionStorage.removeItem(TOKEN_KEY);
       fill(problem, "Not switched: the request did not reach the observer.");
     }
     draw();

@@ -82,7 +82,11 @@ function matrixView(onPair) {
       rows.map((row) => [tag(row.name, groups[row.name]), row.blocks.map(({ node }) => node), row.mean]),
       partial && [el("span.quiet", "explained"), columns.map(ticks)],
     );
-    fill(sampled, run.peers.length < peers && `· a sample of ${count(run.peers.length)} of the ${count(peers)} peers`);
+    fill(
+      sampled,
+      partial && " · explanations are saved for the marked columns",
+      run.peers.length < peers && ` · a sample of ${count(run.peers.length)} of the ${count(peers)} peers`,
+    );
   });
 
   function mark() {

@@ -1,9 +1,9 @@
 // The page of one run, live or saved.
 
 const NOTES = {
-  success: "Share of honest peers’ deals that went well, by round, between a blind and an all-knowing choice among the same candidates.",
-  trust: "Honest peers’ mean trust in each group’s members as candidates, by round. The band holds the middle 80%.",
-  dropped: "Share of each group’s recommenders that honest peers dropped as not credible, by round.",
+  success: "Share of honest peers’ deals that went well, by round (moving average), beside a blind and an all-knowing choice.",
+  trust: "Honest peers’ mean trust in each group, by round, and the middle 80% of it.",
+  dropped: "Share of each group’s recommenders dropped as not credible, by round.",
   matrix: "Each row is a peer, and each column an honest peer’s latest score of it.",
 };
 const STATES = { starting: "Starting", running: "Live", finished: "Finished", stopped: "Stopped early", lost: "Observer lost" };
