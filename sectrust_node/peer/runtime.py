@@ -86,7 +86,7 @@ class Runtime:
                 await listener.start(sock)
                 stack.push_async_callback(listener.close)
             self.book.my_url = self.context.url
-            await self._adopt_own_network()
+            await self._adopt_networks()
             self._transport.open()
             stack.push_async_callback(self._transport.close)
             stack.push_async_callback(self._service.hooks.close)
@@ -159,11 +159,13 @@ class Runtime:
             host = await asyncio.to_thread(address_towards, hosts, family)
         return url_for(host, port)
 
-    async def _adopt_own_network(self) -> None:
-        host = host_of(self.context.url or "")
-        if isinstance(host, str):
-            with suppress(OSError):  # others may know the name although I do not
-                for *_, address in await asyncio.get_running_loop().getaddrinfo(host, None):
-                    self.context.networks.adopt(ipaddress.ip_address(address[0]))
-        elif host:
-            self.context.networks.adopt(host)
+    async def _adopt_networks(self) -> None:
+        # Join names are resolved when they are dialled, which is too late for saved addresses.
+        for url in (self.context.url or "", *(self._join if self._saved else ())):
+            host = host_of(url)
+            if isinstance(host, str):
+                with suppress(OSError):  # others may know my name although I do not
+                    for *_, address in await asyncio.get_running_loop().getaddrinfo(host, None):
+                        self.context.networks.adopt(ipaddress.ip_address(address[0]))
+            elif host:
+                self.context.networks.adopt(host)

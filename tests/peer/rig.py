@@ -4,6 +4,7 @@ import asyncio
 import socket
 from contextlib import AsyncExitStack, suppress
 from typing import NamedTuple
+from urllib.parse import urlsplit
 
 import pytest
 from aiohttp import web
@@ -94,14 +95,19 @@ class Relay:
     """A TCP relay in front of a node. `mode` is "pass", "cut" or "swallow"."""
 
     def __init__(self):
-        self.mode, self.port, self.swallowed = "pass", None, 0
+        self.mode, self.port = "pass", None
         self.alter = lambda reply: reply
-        self._links = set()
+        self._links, self._stale = set(), set()
 
     def cut(self):
         self.mode = "cut"
         for link in self._links:
             link.transport.abort()
+
+    def reboot(self, port):
+        """Lead to another port. The old connections look alive until they are used."""
+        self.port = port
+        self._stale = set(self._links)
 
     async def serve(self, reader, writer):
         with suppress(OSError):
@@ -114,11 +120,11 @@ class Relay:
 
     async def _pump(self, reader, writer, change):
         with suppress(OSError):
-            while (data := await reader.read(2**16)) and self.mode != "cut":
+            while data := await reader.read(2**16):
+                if self.mode == "cut" or writer in self._stale:
+                    break
                 if self.mode == "pass":
                     writer.write(change(data))
-                else:
-                    self.swallowed += 1
         writer.close()
 
 
@@ -126,6 +132,7 @@ class Rig(AsyncExitStack):
     async def node(self, *known, limits=(), **options):
         """A started node that echoes, and knows the given ones."""
         options.setdefault("handler", echo)
+        options.setdefault("networks", None if "join" in options else ["loopback"])
         node = await self.enter_async_context(Node(limits={**PATIENT, **dict(limits)}, **options))
         introduce(node, *known)
         return node
@@ -170,6 +177,7 @@ class Rig(AsyncExitStack):
         return sock, f"http://{host}:{sock.getsockname()[1]}"
 
     async def connect(self, node):
-        reader, writer = await asyncio.open_connection(*node.url[len("http://") :].split(":"))
+        url = urlsplit(node.url)
+        reader, writer = await asyncio.open_connection(url.hostname, url.port)
         self.callback(writer.transport.abort)
         return Connection(reader, writer)
