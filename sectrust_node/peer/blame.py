@@ -55,7 +55,7 @@ class Blame:
             return
         context = self._context
         answered_lately = started_at - contact.answered_at < context.limits.lately_s
-        if answered_lately and contact.blamed_at < started_at:
+        if answered_lately and contact.blamed_at < started_at and not error.blameless:
             contact.blamed_at = now()  # one outcome for all the requests now in flight
             context.engine.record(contact.id, 0.0)
             context.counters.blamed += 1

@@ -15,6 +15,7 @@ from sectrust_node.wire.refusal import MessageError
 
 NEVER = -math.inf
 _NEWS_S = 20.0  # how long a newcomer's record rides on other messages
+_OLDEST_S = 1e9  # so that a claimed age stays in range as it grows
 _SILENCES_UNTRIED, _SILENCES_PROVEN = 2, 5  # in a row, before an address is dropped
 
 
@@ -129,7 +130,7 @@ class AddressBook:
 
     def learn(self, signed: bytes, age_s: float, now: float) -> bool:
         """Take in a record, unless it is bad or outdated. True if its peer or address is new."""
-        return self._learn(signed, now - age_s, now)
+        return self._learn(signed, now - min(age_s, _OLDEST_S), now)
 
     def hear_news(self, records: Iterable[bytes], now: float) -> None:
         """News has no age, so it neither refreshes a contact nor brings back a dropped one."""

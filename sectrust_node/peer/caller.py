@@ -5,7 +5,13 @@ from typing import Literal
 
 from sectrust_node.peer.book import NEVER, Contact
 from sectrust_node.peer.context import Context, now
-from sectrust_node.peer.transport import LocalError, Response, SilenceError, Transport
+from sectrust_node.peer.transport import (
+    LocalError,
+    Response,
+    SilenceError,
+    Transport,
+    UnresolvedError,
+)
 from sectrust_node.trust.values import Report
 from sectrust_node.wire.gate import ReplyT, open_reply, seal_request
 from sectrust_node.wire.messages import (
@@ -28,9 +34,9 @@ _UNREAD = {STATUS[reason]: reason for reason in ("too-large", "too-slow", "busy"
 class CallError(Exception):
     """`replaced`: another peer has proved that it now answers at the address."""
 
-    def __init__(self, failure: Failure, cause: str) -> None:
+    def __init__(self, failure: Failure, cause: str, blameless: bool = False) -> None:
         super().__init__(f"it refused ({cause})" if failure == "refused" else cause)
-        self.failure, self.cause = failure, cause
+        self.failure, self.cause, self.blameless = failure, cause, blameless
 
 
 class Caller:
@@ -106,7 +112,7 @@ class Caller:
             raise CallError("local", str(error)) from None
         except SilenceError as error:
             context.counters.silences += 1
-            raise CallError("silent", str(error)) from None
+            raise CallError("silent", str(error), isinstance(error, UnresolvedError)) from None
         except MessageError as error:
             raise self._unusable(error) from None
         if isinstance(reply, HelloReply):

@@ -1,10 +1,9 @@
 """Puts the parts of a peer together, starts them and stops them."""
 
 import asyncio
-import ipaddress
 import socket
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import AsyncExitStack, suppress
+from contextlib import AsyncExitStack
 from typing import Any
 
 from aiohttp import web
@@ -18,6 +17,7 @@ from sectrust_node.peer.discovery import Discovery
 from sectrust_node.peer.endpoint import ROUTE, Endpoint
 from sectrust_node.peer.listener import Listener, bind
 from sectrust_node.peer.networks import address_towards, url_for
+from sectrust_node.peer.resolver import Resolver
 from sectrust_node.peer.service import Service
 from sectrust_node.peer.tasks import Tasks
 from sectrust_node.peer.transport import Transport
@@ -50,7 +50,8 @@ class Runtime:
         self._stack = AsyncExitStack()
         self._tasks = Tasks()
         hosts = [host_of(url) for url in join]
-        self._transport = Transport(context.limits, context.networks, set(map(str, hosts)))
+        self._resolver = Resolver(context.networks, set(map(str, hosts)))
+        self._transport = Transport(context.limits, self._resolver)
         for host in hosts:
             if host and not isinstance(host, str):
                 context.networks.adopt(host)
@@ -164,8 +165,7 @@ class Runtime:
         for url in (self.context.url or "", *(self._join if self._saved else ())):
             host = host_of(url)
             if isinstance(host, str):
-                with suppress(OSError):  # others may know my name although I do not
-                    for *_, address in await asyncio.get_running_loop().getaddrinfo(host, None):
-                        self.context.networks.adopt(ipaddress.ip_address(address[0]))
+                for address in await self._resolver.look_up(host):
+                    self.context.networks.adopt(address)
             elif host:
                 self.context.networks.adopt(host)

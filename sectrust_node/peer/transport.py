@@ -3,21 +3,18 @@
 import asyncio
 import errno
 import io
-import ipaddress
 import os
-import random
-import socket
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
 import aiohttp
-from aiohttp.abc import ResolveResult
 from aiohttp.connector import Connection
+from aiohttp.http import HttpProcessingError
 
 from sectrust_node.peer.deadline import Deadline
 from sectrust_node.peer.limits import MIB, Limits
-from sectrust_node.peer.networks import Networks, kind_of
+from sectrust_node.peer.resolver import Resolver
 from sectrust_node.wire.refusal import MessageError
 
 CONTENT_TYPE = "application/msgpack"
@@ -36,34 +33,14 @@ class SilenceError(Exception):
     """No complete HTTP response came back."""
 
 
+class UnresolvedError(SilenceError):
+    """Its name gave no address, which may as well be my resolver's fault."""
+
+
 class Response(NamedTuple):
     status: int
     body: bytes
     resent: bool
-
-
-class Resolver(aiohttp.ThreadedResolver):
-    """Applies the dialling rule to the very addresses that are then dialled."""
-
-    def __init__(self, networks: Networks, join_hosts: Collection[str]) -> None:
-        super().__init__()
-        self._networks, self._join_hosts = networks, join_hosts
-
-    async def resolve(
-        self, host: str, port: int = 0, family: socket.AddressFamily = socket.AF_INET
-    ) -> list[ResolveResult]:
-        allowed = []
-        for result in await super().resolve(host, port, family):
-            address = ipaddress.ip_address(result["host"])
-            given = host in self._join_hosts and kind_of(address) is not None
-            if given:
-                self._networks.adopt(address)
-            if given or self._networks.allows(address):
-                allowed.append(result)
-        if not allowed:
-            raise OSError(errno.EACCES, "it is outside the allowed networks")
-        random.shuffle(allowed)  # a service's name lists many peers, and some are dead
-        return allowed
 
 
 class _Connector(aiohttp.TCPConnector):
@@ -103,14 +80,14 @@ class _Connector(aiohttp.TCPConnector):
 
 
 class Transport:
-    def __init__(self, limits: Limits, networks: Networks, join_hosts: Collection[str]) -> None:
-        self._limits, self._networks, self._join_hosts = limits, networks, join_hosts
+    def __init__(self, limits: Limits, resolver: Resolver) -> None:
+        self._limits, self._resolver = limits, resolver
         self._slots = asyncio.Semaphore(limits.max_outgoing)
         self._slots_per_url = limits.max_outgoing // 2
         self._url_slots: WeakValueDictionary[str, asyncio.Semaphore] = WeakValueDictionary()
 
     def open(self) -> None:
-        self._connector = _Connector(self._limits, Resolver(self._networks, self._join_hosts))
+        self._connector = _Connector(self._limits, self._resolver)
         self._session = aiohttp.ClientSession(
             connector=self._connector,
             headers={"Content-Type": CONTENT_TYPE},
@@ -154,7 +131,11 @@ class Transport:
                     # The same bytes are safe to send again: no transaction is served twice.
                     self.hang_up(url)
                     return await self._post(url, kind, body, max_bytes, resent=True)
-        except (aiohttp.ClientError, aiohttp.http.HttpProcessingError, OSError) as error:
+        except MessageError:
+            raise
+        except aiohttp.ClientConnectorDNSError as error:
+            raise UnresolvedError(f"its name cannot be used, as {error.strerror}") from None
+        except (aiohttp.ClientError, HttpProcessingError, OSError, ValueError) as error:
             if self._session.closed:
                 raise LocalError("the node has stopped") from None
             if deadline.stalled:
@@ -193,8 +174,6 @@ def _describe(error: Exception) -> str:
         return "no answer in time"
     if isinstance(error, aiohttp.ClientSSLError):
         return "the TLS handshake failed"
-    if isinstance(error, aiohttp.ClientConnectorDNSError):
-        return f"its name cannot be used: {error.strerror}"
     if isinstance(error, OSError) and error.errno:
         return os.strerror(error.errno).lower()
     if isinstance(error, aiohttp.ClientConnectionError | aiohttp.ClientPayloadError):

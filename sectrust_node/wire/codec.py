@@ -12,6 +12,8 @@ MAX_ARRAY_ITEMS = 1024
 MAX_MAP_ENTRIES = 64
 MAX_CONTAINERS = 32  # arrays and maps in one document, which also bounds their nesting
 
+_PAYLOAD_STARTS = {b"\xc4": 38, b"\xc5": 39, b"\xc6": 41}  # by the kind of its bin header
+
 
 def pack(value: object) -> bytes:
     data: bytes = msgpack.packb(value, buf_size=1024)
@@ -92,6 +94,11 @@ def seal(identity: Identity, message_type: str, fields: dict[str, object]) -> by
 def read_envelope(data: bytes, max_bytes: int) -> Envelope:
     if len(data) > max_bytes:
         raise MessageError("too-large", f"more than {max_bytes} bytes")
+    # Every request passes here, and nearly all have this one layout. Slicing is ten times faster.
+    if data[:4] == b"\x94\x01\xc4\x20" and data[-66:-64] == b"\xc4\x40":
+        start = _PAYLOAD_STARTS.get(data[36:37], 0)
+        if start and int.from_bytes(data[37:start]) == len(data) - 66 - start:
+            return Envelope(data[4:36], data[start:-66], data[-64:])
     match unpack(data):
         case (int(version), *_) if type(version) is int and version != VERSION:
             raise MessageError("unknown-version", f"this peer speaks version {VERSION}")

@@ -114,7 +114,7 @@ class SignedReports:
 
     def hear(self, data: bytes) -> Report:
         """Check a sealed report and hand it to the engine, or raise MessageError."""
-        envelope = read_envelope(data, MAX_REPLY_BYTES)
+        envelope = read_envelope(bytes(memoryview(data)), MAX_REPLY_BYTES)
         self._admission.check(envelope.key)
         envelope.verify(Broadcast.type)
         broadcast = Broadcast.decode(envelope.payload)

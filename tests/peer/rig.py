@@ -53,6 +53,16 @@ def request_to(node, kind, identity=None, **fields):
     return seal_request(identity or Identity.generate(), kind, node.id, **fields)
 
 
+def resolve_by(monkeypatch, addresses_of):
+    """Names get these addresses, and none reaches a real resolver."""
+
+    def getaddrinfo(host, port, *_, **__):
+        found = [host] if host.startswith("127.") else addresses_of(host)
+        return [(socket.AF_INET, socket.SOCK_STREAM, 6, "", (one, port)) for one in found]
+
+    monkeypatch.setattr(socket, "getaddrinfo", getaddrinfo)
+
+
 async def stop(node):
     await node.__aexit__(None, None, None)
 

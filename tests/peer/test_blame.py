@@ -10,7 +10,7 @@ from sectrust_node import Busy, DealError, Identity
 from sectrust_node.peer.context import now
 from sectrust_node.peer.deadline import Deadline
 from sectrust_node.peer.node import runtime_of
-from tests.peer.rig import book, counters, hang, request_to, stop
+from tests.peer.rig import book, counters, hang, request_to, resolve_by, stop
 from tests.support import until
 
 LONG_PAUSES = {"first_backoff_s": 200}
@@ -155,6 +155,17 @@ async def test_running_out_of_descriptors_is_my_own_fault(rig, monkeypatch):
     monkeypatch.setattr("aiohappyeyeballs.start_connection", exhausted)
     assert await failure(me, provider) == "local"
     assert (counters(me).blamed, backed_off(me, provider)) == (0, (False, False))
+
+
+async def test_a_name_that_stops_resolving_is_only_backed_off(rig, monkeypatch):
+    addresses, port = ["127.0.0.1"], rig.reserve()[0].getsockname()[1]
+    resolve_by(monkeypatch, lambda host: addresses)
+    provider = await rig.node(listen=f"127.0.0.1:{port}", advertise=f"peer.test:{port}")
+    me = await rig.client(provider, await rig.node(), limits={"max_idle": 0, **LONG_PAUSES})
+    await me.send(provider.id, b"hi")
+    addresses.clear()
+    assert await failure(me, provider) == "silent"
+    assert (counters(me).blamed, backed_off(me, provider)) == (0, (True, True))
 
 
 async def test_cancelling_or_stopping_blames_nobody(rig):

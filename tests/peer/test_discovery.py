@@ -1,8 +1,8 @@
 """The address book, the dialling rule, and how addresses spread. No address here is dialled
 unless a test opened it."""
 
-import asyncio
 import socket
+import threading
 from ipaddress import ip_address
 from random import Random
 
@@ -15,9 +15,9 @@ from sectrust_node.peer.context import now
 from sectrust_node.peer.limits import Limits
 from sectrust_node.peer.networks import Networks, address_towards, kind_of, parse_listen, parse_url
 from sectrust_node.peer.node import runtime_of
-from sectrust_node.peer.transport import Resolver
+from sectrust_node.peer.resolver import Resolver
 from sectrust_node.wire.identity import Admission
-from tests.peer.rig import book, counters, record_at, request_to, stop
+from tests.peer.rig import book, counters, record_at, request_to, resolve_by, stop
 from tests.support import until
 
 EVERYWHERE = ["loopback", "private", "public", "0.0.0.0/0", "::/0"]
@@ -68,16 +68,36 @@ def test_by_default_only_my_own_kinds_are_allowed():
 async def test_a_name_is_held_to_the_rule_when_it_is_resolved(monkeypatch):
     names = {"mixed": ["10.0.0.1", "127.0.0.1"], "inward": ["127.0.0.1", "169.254.1.1"]}
     names["join"] = ["10.0.0.2", "169.254.1.1"]
-
-    async def getaddrinfo(host, port, **options):
-        return [(socket.AF_INET, socket.SOCK_STREAM, 6, "", (one, port)) for one in names[host]]
-
-    monkeypatch.setattr(asyncio.get_running_loop(), "getaddrinfo", getaddrinfo)
+    resolve_by(monkeypatch, names.get)
     resolver = Resolver(Networks(), {"join"})
     assert [found["host"] for found in await resolver.resolve("join")] == ["10.0.0.2"]
     assert [found["host"] for found in await resolver.resolve("mixed")] == ["10.0.0.1"]
     with pytest.raises(OSError, match="outside the allowed networks"):
         await resolver.resolve("inward")
+
+
+async def test_a_look_up_that_hangs_cannot_hold_up_the_exit(rig, monkeypatch):
+    threads, release = [], threading.Event()
+    rig.callback(release.set)
+
+    def never(host):
+        threads.append(threading.current_thread())
+        release.wait()
+        return []
+
+    resolve_by(monkeypatch, never)
+    node = await rig.node(join=["slow.test:7700"])
+    await until(lambda: threads)
+    await stop(node)
+    assert threads[0].daemon
+
+
+@pytest.mark.parametrize("host", ["xn--", "xn--a.xn--0", "-", "_._", "a." * 120 + "a"])
+async def test_an_odd_name_is_only_a_silent_peer(rig, monkeypatch, host):
+    resolve_by(monkeypatch, lambda host: [])
+    me, identity = await rig.client(), Identity.generate()
+    assert book(me).learn(record_at(f"http://{host}", identity), 0, now())
+    assert (await me.ask(identity.id), counters(me).silences) == (None, 1)
 
 
 def test_addresses_as_operators_spell_them():

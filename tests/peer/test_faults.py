@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import math
-import socket
 import subprocess
 import sys
 from dataclasses import astuple
@@ -15,7 +14,17 @@ from sectrust_node import DealError, Identity, Node, Opinion, Report, TrustEngin
 from sectrust_node.peer.node import runtime_of
 from sectrust_node.trust.engine import model_of
 from sectrust_node.trust.values import trusted_report
-from tests.peer.rig import PATIENT, book, both_models, counters, echo, hang, introduce, stop
+from tests.peer.rig import (
+    PATIENT,
+    book,
+    both_models,
+    counters,
+    echo,
+    hang,
+    introduce,
+    resolve_by,
+    stop,
+)
 from tests.support import ROOT, Clock, until
 
 pytestmark = both_models
@@ -269,12 +278,7 @@ async def test_discovery_converges_from_a_partial_and_partly_dead_list(rig, mode
         rig.reserve(host, port)
     alive, dead = hosts[:7], hosts[7:]
 
-    async def getaddrinfo(host, port, **options):
-        assert host == "peers.test"
-        listed = [*dead, *alive[:3]]
-        return [(socket.AF_INET, socket.SOCK_STREAM, 6, "", (one, port)) for one in listed]
-
-    monkeypatch.setattr(asyncio.get_running_loop(), "getaddrinfo", getaddrinfo)
+    resolve_by(monkeypatch, {"peers.test": [*dead, *alive[:3]]}.get)
     join = [f"peers.test:{port}"]
     nodes = [
         await rig.node(listen=f"{host}:{port}", join=join, model=model, limits=BRISK)

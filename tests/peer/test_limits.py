@@ -17,7 +17,7 @@ from sectrust_node.peer.throttle import Throttle
 from sectrust_node.trust.model import Parameters
 from sectrust_node.wire.codec import seal
 from tests.peer.rig import book, counters, hang, record_at, request_to
-from tests.support import ROOT, until
+from tests.support import ROOT, Clock, until
 
 BOMB = gzip.compress(bytes(32 * MIB), 1)
 NESTED = b"\xdc\x04\x00" * 20_000
@@ -158,7 +158,7 @@ async def test_a_request_too_large_for_its_provider_is_a_refusal(rig, size):
 
 
 async def test_a_noisy_peer_and_a_flood_of_keys_starve_nobody_known(rig, monkeypatch):
-    monkeypatch.setattr("sectrust_node.peer.service.now", lambda start=now(): start)
+    monkeypatch.setattr("sectrust_node.peer.service.now", Clock(now()))
     me = await rig.node(limits={"requests_per_s": 3, "strangers_per_s": 5})
     partner, noisy, connection = await rig.client(me), Identity.generate(), await rig.connect(me)
     me.engine.record(partner.id, 1)

@@ -19,6 +19,7 @@ from sectrust_node import (
     TrustEngine,
 )
 from sectrust_node.peer import workload
+from sectrust_node.peer.context import now
 from sectrust_node.peer.node import runtime_of
 from sectrust_node.trust.options import InputError
 from sectrust_node.wire.identity import work_of
@@ -209,10 +210,11 @@ async def test_a_stopping_peer_refuses_its_work_in_hand_and_leaves_no_task(rig):
 
 
 async def test_the_address_book_survives_as_plain_data(rig):
-    provider = await rig.node()
-    saved = json.loads(json.dumps(runtime_of(await rig.node(provider)).export_book()))
+    provider, me = await rig.node(), await rig.client()
+    book(me).learn(runtime_of(provider).context.record(), 1e18, now())  # the oldest age allowed
+    saved = json.loads(json.dumps(runtime_of(me).export_book()))
     restored = Node()
-    runtime_of(restored).import_book(saved, down_s=60)
+    runtime_of(restored).import_book(saved, down_s=3600)
     async with restored:
         assert list(book(restored).usable()) == [provider.id]
     for damaged in ({}, {**saved, "sequence": -1}, {**saved, "records": [["zz", 0]]}, None):

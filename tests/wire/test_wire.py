@@ -105,6 +105,15 @@ def test_noise_is_refused_by_class(data):
         read_envelope(data, 1000).verify("ask")
 
 
+@pytest.mark.parametrize("size", [0, 255, 256, 65_535, 65_536])
+def test_the_usual_envelope_and_a_longer_encoding_read_alike(size):
+    parts = b"k" * 32, b"p" * size, b"s" * 64
+    data = pack([1, *parts])
+    assert read_envelope(data, 10**6) == read_envelope(b"\xdc\0\4" + data[1:], 10**6) == parts
+    with pytest.raises(MessageError, match="malformed"):
+        read_envelope(data[:-66] + b"p" + data[-66:], 10**6)
+
+
 @given(st.sampled_from(messages.TYPES), st.data())
 def test_any_fields_are_either_valid_or_refused_by_class(kind, data):
     fields = data.draw(st.dictionaries(st.sampled_from(list(kind.model_fields)), values))
