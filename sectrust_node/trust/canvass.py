@@ -22,12 +22,14 @@ def whom_to_ask(
     The cost depends on the number of partners, not on the number of peers.
     """
     model, now = model_of(engine), time_of(engine)
-    partners, reports = model.partners, model.hearsay.reports
+    reports = model.hearsay.reports
+    # A partner whose advice is worth nothing takes its chance among the strangers.
+    partners = {x: worth for x in model.partners if (worth := model.worth_asking(x, now))}
 
     def need(partner: str) -> float:
         heard = reports.get(partner)
         stale_s = max(0.0, now - heard.heard_at) if heard else 1e9
-        return stale_s * model.worth_asking(partner, now)
+        return stale_s * partners[partner]
 
     stalest = list(islice(filter(can_ask, sorted(partners, key=need, reverse=True)), count))
     sample = rng.sample(peers, min(len(peers), 2 * count))

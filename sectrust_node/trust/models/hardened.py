@@ -4,19 +4,15 @@ Trust is a weighted mean of four things: a prior, my own outcomes, proven advice
 advice. Each weight is counted in deals and has a cap, however many peers speak.
 """
 
-from itertools import groupby
-from operator import itemgetter
 from typing import NamedTuple
 
-from sectrust_node.trust.models.hardened_credit import STRANGER, Sceptic
+from sectrust_node.trust.models.hardened_credit import STRANGER, Sceptic, familiarity
 from sectrust_node.trust.models.hardened_state import Dealings
 from sectrust_node.trust.values import Opinion, Score
 
 PRIOR_FIRST_DEALS = 2.0  # imagined, with a mean outcome of ½
 PRIOR_RETENTION = 0.95
-HALF_CLAIM = 0.5  # a claim of any number of deals weighs under 1 + this
-COMPLAINT = 1.5  # what bad news weighs beside good
-SUPERSEDED = 1.5  # how fast newer advice takes the place of older
+BANDS_PER_INTERVAL = 60  # the first band of ages is a minute wide, and each later one doubles
 
 _NO_DEALINGS = Dealings()
 
@@ -24,12 +20,6 @@ _NO_DEALINGS = Dealings()
 class Evidence(NamedTuple):
     deals: float
     mean: float
-
-
-class Advice(NamedTuple):
-    proven: Evidence
-    unproven: Evidence
-    crowd: float  # the unproven weight before its cap
 
 
 _NOTHING = Evidence(0.0, 0.0)
@@ -43,35 +33,27 @@ def pooled(*parts: Evidence) -> Evidence:
     return Evidence(deals, min(1.0, total / deals)) if deals else _NOTHING
 
 
-def capped(deals: float, cap: float) -> float:
-    """About `deals` while they are few, and never more than `cap`."""
-    return deals * cap / (deals + cap) if deals else 0.0
-
-
-def newest_first(opinions: list[tuple[float, float, float]], cap: float) -> Evidence:
-    """Pool (age, weight, satisfaction), sorted by age. Each counts less the more there is newer.
-
-    Only the order of the ages matters, so this works at any pace of deals and with any clock.
-    """
-    newer = weights = total = 0.0
-    for _, same_age in groupby(opinions, key=itemgetter(0)):
-        weight = said = 0.0
-        for _, part, satisfaction in same_age:
-            weight += part
-            said += part * satisfaction
-        share = (cap / (cap + SUPERSEDED * (newer + weight / 2))) ** 2 if cap else 0.0
-        newer += weight
-        weights += share * weight
-        total += share * said
-    return Evidence(capped(newer, cap), total / weights) if weights else _NOTHING
+def newest_first(advice: dict[int, list[float]], cap: float) -> Evidence:
+    """Pool each band's [weight, weighted satisfaction] under a cap that the newest fills first."""
+    offered = taken = total = 0.0
+    for _, (weight, said) in sorted(advice.items()):
+        if weight:
+            offered += weight
+            share = cap * (offered / (offered + cap)) - taken
+            taken += share
+            total += share * (said / weight)
+    return Evidence(taken, max(0.0, min(1.0, total / taken))) if taken > 0 else _NOTHING
 
 
 class Hardened(Sceptic):
     def score(self, subject: str, now: float) -> Score:
         partner = self.partners.get(subject, _NO_DEALINGS)
         prior, own = self._prior(), self._own(partner, now)
-        proven, unproven, _ = self._advice(subject, own, now)
-        known = pooled(own, proven, unproven)
+        proven, unproven = self._advice(subject, own, now)
+        known = pooled(own, proven)
+        # Strangers may warn me of a partner, but cannot talk up one that I have tried myself.
+        if not partner.count or unproven.mean < pooled(prior, known).mean:
+            known = pooled(known, unproven)
         return Score(
             trust=pooled(prior, known).mean,
             satisfaction=partner.satisfaction,
@@ -87,13 +69,13 @@ class Hardened(Sceptic):
     def learn(self, subject: str, outcome: float, value: float, now: float) -> None:
         partner = self.partners.get(subject, _NO_DEALINGS)
         prior, own = self._prior(), self._own(partner, now)
-        proven, unproven, crowd = self._advice(subject, own, now)
+        proven, unproven = self._advice(subject, own, now)
         sober = pooled(prior, own, proven)
 
         # Of a partner I have a public opinion, and echoing that must earn nothing.
         forecast = own.mean if partner.count else pooled(sober, unproven).mean
         self._check_newcomers(subject, sober.mean, outcome)
-        self._check_witnesses(subject, forecast, outcome, crowd, now)
+        self._check_witnesses(subject, forecast, outcome, now)
         if not partner.count:
             self._learn_prior(outcome, prior.deals / sober.deals)
         self._learn_partner(self.partner(subject), outcome, value, now)
@@ -112,25 +94,32 @@ class Hardened(Sceptic):
     def _own(self, partner: Dealings, now: float) -> Evidence:
         return Evidence(partner.weight * self._fade(partner.age(now)), partner.satisfaction)
 
-    def _advice(self, subject: str, own: Evidence, now: float) -> Advice:
-        p, least = self.params, self.params.least_credibility
-        proven, unproven, crowd = [], [], 0.0
+    def _advice(self, subject: str, own: Evidence, now: float) -> tuple[Evidence, Evidence]:
+        """What the recommenders say: the proven part, and the unproven."""
+        p, advisers = self.params, self.advisers
+        least, band_s = p.least_credibility, p.interval_s / BANDS_PER_INTERVAL
+        proven: dict[int, list[float]] = {}
+        unproven: dict[int, list[float]] = {}
         for issuer, heard in self.witnesses(subject).items():
-            credit = self.advisers.get(issuer, STRANGER)
-            weight = (self._credibility(credit) - least) / (1 - least)
-            if weight > 0:
-                satisfaction, _, count, age = heard.opinions[subject]
-                age += max(0.0, now - heard.heard_at)
-                weight *= self._fade(age) * (1 + HALF_CLAIM) * count / (count + HALF_CLAIM)
-                weight *= satisfaction + COMPLAINT * (1 - satisfaction)
-                crowd += weight * (1 - credit.proof)
-                unproven.append((age, weight * (1 - credit.proof), satisfaction))
-                if credit.proof:
-                    proven.append((age, weight * credit.proof, satisfaction))
-        return Advice(
-            newest_first(sorted(proven), p.proven_deals),
-            newest_first(sorted(unproven), p.unproven_deals / (1 + 1.5 * own.deals)),
-            crowd,
+            credit = advisers.get(issuer, STRANGER)
+            margin = self._credibility(credit) - least
+            if margin <= 0:
+                continue
+            satisfaction, _, count, age = heard.opinions[subject]
+            if now > heard.heard_at:
+                age += now - heard.heard_at
+            weight = margin / (1 - least) * self._fade(age) * familiarity(count)
+            band = int(age / band_s).bit_length()
+            if band not in proven:
+                proven[band], unproven[band] = [0.0, 0.0], [0.0, 0.0]
+            earned, unearned = weight * credit.proof, weight * (1 - credit.proof)
+            proven[band][0] += earned
+            proven[band][1] += earned * satisfaction
+            unproven[band][0] += unearned
+            unproven[band][1] += unearned * satisfaction
+        return (
+            newest_first(proven, p.proven_deals),
+            newest_first(unproven, p.unproven_deals / (1 + own.deals)),
         )
 
     def _learn_prior(self, outcome: float, blindness: float) -> None:

@@ -14,29 +14,30 @@ from sectrust_node.trust.models.hardened_state import Credit, Dealings, Hardened
 from sectrust_node.trust.values import Opinion, Report, Verdict
 
 # Log-odds for and against. Good conduct is cheap to fake, so bad conduct always says more.
-SERVICE = 2.5, 8.0
-FORESIGHT = 4.0, 7.0
+SERVICE = 3.0, 5.0
+FORESIGHT = 6.0, 8.0
 AGREEMENT = 0.7, 3.0
-REPUTE = 2.0
-FALSE_PRAISE, SLANDER = 4.5, 2.5
+FALSE_PRAISE, SLANDER = 3.0, 2.5
 NEWCOMERS = 2.5
 
-FORESIGHT_RANGE = -8.0, 3.0
+FORESIGHT_RANGE = -8.0, 4.0
 AGREEMENT_RANGE = -4.0, 1.5
 NEWCOMERS_RANGE = -3.0, 1.0
 RETENTION = 0.95  # of foresight, at each check
 
-TOLERATED_GAP = 0.17
+TOLERATED_GAP = 0.2
+EXCUSE = 0.4  # what is left of a disagreement that a turn for the worse would explain
 HALF_PROOF = 2.5  # the first-hand log-odds that make half of an issuer's weight proven
-CROWD = 10.0  # the unproven weight at which a correct forecast earns each witness half
+CROWD = 10.0  # the number of unproven witnesses at which being right earns each of them half
 QUORUM = 2.0  # the standing at which a consensus counts half
 REVIEW_EFFORT = 40  # opinions of others that one review may look up, give or take a subject
+MAX_CONSULTED = 256  # witnesses of one subject, in a review
 
 STRANGER = Credit()
 
 
 def logistic(odds: float) -> float:
-    return 1 / (1 + exp(-odds)) if odds > -700 else 0.0
+    return 1 / (1 + exp(-odds))
 
 
 def improvement(said: float, forecast: float, outcome: float) -> float:
@@ -80,8 +81,8 @@ class Sceptic(Model[HardenedParameters, Dealings, Credit]):
         self._review(report.issuer, report.opinions, now)
 
     def _credibility(self, credit: Credit) -> float:
-        suspicion = min(0.0, self.memory.newcomers) * (1 - credit.proof)
-        return logistic(self.params.first_odds + credit.odds + suspicion)
+        odds, newcomers = self.params.first_odds + credit.odds, self.memory.newcomers
+        return logistic(odds + newcomers * (1 - credit.proof) if newcomers < 0 else odds)
 
     def _fade(self, age_s: float) -> float:
         """Hyperbolic, so that old evidence weakens but still ranks above none."""
@@ -100,24 +101,26 @@ class Sceptic(Model[HardenedParameters, Dealings, Credit]):
 
     # After a deal of mine
 
-    def _check_witnesses(
-        self, subject: str, forecast: float, outcome: float, crowd: float, now: float
-    ) -> None:
-        """Credit each witness by what it said beforehand. `crowd` is their unproven weight.
+    def _check_witnesses(self, subject: str, forecast: float, outcome: float, now: float) -> None:
+        """Credit each witness by what it said beforehand.
 
         A crowd shares its gain, or one lucky guess would prove a thousand identities at once.
         """
-        reward = FORESIGHT[0] / (1 + crowd / CROWD)
-        for issuer, heard in self.witnesses(subject).items():
+        gains = {
+            issuer: improvement(heard.opinions[subject].satisfaction, forecast, outcome)
+            for issuer, heard in self.witnesses(subject).items()
+        }
+        crowd = sum(1 - self.adviser(issuer).proof for issuer, gain in gains.items() if gain > 0)
+        reward, penalty = FORESIGHT[0] * CROWD / (CROWD + crowd), FORESIGHT[1]
+        for issuer, gain in gains.items():
             credit = self.adviser(issuer)
-            gain = improvement(heard.opinions[subject].satisfaction, forecast, outcome)
-            gain *= reward if gain > 0 else FORESIGHT[1]
+            gain *= reward if gain > 0 else penalty
             credit.foresight = _within(RETENTION * credit.foresight + gain, FORESIGHT_RANGE)
             credit.checks += 1
             self._settle(issuer, now)
 
     def _check_newcomers(self, subject: str, forecast: float, outcome: float) -> None:
-        """A fresh identity inherits the record of those before it, so changing key gains nothing."""
+        """A fresh identity inherits the record of those before it: a new key gains nothing."""
         first_odds, weight, said = self.params.first_odds, 0.0, 0.0
         for issuer, heard in self.witnesses(subject).items():
             credit = self.advisers.get(issuer, STRANGER)
@@ -127,7 +130,7 @@ class Sceptic(Model[HardenedParameters, Dealings, Credit]):
                 said += credibility * heard.opinions[subject].satisfaction
         if weight:
             gain = improvement(said / weight, forecast, outcome)
-            gain *= NEWCOMERS * weight / (weight + logistic(first_odds))
+            gain *= NEWCOMERS * weight / (weight + 1)
             record = RETENTION * self.memory.newcomers + gain
             self.memory.newcomers = _within(record, NEWCOMERS_RANGE)
 
@@ -140,11 +143,13 @@ class Sceptic(Model[HardenedParameters, Dealings, Credit]):
             if subject == issuer or subject == self.me:
                 continue
             if partner := partners.get(subject):
-                mine = partner.satisfaction
-                gap = abs(opinions[subject].satisfaction - mine)
-                evidence = familiarity(partner.weight) * (2 * mine - 1) * (TOLERATED_GAP - gap)
+                said, mine = opinions[subject], partner.satisfaction
+                fit = TOLERATED_GAP - abs(said.satisfaction - mine)
+                if fit < 0 and (said.age - partner.age(now)) * (said.satisfaction - mine) > 0:
+                    fit *= EXCUSE
+                evidence = fit * familiarity(partner.weight) * abs(2 * mine - 1)
                 if mine < 0.5:
-                    praise -= evidence
+                    praise += evidence
                 else:
                     slander += evidence
             else:
@@ -152,7 +157,6 @@ class Sceptic(Model[HardenedParameters, Dealings, Credit]):
         self.adviser(issuer).review = (
             FALSE_PRAISE * min(0.0, praise)
             + SLANDER * min(0.0, slander)
-            + REPUTE * self._consensus(issuer, self.hearsay.about(issuer), issuer)
             + self._agreement(issuer, opinions, unknown)
         )
         self._settle(issuer, now)
@@ -174,7 +178,7 @@ class Sceptic(Model[HardenedParameters, Dealings, Credit]):
     def _consensus(self, subject: str, witnesses: Mapping[str, Heard], accused: str) -> float:
         """From −1 to 1: what those who stand above a stranger say of a subject."""
         advisers, standing, lean = self.advisers, QUORUM, 0.0
-        for issuer, heard in islice(witnesses.items(), 256):
+        for issuer, heard in islice(witnesses.items(), MAX_CONSULTED):
             if (say := advisers.get(issuer, STRANGER).standing) and issuer != accused:
                 standing += say
                 lean += say * (2 * heard.opinions[subject].satisfaction - 1)
