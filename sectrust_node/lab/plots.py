@@ -69,6 +69,8 @@ def _lines(axes: Axes, table: Table) -> None:
         limits = axes.dataLim.frozen()
         axes.fill_between(keys, low, high, color=colour, alpha=0.12, linewidth=0)
         axes.dataLim.set(limits)
+    axes.update_datalim([(0, 0)], updatex=False)  # or noise in a flat curve looks like a trend
+    axes.autoscale_view()
     if table.plot == "log-lines":
         axes.set_xscale("log")
         axes.set_xticks(keys, [f"{key:,}" for key in keys])

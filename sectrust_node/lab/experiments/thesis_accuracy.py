@@ -36,7 +36,7 @@ _HOUR_S = 3600
 
 def trust_error(bench: Bench) -> list[Table]:
     """Figures 4.6-4.8: trust error under each attack."""
-    base = _random_setting(bench)
+    base = _random_setting(bench.size(20, 10, 100))
 
     def both(setting: Setting) -> dict[str, Setting]:
         return {"no collusion": setting, "all collude": replace(setting, colluding=1.0)}
@@ -60,7 +60,7 @@ def trust_error(bench: Bench) -> list[Table]:
 
 def parameters(bench: Bench) -> list[Table]:
     """Figures 4.1-4.5: trust error by five parameters."""
-    base = _random_setting(bench)
+    base = _random_setting(bench.size(15, 8, 100))
 
     def tuned(name: str, value: float, setting: Setting) -> Setting:
         is_default = value == getattr(SecTrustParameters, name)  # and so needs running only once
@@ -69,7 +69,7 @@ def parameters(bench: Bench) -> list[Table]:
     figures: dict[str, Layout] = {
         f"Figure {figure} ({name})": {
             x: {f"{value:g}": tuned(name, value, replace(base, malicious=x)) for value in values}
-            for x in shares(bench, (0.2, 0.4, 0.8), 9)
+            for x in shares(bench, (0.4, 0.8), 9)
         }
         for name, (figure, values) in TUNED.items()
     }
@@ -112,8 +112,7 @@ def personality(bench: Bench) -> list[Table]:
 
 def classification(bench: Bench) -> list[Table]:
     """Table 4.3: telling good peers from malicious ones."""
-    peers = bench.size(100, 20)
-    setting = Setting(peers, 5 * peers, candidates=1)
+    setting = _random_setting(bench.size(100, 20))
     runs = run_settings(bench, classify, [setting], seeds=1)[setting]
     sortings = [sorting for run in runs for sorting in run]
     good = len(runs[0]) - 1
@@ -128,7 +127,7 @@ def classification(bench: Bench) -> list[Table]:
         "liars counted good: most": {"ours": max(sorting.malicious for sorting in sortings)},
         "χ² of up to 20 judges": {
             "thesis": chi_squared(list(PUBLISHED_GOOD), 59, 99),
-            "ours": chi_squared(judges, good, peers - 1),
+            "ours": chi_squared(judges, good, setting.peers - 1),
         },
     }
     note = (
@@ -216,9 +215,8 @@ def _final_views(setting: Setting, seed: int) -> list[list[tuple[float, bool]]]:
     ]
 
 
-def _random_setting(bench: Bench) -> Setting:
+def _random_setting(peers: int) -> Setting:
     """At every size, a peer deals with each other about five times, as in the thesis."""
-    peers = bench.size(20, 10, 100)
     return Setting(peers, 5 * peers, candidates=1)
 
 

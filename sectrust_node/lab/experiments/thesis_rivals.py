@@ -77,7 +77,7 @@ def collusion(bench: Bench) -> list[Table]:
     """Figures 4.11-4.13: success against collusion."""
     base, axis = replace(_base(bench), malicious=0.6), (0.0, *shares(bench, (0.5, 1.0), 10))
     layout = {x: _by_model(replace(base, colluding=x)) for x in axis}
-    outcomes = run_settings(bench, compete, settings_in(layout), seeds=5)
+    outcomes = run_settings(bench, compete, settings_in(layout))
     slopes = {}
     for model in MODELS:
         by_seed = zip(*(outcomes[layout[x][model]] for x in axis), strict=True)
@@ -93,7 +93,8 @@ def collusion(bench: Bench) -> list[Table]:
 
 def lying_rate(bench: Bench) -> list[Table]:
     """Figures 4.14-4.16: success against the lying rate."""
-    base, axis = _base(bench), shares(bench, (0.25, 0.5, 0.75), 10)
+    base = bench.size(Setting(20, 40), Setting(15, 15), Setting())
+    axis = shares(bench, (0.25, 0.5, 0.75), 10)
     figures = bench.size({0.6: "4.14", 0.7: "4.15", 0.8: "4.16"}, {0.6: "4.14"})
     layouts = {
         f"Figure {figure}, {share:.0%} malicious": {
