@@ -117,3 +117,9 @@ def test_the_bitcoin_ratings_give_the_independent_figures(shared):
     assert summary["baselines"]["mean"] == pytest.approx(0.738, abs=0.001)
     assert summary["baselines"]["beta"] == pytest.approx(0.742, abs=0.001)
     assert summary["auc"] == pytest.approx(0.69, abs=0.005)
+
+
+@pytest.mark.slow
+def test_hardened_predicts_the_bitcoin_ratings_better_than_any_baseline(shared):
+    summary = replay(read_ratings(shared / "data/soc-sign-bitcoinotc.csv"), "hardened").summary()
+    assert summary["auc"] >= 0.85 > max(summary["baselines"].values())

@@ -12,6 +12,7 @@ from sectrust_node.trust.values import Opinion, Score
 
 PRIOR_FIRST_DEALS = 2.0  # imagined, with a mean outcome of ½
 PRIOR_RETENTION = 0.95
+NOISE_STEP = 0.015  # slow, so that one wave of turncoats does not pass for noise
 BANDS_PER_INTERVAL = 60  # the first band of ages is a minute wide, and each later one doubles
 
 _NO_DEALINGS = Dealings()
@@ -76,7 +77,9 @@ class Hardened(Sceptic):
         forecast = own.mean if partner.count else pooled(sober, unproven).mean
         self._check_newcomers(subject, sober.mean, outcome)
         self._check_witnesses(subject, forecast, outcome, now)
-        if not partner.count:
+        if partner.count:
+            self.memory.noise += NOISE_STEP * ((own.mean - outcome) ** 2 - self.memory.noise)
+        else:
             self._learn_prior(outcome, prior.deals / sober.deals)
         self._learn_partner(self.partner(subject), outcome, value, now)
         self._settle(subject, now)

@@ -25,6 +25,10 @@ AGREEMENT_RANGE = -4.0, 1.5
 NEWCOMERS_RANGE = -3.0, 1.0
 RETENTION = 0.95  # of foresight, at each check
 
+# Where service is erratic, honest peers disagree. Both of these grow with the noise that I meet.
+FORGIVENESS = 24.0  # of bad foresight, at each check
+DOUBT = 40.0  # in a bad review
+
 TOLERATED_GAP = 0.2
 EXCUSE = 0.4  # what is left of a disagreement that a turn for the worse would explain
 HALF_PROOF = 2.5  # the first-hand log-odds that make half of an issuer's weight proven
@@ -114,8 +118,10 @@ class Sceptic(Model[HardenedParameters, Dealings, Credit]):
         reward, penalty = FORESIGHT[0] * CROWD / (CROWD + crowd), FORESIGHT[1]
         for issuer, gain in gains.items():
             credit = self.adviser(issuer)
-            gain *= reward if gain > 0 else penalty
-            credit.foresight = _within(RETENTION * credit.foresight + gain, FORESIGHT_RANGE)
+            record = RETENTION * credit.foresight + gain * (reward if gain > 0 else penalty)
+            if record < 0:
+                record = min(0.0, record + FORGIVENESS * self.memory.noise)
+            credit.foresight = _within(record, FORESIGHT_RANGE)
             credit.checks += 1
             self._settle(issuer, now)
 
@@ -154,11 +160,13 @@ class Sceptic(Model[HardenedParameters, Dealings, Credit]):
                     slander += evidence
             else:
                 unknown.append(subject)
-        self.adviser(issuer).review = (
+        review = (
             FALSE_PRAISE * min(0.0, praise)
             + SLANDER * min(0.0, slander)
             + self._agreement(issuer, opinions, unknown)
         )
+        doubt = 1 + DOUBT * self.memory.noise if review < 0 else 1
+        self.adviser(issuer).review = review / doubt
         self._settle(issuer, now)
 
     def _agreement(self, issuer: str, opinions: Mapping[str, Opinion], unknown: list[str]) -> float:

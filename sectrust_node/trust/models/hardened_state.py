@@ -45,4 +45,5 @@ class Credit(Adviser):
 class Priors(Memory):
     first_deals: float = 0.0
     first_outcomes: float = 0.0
+    noise: float = 0.0  # how far partners stray from my own experience of them, squared
     newcomers: float = 0.0  # the foresight of all issuers never checked before, taken as one

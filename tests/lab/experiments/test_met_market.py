@@ -41,3 +41,9 @@ def test_only_met_listens_to_shared_networks():
 def test_a_misspelt_attack_is_named():
     with pytest.raises(InputError, match="did you mean 'sybil'"):
         trade("met", "sibyl", 1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("attack", ATTACKS)
+def test_hardened_withstands_every_attack(attack):
+    assert trade("hardened", attack, 1001).robustness >= 0.95
