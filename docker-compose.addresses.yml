@@ -5,13 +5,14 @@
 
 x-peer: &peer
   # Compose 1.29 cannot unset `network_mode` to use `networks` and its aliases. Naming the network
-  # does the same, and Docker's DNS answers a shared host name with the addresses of all.
+  # does the same, and Docker's DNS answers a shared host name with the addresses of all. The
+  # network's name follows it in SECTRUST_JOIN, or /etc/hosts would answer with the peer's own.
   network_mode: ${COMPOSE_PROJECT_NAME:-sectrust}_peers
   hostname: peers
   environment:
     SECTRUST_MEETING_PORTS: ""
     SECTRUST_LISTEN: 0.0.0.0:7700
-    SECTRUST_JOIN: http://peers:7700
+    SECTRUST_JOIN: http://peers.${COMPOSE_PROJECT_NAME:-sectrust}_peers:7700
     SECTRUST_OBSERVER: http://network:8700
 
 services:

@@ -19,9 +19,10 @@ def show_summary(summary: Data) -> None:
     console = Console(highlight=False, markup=False, emoji=False)
     heading = (
         f"{printable(summary['scenario'])}: {summary['peers']} peers "
-        f"({summary['malicious']['peers']} malicious), {summary['rounds']} rounds, "
-        f"seed {summary['seed']}"
+        f"({summary['malicious']['peers']} malicious), {summary['rounds']} rounds"
     )
+    if summary["seed"] is not None:
+        heading += f", seed {summary['seed']}"
     console.print(heading, style="bold")
     if not summary["transactions"]:
         console.print("No honest peer started a transaction.")

@@ -71,7 +71,8 @@ class _Line:
             orders = await self._post(message)
         except (aiohttp.ClientError, OSError, ValueError) as error:
             if not self._lost:
-                log.warning("no observer at %s: %r", self._membership.observer_url, error)
+                url, cause = self._membership.observer_url, str(error) or "no answer in time"
+                log.warning("no observer at %s (%.200r); trading goes on", url, cause)
             self._lost = True
             if isinstance(error, aiohttp.ClientConnectorError):
                 return False  # never sent, so keep it; otherwise it may have been counted
