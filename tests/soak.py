@@ -102,7 +102,8 @@ async def soak(peers, duration_s):
 
 def verdicts(launcher, samples, troubled, spared):
     summary = summarise(launcher.observer.tally)
-    print({key: value for key, value in summary.items() if isinstance(value, int | float)})
+    for key in "transactions", "success_rate", "random_rate", "honest_blamed":
+        print(f"{key}: {summary[key]:g}")
     (memory_then, descriptors_then), (memory, descriptors) = samples[-4], samples[-1]
     checks = {
         f"no crash: {launcher.failures}": not launcher.failures,
