@@ -166,3 +166,24 @@ def test_a_users_own_behaviour_plugs_in(tmp_path, monkeypatch):
 def test_a_bad_spec_names_the_cause(spec, message):
     with pytest.raises(InputError, match=message):
         behave(spec)
+
+
+def test_a_promoter_cheats_and_praises_allies_but_slanders_nobody():
+    promoter = behave("promoter")
+    assert conduct(promoter) == (Service.CORRUPT, 0, 1)
+    said = promoter.advise(Report("me", {"honest": TRUTH.opinions["honest"]})).opinions
+    assert (said["ally"].satisfaction, said["honest"].satisfaction) == (1, 0.9)
+
+
+def test_a_hedger_always_lies_about_the_same_few():
+    hedger = behave("hedger:share=0.25")
+    truth = Report("me", {f"peer-{number}": Opinion(1.0, 1.0, 1) for number in range(400)})
+    said = hedger.advise(truth).opinions
+    assert sum(opinion.satisfaction == 0 for opinion in said.values()) == pytest.approx(100, abs=25)
+    assert hedger.advise(truth).opinions == said
+
+
+def test_a_sniper_lies_only_where_the_asker_cannot_check():
+    theirs = Report("asker", {"ally": Opinion(0.2, 0.2, 1)})
+    said = behave("sniper").tailor(TRUTH, theirs).opinions
+    assert (said["ally"], said["honest"].satisfaction) == (theirs.opinions["ally"], 0)
