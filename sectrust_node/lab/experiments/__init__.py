@@ -30,6 +30,7 @@ EXPERIMENTS: dict[str, str] = {
     "met": "met_tables:met",
     "crm": "crm_tables:crm",
     "attacks": "attacks:attacks",
+    "worst-case": "attacks:worst_case",
 }
 
 

@@ -56,6 +56,24 @@ HARDEST = {
     "30% snipers that serve well, 40% liars": _attack({"sniper:service=0": 0.3, "liar": 0.4}),
 }
 
+SEARCHED = (
+    {"sniper:service=0": 0.15, "liar": 0.4},
+    {"sniper:service=0": 0.45, "liar": 0.4},
+    {"sniper:service=0": 0.3, "whitewasher": 0.4},
+    {"sniper:service=0": 0.3, "oscillator": 0.4},
+    {"hedger:service=0": 0.3, "liar": 0.4},
+    {"promoter:service=0": 0.3, "whitewasher:vouches=true": 0.4},
+    {"sniper:service=0.1": 0.7},
+    {"liar:rate=0.1": 0.7},
+    {"liar:feedback=0": 0.7},
+    {"hedger:share=0.5": 0.7},
+    {"colluder:fakes=10": 0.7},
+    {"oscillator:good=10,bad=2": 0.7},
+    {"oscillator:good=1,bad=1": 0.7},
+    {"camouflage:until=50": 0.7},
+    {"sybil:identities=16": 0.1},
+)
+
 EVERY_BEHAVIOUR = {
     name: _attack({name: 0.4}) for name, behaviour in BEHAVIOURS.items() if behaviour.malicious
 }
@@ -70,6 +88,16 @@ def attacks(bench: Bench) -> list[Table]:
         _table(bench, "The hardest attacks found", HARDEST, HEADLINE, full, seeds=2),
         _table(bench, "40% of each behaviour", EVERY_BEHAVIOUR, [*HEADLINE, *rivals], small, 1),
     ]
+
+
+def worst_case(bench: Bench) -> list[Table]:
+    """The hardened model under other options and mixes."""
+    rows = {
+        ", ".join(f"{share:.0%} {spec}" for spec, share in shares.items()): _attack(shares)
+        for shares in SEARCHED
+    }
+    size = bench.size((60, 60), (15, 10))
+    return [_table(bench, "Options and mixes", rows, ("alone", "hardened"), size, seeds=4)]
 
 
 def success_rate(attack: Attack, model: str, peers: int, rounds: int, seed: int) -> float:

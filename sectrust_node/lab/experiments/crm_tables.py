@@ -33,7 +33,7 @@ def crm(bench: Bench) -> list[Table]:
     rounds = bench.size(ROUNDS, 10, full=500)
     period = rounds // PERIODS
     cases = [(model, liars, rounds) for model in CONSUMERS for liars in MARKETS.values()]
-    runs = bench.repeat(_trial, cases)
+    runs = bench.repeat(_trial, cases, seeds=3)
     return [
         Table(
             f"{market} market",

@@ -37,7 +37,7 @@ def met(bench: Bench) -> list[Table]:
     days = bench.size(DAYS, 10)
     attacks = bench.size(list(ATTACKS), ["constant", "sybil-whitewashing"])
     cases = [(ours, attack, days) for ours in settings for attack in attacks]
-    runs = bench.repeat(_trial, cases, seeds=bench.size(5, 2, full=50))
+    runs = bench.repeat(_trial, cases, seeds=bench.size(3, 2, full=50))
 
     def cell(column: Column, attack: str, field: str) -> Cell:
         if isinstance(column, str):
