@@ -26,11 +26,12 @@ x-peer: &peer
 
 x-settings: &settings
   SECTRUST_MODEL: ${SECTRUST_MODEL:-sectrust}
-  SECTRUST_DEALS_PER_S: ${SECTRUST_DEALS_PER_S:-0.2}
+  SECTRUST_DEALS_PER_S: ${SECTRUST_DEALS_PER_S:-0.12}
   SECTRUST_DURATION_S: ${SECTRUST_DURATION_S:-3600}
   SECTRUST_ASK: ${SECTRUST_ASK:-8}
   SECTRUST_MEETING_PORTS: 7700-7707
   SECTRUST_TOKEN_FILE: /run/sectrust/token
+  SSL_CERT_FILE: /dev/null # no TLS here, and loading certificates is a quarter of a peer's start
 
 x-attacker-settings: &attacker-settings
   <<: *settings
@@ -52,6 +53,7 @@ services:
     command: [observe]
     network_mode: service:network
     mem_limit: 512m
+    cpu_shares: 65536 # or a busy machine gives it one peer's share, and it falls silent
     volumes: ["token:/run/sectrust"]
     environment:
       SECTRUST_LISTEN: 0.0.0.0:8700

@@ -18,7 +18,7 @@ Layout = Literal["processes", "shared", "addresses"]
 # docs/containers.md has the measurements behind these.
 _DOCKER_MIB = 8  # for each container: its shim, and the daemon's share
 _OBSERVER_MIB = 150
-_REQUEST_CPU_S = 0.002  # at both ends, with caches gone cold between turns
+_REQUEST_CPU_S = 0.004  # at both ends, with caches gone cold between turns
 _THREADS = 16  # for each container, most of them its shim's
 
 _KEPT_CONNECTIONS = 128  # by each peer, to others

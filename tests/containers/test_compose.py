@@ -60,8 +60,8 @@ def test_honest_peers_beat_a_blind_choice_and_all_stop_by_themselves(up):
 @pytest.mark.parametrize("overrides", [[], [ADDRESSES]], ids=["shared", "addresses"])
 def test_trading_and_joining_outlive_the_first_peer_and_the_observer(up, overrides):
     project = up(*overrides, honest_peers=1)
-    project.summary_when(lambda summary: summary["peers"] == 1)
     [first] = project.containers("honest")
+    wait_for(lambda: story(first))
     project.compose("up", "--detach", "--scale", "honest=4", "--scale", "liar=2")
     project.summary_when(lambda summary: summary["peers"] == 6 and summary["transactions"])
     [observer] = project.containers("observer")

@@ -21,6 +21,7 @@ from sectrust_node.trust.options import InputError
 
 _STOP_S = 1.5  # after SIGTERM; a name lookup cannot be cancelled, and may take longer
 _MEETING_PATIENCE_S = 30.0  # without meeting anyone new
+_LONELY_PATIENCE_S = 600.0  # without meeting anyone at all: hundreds take minutes to start
 _LONGEST_LINGER_S = 300.0
 
 
@@ -116,7 +117,8 @@ class Container:
 async def _meet(node: Node, count: int) -> None:
     with suppress(TimeoutError):
         while (known := len(runtime_of(node).book)) < count:
-            await asyncio.wait_for(node.wait_for_peers(known + 1), _MEETING_PATIENCE_S)
+            patience_s = _MEETING_PATIENCE_S if known else _LONELY_PATIENCE_S
+            await asyncio.wait_for(node.wait_for_peers(known + 1), patience_s)
 
 
 async def _linger(host: Host, quiet_s: float, longest_s: float) -> None:

@@ -18,6 +18,7 @@ from sectrust_node.trust.options import InputError
 BRIDGE_PORTS = 1023  # Linux's limit
 _MEETING_PORTS = f"{PEER_PORT}-{PEER_PORT + 7}"
 _DEFAULT_OVERLAY_PEERS = 240  # an overlay is a /24, less an address for each node
+_OBSERVER_CPU_SHARES = 65536  # or a busy machine gives it one peer's share, and it falls silent
 _LARGE_OVERLAY = "10.200.0.0/16"
 
 Data = dict[str, Any]
@@ -40,6 +41,7 @@ def compose(plan: Plan, addresses: bool = False) -> Deployment:
         "ports": [f"127.0.0.1:${{SECTRUST_PORT:-{OBSERVER_PORT}}}:{OBSERVER_PORT}"],
     }
     observer: Data = common | _observer(plan, _literal) | {"mem_limit": f"{OBSERVER_LIMIT_MIB}m"}
+    observer["cpu_shares"] = _OBSERVER_CPU_SHARES
     observer["environment"]["SECTRUST_PUBLIC_URL"] = (
         f"http://127.0.0.1:${{SECTRUST_PORT:-{OBSERVER_PORT}}}"
     )
