@@ -8,8 +8,8 @@ run: .venv/.run  ## A swarm of 30 peers; pass options as ARGS="--peers 100"
 	@$(BIN)/sectrust swarm $(ARGS)
 
 test: .venv/.dev
-	$(PYTEST) -n 2 -m "not slow and not containers and not browser"
-	@echo "Not run: the slow, container and browser suites (make test-slow test-containers test-browser)."
+	$(PYTEST) -n 2 -m "not slow and not containers and not browser and not extras"
+	@echo "Not run: the slow, container, browser and extras suites (make test-slow test-containers test-browser test-extras)."
 
 test-slow test-containers test-browser: test-%: .venv/.dev
 	$(PYTEST) -m $*

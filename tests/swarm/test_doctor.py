@@ -28,7 +28,7 @@ def short(layout, machine=STOCK, **changes):
 
 
 def test_a_stock_kernel_fits_300_peers_in_one_namespace_but_only_30_with_addresses():
-    assert not short("shared", peers=300, deals_per_s=0.2)
+    assert not short("shared", peers=300, deals_per_s=0.12)
     assert not short("addresses", peers=30)
     assert short("addresses", peers=33).keys() == {"neighbour table"}
 

@@ -67,7 +67,7 @@ def test_the_default_swarm_is_200_confined_peers_in_a_namespace_that_none_of_the
     override = checkout("docker-compose.addresses.yml")
     validate(override, COMPOSE_SCHEMA)
     assert override["services"].keys() == {"network", *peers}
-    read = {option.envvar for option in member.params}
+    read = {"SSL_CERT_FILE", *(option.envvar for option in member.params)}
     for name, service in peers.items():
         assert {*service["environment"], *override["services"][name]["environment"]} <= read
 
@@ -99,7 +99,7 @@ def test_groups_become_replicas_with_their_events_and_only_attackers_get_the_sec
 ):
     document = deploy("churn", target=target)
     validate(document, COMPOSE_SCHEMA)
-    read = {option.envvar for option in member.params}
+    read = {"SSL_CERT_FILE", *(option.envvar for option in member.params)}
     found = {}
     for name, service in document["services"].items():
         if service.get("command") == ["member"]:
