@@ -152,7 +152,9 @@ async def test_the_observers_state_stops_growing(monkeypatch):
             observer.switch("liar", bool(observer.switched_off))
         watch.record()
         assert len(observer.members) == 2
-        return len(pickle.dumps((observer.tally, observer.switches)))
+        # Part by part: in one pickle, a fuller table makes every later back-reference longer.
+        parts = *vars(observer.tally).values(), observer.switches
+        return sum(len(pickle.dumps(part)) for part in parts)
 
     early = await size_after(800)
     assert await size_after(7 * 800) < 1.1 * early
