@@ -5,6 +5,7 @@ import gc
 import os
 import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Coroutine, Sequence
 from contextlib import AsyncExitStack, suppress
@@ -24,6 +25,8 @@ _MEETING_PATIENCE_S = 30.0  # without meeting anyone new
 _LONELY_PATIENCE_S = 600.0  # without meeting anyone at all: hundreds take minutes to start
 _LONGEST_LINGER_S = 300.0
 
+_stopping = threading.Event()
+
 
 @dataclass(frozen=True)
 class Container:
@@ -39,8 +42,8 @@ class Container:
     def run(self) -> None:
         """Return at the end of the timetable, or on SIGTERM or SIGINT."""
         gc.freeze()  # the libraries' objects are never garbage, so spare the collector them
-        _on_stop(_interrupt)
-        with suppress(KeyboardInterrupt, asyncio.CancelledError):
+        _on_stop(lambda: None)
+        with suppress(asyncio.CancelledError):
             if self.spells and self.spells[0].start:
                 _run(self._await_swarm())
             round: float = 0
@@ -73,11 +76,8 @@ class Container:
 
         child = multiprocessing.get_context("fork").Process(target=play_until_killed)
         child.start()
-        try:
-            child.join()
-        finally:
-            child.terminate()
-            child.join()
+        _on_stop(child.terminate)
+        child.join()
         if child.exitcode != -signal.SIGKILL:
             sys.exit(child.exitcode)
 
@@ -133,7 +133,7 @@ async def _linger(host: Host, quiet_s: float, longest_s: float) -> None:
 
 
 def _run(work: Coroutine[Any, Any, None]) -> None:
-    """A signal cancels the work; between two pieces of work it raises KeyboardInterrupt."""
+    """A signal cancels the work, as does one that came before it began."""
 
     async def cancellable() -> None:
         loop, task = asyncio.get_running_loop(), asyncio.current_task()
@@ -142,15 +142,13 @@ def _run(work: Coroutine[Any, Any, None]) -> None:
         await work
 
     asyncio.run(cancellable())
-    _on_stop(_interrupt)
-
-
-def _interrupt() -> None:
-    raise KeyboardInterrupt
 
 
 def _on_stop(stop: Callable[[], object]) -> None:
+    """The handler never raises: an exception could land in the middle of building a loop."""
+
     def handle(*_: object) -> None:
+        _stopping.set()
         for number in signal.SIGTERM, signal.SIGINT:
             signal.signal(number, signal.SIG_IGN)
         signal.signal(signal.SIGALRM, lambda *_: os._exit(0))
@@ -159,6 +157,8 @@ def _on_stop(stop: Callable[[], object]) -> None:
 
     for number in signal.SIGTERM, signal.SIGINT:
         signal.signal(number, handle)
+    if _stopping.is_set():
+        stop()
 
 
 def _say(news: str) -> None:

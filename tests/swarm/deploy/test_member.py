@@ -122,3 +122,19 @@ def test_a_bad_setting_is_one_line(capsys, args, cause):
     assert main(["member", *args]) == 2
     [line] = capsys.readouterr().err.splitlines()
     assert cause in line
+
+
+def test_a_signal_between_two_pieces_of_work_cancels_the_next():
+    script = """
+import asyncio, signal
+from sectrust_node.swarm.deploy.container import _run
+_run(asyncio.sleep(0))
+signal.raise_signal(signal.SIGTERM)
+signal.setitimer(signal.ITIMER_REAL, 0)
+try:
+    _run(asyncio.Event().wait())
+except asyncio.CancelledError:
+    print("cancelled")
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120)
+    assert (done.stdout, done.stderr) == (b"cancelled\n", b"")
