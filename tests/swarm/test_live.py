@@ -106,9 +106,10 @@ def test_every_behaviour_runs_live(behaviour):
 @pytest.mark.slow
 def test_live_and_simulated_runs_agree():
     options = "--peers", 50, "--rounds", 60, "--seed", 1000, *FAST
-    live, simulated = run("swarm", *options), run("simulate", *options, "--seeds", 1)
+    live = run("swarm", *options)
+    [simulated] = run("simulate", *options, "--seeds", 6)["points"]
     assert live["success_rate"] >= 0.88
-    assert live["success_rate"] == pytest.approx(simulated["success_rate"], abs=0.03)
+    assert live["success_rate"] == pytest.approx(simulated["success_rate"]["mean"], abs=0.03)
 
 
 @pytest.mark.slow
