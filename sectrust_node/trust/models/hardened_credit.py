@@ -41,7 +41,7 @@ STRANGER = Credit()
 
 
 def logistic(odds: float) -> float:
-    return 1 / (1 + exp(-odds))
+    return 1 / (1 + exp(-odds)) if odds > -700 else 0.0  # a review has no floor, and exp overflows
 
 
 def improvement(said: float, forecast: float, outcome: float) -> float:

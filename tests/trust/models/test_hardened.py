@@ -146,3 +146,11 @@ def test_a_reformed_cheat_returns_slowly():
         deal(me, "x", 1)
         trusts.append(me.score("x").trust)
     assert trusts == sorted(trusts) and trusts[0] < 0.3 and trusts[5] < 0.75 < 0.9 < trusts[-1]
+
+
+def test_a_report_that_contradicts_hundreds_of_my_deals_has_no_credibility():
+    me, partners = peer("hardened"), [f"partner-{number}" for number in range(500)]
+    for partner in partners:
+        deal(me, partner, 1)
+    hear(me, "w", **dict.fromkeys(partners, 0))
+    assert me.credibility("w") == 0
