@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 Fields = dict[str, object]
 
 _REUSE_S = 1.0
+_PEERS_PER_CHARGE = 256  # going through that many costs about as much as any other request
 
 
 class Service:
@@ -68,7 +69,8 @@ class Service:
             if len(request.data) > context.limits.max_data_bytes:
                 raise MessageError("too-large")
             context.tokens.spend(request.token, envelope.key, request.nonce, at)
-        self._throttle.charge(asker, familiar, at)
+        searched = len(context.book) if isinstance(request, Hello) and request.want else 0
+        self._throttle.charge(asker, familiar, at, 1 + searched // _PEERS_PER_CHARGE)
         if request.record:
             context.book.introduce(asker, request.record, at)
         return asker, request

@@ -37,12 +37,12 @@ class Throttle:
             return allowance.has_one(now)
         return familiar or self._strangers.has_one(now)
 
-    def charge(self, peer: str, familiar: bool, now: float) -> None:
+    def charge(self, peer: str, familiar: bool, now: float, cost: int = 1) -> None:
         allowance = self._askers.pop(peer, None)
         if allowance is None:
             allowance = _Allowance(self._per_s, _BURST_S * self._per_s, now)
-            self._strangers.left -= not familiar
-        allowance.left -= 1
+            self._strangers.left -= 0 if familiar else cost
+        allowance.left -= cost
         self._askers[peer] = allowance
         if len(self._askers) > _MAX_ASKERS:
             del self._askers[next(iter(self._askers))]

@@ -1,6 +1,6 @@
 """Whom to ask for reports, and whom to leave alone. Live and simulated peers share this."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 from random import Random
 
@@ -19,12 +19,15 @@ def whom_to_ask(
     """Up to `count` peers: the partners with the stalest reports, and a share of strangers.
 
     `can_ask` is false for me, for peers under back-off, and for subjects that are not peers.
-    The cost depends on the number of partners, not on the number of peers.
+    The cost depends on the number of partners or of peers, whichever is less.
     """
     model, now = model_of(engine), time_of(engine)
     reports = model.hearsay.reports
+    known: Iterable[str] = model.partners
+    if len(peers) < len(model.partners):  # an application's subjects need not be peers
+        known = filter(model.partners.__contains__, peers)
     # A partner whose advice is worth nothing takes its chance among the strangers.
-    partners = {x: worth for x in model.partners if (worth := model.worth_asking(x, now))}
+    partners = {x: worth for x in known if (worth := model.worth_asking(x, now))}
 
     def need(partner: str) -> float:
         heard = reports.get(partner)

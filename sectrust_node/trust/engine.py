@@ -1,9 +1,9 @@
 """One peer's view of whom to trust."""
 
-import heapq
 import math
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, filterfalse, islice
 from operator import itemgetter
 from random import Random
 
@@ -47,6 +47,7 @@ class TrustEngine:
         self._clock_offset_s = 0.0  # lets a restored engine carry on its saved timeline
         self._last_time = 0.0
         self._concealed: set[str] = set()
+        self._recency: dict[str, None] = {}  # the partners, latest deal last; empty until needed
         self._revision = 0  # rises whenever my report may have changed
         self._heard = 0  # rises with every report heard
 
@@ -65,6 +66,11 @@ class TrustEngine:
         if not value:
             raise ValueError("a deal's value must be above 0")
         self._model.record(subject, float(outcome), float(value), self._now())
+        if self._recency:
+            self._recency.pop(subject, None)
+            self._recency[subject] = None
+            if len(self._recency) != len(self._model.partners):  # the model has made room
+                self._recency.clear()
         self._revision += 1
 
     def hear(self, report: Report) -> None:
@@ -134,15 +140,14 @@ class TrustEngine:
     def report(self, *, first: Sequence[str] = (), limit: int | None = None) -> Report:
         """What I tell others. Under a `limit`, the subjects in `first`, then the latest deals."""
         model, now, concealed = self._model, self._now(), self._concealed
-        partners = model.partners
-        subjects = [subject for subject in partners if subject not in concealed]
-        if limit is not None and limit < 0:
-            raise ValueError(f"limit must not be negative, but is {limit}")
-        if limit is not None and len(subjects) > limit:
-            named = [name for name in first if name in partners and name not in concealed]
-            latest = heapq.nlargest(limit, subjects, key=lambda name: partners[name].last_deal)
-            subjects = list(dict.fromkeys(named + latest))[:limit]
-        opinions = {subject: model.opinion(subject, now) for subject in subjects}
+        if limit is not None and not (isinstance(limit, int) and limit >= 0):
+            raise ValueError(f"limit must be a whole number from 0, not {limit!r}")
+        subjects: Iterable[str] = model.partners
+        if limit is not None and len(model.partners) > limit:
+            named = dict.fromkeys(name for name in first if name in model.partners)
+            subjects = chain(named, filterfalse(named.__contains__, self._latest()))
+        told = islice(filterfalse(concealed.__contains__, subjects), limit)
+        opinions = {subject: model.opinion(subject, now) for subject in told}
         extra = {
             key: value
             for key, value in model.extra(now).items()
@@ -162,7 +167,15 @@ class TrustEngine:
     def forget(self, subject: str) -> None:
         """Drop my deals with a subject, its report, and what I have heard of it so far."""
         self._model.forget(subject)
+        self._recency.pop(subject, None)
         self._revision += 1
+
+    def _latest(self) -> Iterator[str]:
+        """Any stranger can ask for a report, so making one must not go through every partner."""
+        if not self._recency:
+            partners = self._model.partners
+            self._recency = dict.fromkeys(sorted(partners, key=lambda x: partners[x].last_deal))
+        return reversed(self._recency)
 
     def _now(self) -> float:
         now = self._clock() + self._clock_offset_s

@@ -12,11 +12,10 @@ from aiohttp import web
 from sectrust_node import Identity, Node
 from sectrust_node.peer.context import now
 from sectrust_node.peer.node import runtime_of
-from sectrust_node.trust.models import MODELS
 from sectrust_node.wire.gate import seal_request
 from sectrust_node.wire.records import seal_record
 
-both_models = pytest.mark.parametrize("model", [m for m in ("sectrust", "hardened") if m in MODELS])
+both_models = pytest.mark.parametrize("model", ["sectrust", "hardened"])
 
 # On a loaded machine, only the time-outs that a test is about may be short.
 PATIENT = {"ask_timeout_s": 60, "transact_timeout_s": 60}

@@ -14,9 +14,10 @@ from sectrust_node.peer.context import now
 from sectrust_node.peer.limits import MIB, Limits
 from sectrust_node.peer.node import runtime_of
 from sectrust_node.peer.throttle import Throttle
+from sectrust_node.trust.engine import model_of
 from sectrust_node.trust.model import Parameters
 from sectrust_node.wire.codec import seal
-from tests.peer.rig import book, counters, hang, record_at, request_to
+from tests.peer.rig import book, both_models, counters, hang, record_at, request_to
 from tests.support import ROOT, Clock, until
 
 BOMB = gzip.compress(bytes(32 * MIB), 1)
@@ -172,6 +173,45 @@ async def test_a_noisy_peer_and_a_flood_of_keys_starve_nobody_known(rig, monkeyp
     assert await refusals([noisy] * 10) == [None] * 6 + ["rate-limited"] * 4
     assert await refusals([None] * 12) == [None] * 9 + ["rate-limited"] * 3
     assert await partner.ask(me.id)
+
+
+async def test_a_search_of_a_large_address_book_costs_more_of_the_allowance(rig, monkeypatch):
+    monkeypatch.setattr("sectrust_node.peer.service.now", Clock(now()))
+    me = await rig.node(limits={"requests_per_s": 3, "strangers_per_s": 3})
+    runtime_of(me).discovery.exchange = hang
+    _, url = rig.reserve()
+    for number in range(512):
+        book(me).learn(record_at(f"{url}/{number}"), 0, now())
+    connection, noisy = await rig.connect(me), Identity.generate()
+    refusals = [
+        (await connection.post("hello", request_to(me, "hello", identity, want=1))).refusal
+        for identity in (noisy, noisy, noisy, None, None)
+    ]
+    assert refusals == [None, None, "rate-limited", None, "rate-limited"]
+
+
+@both_models
+async def test_no_request_or_decision_goes_through_all_my_subjects(rig, model):
+    class Counted(dict):
+        visits = 0
+
+        def __iter__(self):
+            for key in super().__iter__():
+                self.visits += 1
+                yield key
+
+    me = await rig.node(await rig.node(), model=model)
+    partners = model_of(me.engine).partners = Counted()
+    for number in range(1000):
+        me.engine.record(f"mirror {number}", 1)
+    me.engine.conceal("mirror 9")
+    asker = await rig.client(me)
+    for number in range(5):
+        me.engine.record(f"mirror {number}", 0)
+        report = await asker.ask(me.id, ["mirror 9", "mirror 500"])
+        assert list(report.opinions)[:2] == ["mirror 500", f"mirror {number}"]
+        assert await me.choose([f"mirror {number}", "mirror 500"]) == "mirror 500"
+    assert partners.visits == 1000  # once, to put them in order
 
 
 async def test_nobody_spends_anothers_allowance(rig):

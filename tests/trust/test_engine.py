@@ -5,6 +5,8 @@ import sys
 from collections import Counter
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from sectrust_node import NoChoiceError, Opinion, Report, TrustEngine
 from sectrust_node.trust.engine import model_of
@@ -140,6 +142,29 @@ def test_spread_and_explore_never_reach_a_known_cheat():
 def test_a_full_report_holds_the_named_subjects_then_the_latest():
     engine = engine_with(a=[1], b=[1], c=[1], d=[1])
     assert list(engine.report(first=["a", "unknown"], limit=2).opinions) == ["a", "d"]
+
+
+STEPS = st.tuples(st.sampled_from(["record", "forget", "conceal"]), st.sampled_from("abcdefgh"))
+
+
+@given(st.lists(STEPS, max_size=40))
+def test_a_full_report_keeps_up_with_deals_evictions_and_forgetting(steps):
+    clock, concealed = Clock(), set()
+    engine = TrustEngine("me", params={"max_partners": 5}, clock=clock)
+    for action, subject in steps:
+        clock.now += 1
+        getattr(engine, action)(subject, *[1] * (action == "record"))
+        concealed |= {subject} if action == "conceal" else set()
+        whole = engine.report().opinions
+        latest = sorted(whole, key=lambda name: whole[name].age)[:2]
+        assert engine.report(limit=2).opinions == {name: whole[name] for name in latest}
+        assert not concealed & whole.keys()
+
+
+@pytest.mark.parametrize("limit", [-1, 1.5, "2"])
+def test_a_bad_limit_is_named(limit):
+    with pytest.raises(ValueError, match="limit must be a whole number"):
+        TrustEngine("me").report(limit=limit)
 
 
 def test_a_concealed_subject_is_scored_but_not_reported():

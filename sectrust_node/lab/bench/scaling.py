@@ -33,6 +33,7 @@ async def engine(effort: Effort) -> list[Measure]:
     operations: dict[str, Callable[[TrustEngine, str], object]] = {
         "score": TrustEngine.score,
         "record": lambda engine, subject: engine.record(subject, 1.0),
+        "report": lambda engine, subject: engine.report(first=[subject], limit=_OPINIONS),
     }
     measures = []
     for name, operation in operations.items():
