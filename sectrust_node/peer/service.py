@@ -8,7 +8,7 @@ from sectrust_node.peer.book import NEVER
 from sectrust_node.peer.context import Context, now
 from sectrust_node.peer.hooks import Handler, Hooks, Reporter
 from sectrust_node.peer.throttle import Throttle
-from sectrust_node.trust.engine import model_of, revision_of
+from sectrust_node.trust.engine import is_reported, model_of, revision_of
 from sectrust_node.trust.values import Report, trusted_report
 from sectrust_node.wire.codec import read_envelope, seal
 from sectrust_node.wire.gate import digest, open_request
@@ -114,8 +114,9 @@ class Service:
         if revision != self._revision or at - self._reported_at >= _REUSE_S:
             self._report, self._encoded = engine.report(limit=limit), None
             self._reported_at, self._revision = at, revision
-        partners, latest = model_of(engine).partners, self._report
-        if any(name in partners and name not in latest.opinions for name in subjects):
+        latest = self._report
+        # Even the order of a reply must not show that a concealed subject is a partner.
+        if any(is_reported(engine, name) and name not in latest.opinions for name in subjects):
             named = engine.report(first=subjects, limit=min(limit, len(subjects)))
             return _led_by(subjects, named, latest, limit)
         return latest

@@ -200,6 +200,10 @@ def revision_of(engine: TrustEngine) -> int:
     return engine._revision
 
 
+def is_reported(engine: TrustEngine, subject: str) -> bool:
+    return subject in engine._model.partners and subject not in engine._concealed
+
+
 def pick(engine: TrustEngine, ranking: Sequence[tuple[str, float]], policy: Policy) -> str:
     """The second half of `choose`, for callers that also need the ranking."""
 

@@ -267,3 +267,13 @@ async def test_misuse_is_named(rig):
     with pytest.raises(DealError, match="not in the address book"):
         await me.send("bob", b"hi")
     assert not counters(me).sent
+
+
+async def test_naming_a_concealed_partner_is_like_naming_a_stranger(rig):
+    me = await rig.node()
+    for subject in "first", "secret", "last":
+        me.engine.record(subject, 1)
+    me.engine.conceal("secret")
+    asker = await rig.client(me)
+    for guess in "stranger", "secret":
+        assert list((await asker.ask(me.id, [guess, "last"])).opinions) == ["first", "last"]
