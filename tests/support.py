@@ -3,6 +3,7 @@
 import asyncio
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -22,6 +23,15 @@ async def until(condition, timeout_s=60):
     async with asyncio.timeout(timeout_s):
         while not (value := condition()):
             await asyncio.sleep(0.01)
+    return value
+
+
+def wait_until(condition, timeout_s=90, pause_s=0.03):
+    """The same as `until`, without an event loop."""
+    deadline = time.monotonic() + timeout_s
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(pause_s)
     return value
 
 

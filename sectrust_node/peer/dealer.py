@@ -75,6 +75,7 @@ class Dealer:
     def decide(
         self, candidates: Iterable[str], policy: Policy | None = None
     ) -> tuple[str, Ranking]:
+        """The choice and the whole ranking, from what is already known. Raises NoChoiceError."""
         policy = policy or self.policy
         engine = self._context.engine
         ranking = engine.rank(filterfalse(self._context.admission.bars, candidates))

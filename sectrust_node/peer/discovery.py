@@ -52,12 +52,12 @@ class Discovery:
         finally:
             self._waiting -= 1
 
-    async def exchange(self, rejoin: bool = False) -> int:
+    async def exchange(self) -> int:
         """One round of hellos. Returns the number of new addresses."""
         context, at = self._context, now()
         interval_s = context.limits.exchange_interval_s
         hellos = []
-        if rejoin or at >= self._join_due_at or self._alone():
+        if at >= self._join_due_at or self._alone():
             self._join_due_at = at + self._join_pause_s * context.rng.uniform(0.5, 1.5)
             self._join_pause_s = min(2 * self._join_pause_s, _REJOIN_INTERVALS * interval_s)
             urls = context.rng.sample(self._join, min(len(self._join), _JOINS_AT_ONCE))

@@ -2,7 +2,7 @@
 
 import asyncio
 import socket
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AsyncExitStack
 from typing import Any
 
@@ -12,7 +12,7 @@ from sectrust_node.peer.blame import Blame
 from sectrust_node.peer.caller import Caller
 from sectrust_node.peer.context import Context, now
 from sectrust_node.peer.deal import Peer
-from sectrust_node.peer.dealer import Dealer, Ranking
+from sectrust_node.peer.dealer import Dealer
 from sectrust_node.peer.discovery import Discovery
 from sectrust_node.peer.endpoint import ROUTE, Endpoint
 from sectrust_node.peer.listener import Listener, bind
@@ -100,14 +100,6 @@ class Runtime:
     async def stop(self) -> None:
         self.endpoint.open = False
         await self._stack.aclose()
-
-    def decide(self, candidates: Iterable[str]) -> tuple[str, Ranking]:
-        """The choice and the whole ranking, from what is already known. Raises NoChoiceError."""
-        return self.dealer.decide(candidates)
-
-    async def exchange(self) -> int:
-        """Greet the join addresses and one known peer now. Returns the number of new addresses."""
-        return await self.discovery.exchange(rejoin=True)
 
     def peers(self) -> list[Peer]:
         at, lately_s = now(), self.context.limits.lately_s

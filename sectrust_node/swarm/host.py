@@ -112,7 +112,7 @@ class Host:
             if candidates and behaviour.picks == "trust":
                 requests = await node.consult(candidates)
                 try:
-                    provider, ranking = runtime.decide(candidates)
+                    provider, ranking = runtime.dealer.decide(candidates)
                 except NoChoiceError:
                     provider, ranking = None, node.engine.rank(candidates)
             latency_s = time.monotonic() - started_at
@@ -177,7 +177,7 @@ class Host:
     def _key(self, number: int) -> Identity:
         if self._key_seed is None:
             return Identity.generate(self._options.get("work_bits", 0))
-        return Identity.from_seed(hashlib.sha256(b"%b/%d" % (self._key_seed, number)).digest())
+        return Identity(hashlib.sha256(b"%b/%d" % (self._key_seed, number)).digest())
 
     def _new_node(self, identity: Identity, **changes: Any) -> Node:
         behaviour = self._scripted

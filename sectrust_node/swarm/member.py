@@ -11,7 +11,7 @@ from typing import Any
 
 import aiohttp
 
-from sectrust_node.peer.node import runtime_of
+from sectrust_node.peer.node import Node, runtime_of
 from sectrust_node.swarm import checkin
 from sectrust_node.swarm.checkin import Badge, CheckIn, Orders
 from sectrust_node.swarm.host import Host
@@ -124,7 +124,7 @@ async def play(host: Host, membership: Membership) -> None:
     async with aiohttp.ClientSession(auto_decompress=False) as session:
         line = _Line(host, membership, session)
         await line.call(0)
-        await _meet(host, membership.meet_first)
+        await meet(host.node, membership.meet_first, _MEETING_PATIENCE_S, _MEETING_PATIENCE_S)
         line.ready = True
         interval_s = 1 / membership.badge.deals_per_s
         due_at = time.monotonic() + host.behaviour.rng.random() * interval_s  # not all at once
@@ -139,11 +139,11 @@ async def play(host: Host, membership: Membership) -> None:
                 line.turns.clear()
 
 
-async def _meet(host: Host, count: int) -> None:
-    """Wait to know `count` peers, for as long as new ones keep turning up."""
+async def meet(node: Node, count: int, first_s: float, next_s: float) -> None:
+    """Wait to know `count` peers: `first_s` at most for the first, and `next_s` for each other."""
     with suppress(TimeoutError):
-        while (known := len(runtime_of(host.node).book)) < count:
-            await asyncio.wait_for(host.node.wait_for_peers(known + 1), _MEETING_PATIENCE_S)
+        while (known := len(runtime_of(node).book)) < count:
+            await asyncio.wait_for(node.wait_for_peers(known + 1), next_s if known else first_s)
 
 
 async def _await_grant(line: _Line, host: Host) -> None:

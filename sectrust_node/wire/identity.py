@@ -34,10 +34,6 @@ class Identity:
         self.public_key = self._key.public_key().public_bytes_raw()
 
     @classmethod
-    def from_seed(cls, seed: bytes) -> Self:
-        return cls(seed)
-
-    @classmethod
     def generate(cls, work_bits: int = 0) -> Self:
         """A new key. Each bit of proof of work doubles the time: 16 take a few seconds."""
         check_work_bits(work_bits)

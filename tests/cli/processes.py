@@ -2,7 +2,6 @@
 
 import json
 import subprocess
-import time
 from contextlib import ExitStack
 from itertools import count
 
@@ -10,14 +9,6 @@ from sectrust_node.cli.client import Client
 from tests.support import SECTRUST
 
 PATIENT = "ask_timeout_s=60,transact_timeout_s=60"
-
-
-def wait_until(condition, timeout_s=90):
-    deadline = time.monotonic() + timeout_s
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "the condition never held"
-        time.sleep(0.03)
-    return value
 
 
 class NodeProcess:

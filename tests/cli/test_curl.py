@@ -9,7 +9,7 @@ from threading import Thread
 
 import pytest
 
-from tests.cli.processes import wait_until
+from tests.support import wait_until
 
 pytestmark = pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
 

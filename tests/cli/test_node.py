@@ -14,7 +14,7 @@ from threading import Timer
 import pytest
 
 from sectrust_node.cli import main
-from tests.cli.processes import wait_until
+from tests.support import wait_until
 
 
 def test_a_peer_learns_to_avoid_a_liar_and_says_why(nodes, capsys):

@@ -5,10 +5,11 @@ import os
 import secrets
 import socket
 import subprocess
-import time
 import urllib.request
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
+
+from tests.support import wait_until
 
 GROUPS = (
     "honest",
@@ -43,12 +44,7 @@ def compose_command():
     return next((command for command in choices if works(*command, "version")), None)
 
 
-def wait_for(condition, timeout_s=240):
-    deadline = time.monotonic() + timeout_s
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "it did not happen in time"
-        time.sleep(0.5)
-    return value
+wait_for = partial(wait_until, timeout_s=240, pause_s=0.5)
 
 
 class Project:

@@ -17,7 +17,7 @@ async def main(peer, url):
     async with Node(listen=None, join=join) as node, asyncio.timeout(120):
         runtime = runtime_of(node)
         while not (peer in runtime.book and (report := await node.ask(peer))):
-            await runtime.exchange()
+            await runtime.discovery.exchange()
             await asyncio.sleep(0.2)
         _, hello = await runtime.discovery._caller.hello(url, peer, want=32)
     deals = sum(opinion.count for opinion in report.opinions.values())

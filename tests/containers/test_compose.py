@@ -87,7 +87,8 @@ def test_a_swarm_cut_in_two_and_healed_finds_itself_again(up, need):
 
     def each_side_vouches_for(count):
         """A peer passes an address on only while it answers."""
-        wait_for(lambda: all(probe(side[0])["addresses"] == count for side in (left, right)), 500)
+        sides = left[0], right[0]
+        wait_for(lambda: all(probe(peer)["addresses"] == count for peer in sides), timeout_s=500)
 
     def firewall(rules):
         for container in left:  # in each one's own namespace, so the host's rules are untouched

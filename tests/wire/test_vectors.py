@@ -67,7 +67,7 @@ def test_the_specification_has_every_class_status_and_field():
 
 def test_identities():
     for expected in VECTORS["identities"].values():
-        identity = Identity.from_seed(bytes.fromhex(expected["seed"]))
+        identity = Identity(bytes.fromhex(expected["seed"]))
         assert identity.public_key.hex() == expected["key"]
         assert identity.id == expected["id"]
         assert work_of(identity.public_key) == expected["work_bits"]
@@ -145,7 +145,7 @@ def test_rfc_8032(shared):
         secret, public, message, signature = (
             bytes.fromhex(case[name]) for name in ("secret", "public", "message", "signature")
         )
-        identity = Identity.from_seed(secret)
+        identity = Identity(secret)
         assert identity.public_key == public
         assert sign(identity, message) == signature
         assert verdict(verify, public, signature, message) == "ok"

@@ -44,11 +44,11 @@ def test_the_engine_alone_loads_no_library():
 
 def test_an_identity_carries_its_work_and_hides_its_seed():
     identity = Identity.generate(work_bits=6)
-    assert work_of(Identity.from_seed(identity.seed).public_key) >= 6
+    assert work_of(Identity(identity.seed).public_key) >= 6
     assert pickle.loads(pickle.dumps(identity)).id == identity.id
     assert repr(identity) == f"<Identity {identity.id}>"
     with pytest.raises(ValueError, match="32 bytes"):
-        Identity.from_seed(b"short")
+        Identity(b"short")
 
 
 def test_every_encoding_of_a_small_order_point_is_refused():

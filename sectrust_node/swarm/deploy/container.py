@@ -17,7 +17,7 @@ from sectrust_node.adversary.registry import make_behaviour
 from sectrust_node.peer.node import Node, runtime_of
 from sectrust_node.swarm.deploy.timetable import Spell
 from sectrust_node.swarm.host import Host
-from sectrust_node.swarm.member import Membership, play
+from sectrust_node.swarm.member import Membership, meet, play
 from sectrust_node.trust.options import InputError
 
 _STOP_S = 1.5  # after SIGTERM; a name lookup cannot be cancelled, and may take longer
@@ -61,7 +61,7 @@ class Container:
     async def _await_swarm(self) -> None:
         """Start my clock with the others', as a peer with no address whom nobody learns of."""
         async with Node(listen=None, join=self.node_options["join"]) as node:
-            await _meet(node, self.meet)
+            await meet(node, self.meet, _LONELY_PATIENCE_S, _MEETING_PATIENCE_S)
 
     def _play_in_child(self, spell: Spell) -> None:
         """A real SIGKILL needs a process to spare, so that the container can join again."""
@@ -86,7 +86,7 @@ class Container:
             host = await self._start(stack)
             _say(f"peer {host.node.id} joins at round {spell.start}, on {host.node.url}")
             if not spell.start:
-                await _meet(host.node, self.meet)
+                await meet(host.node, self.meet, _LONELY_PATIENCE_S, _MEETING_PATIENCE_S)
             length_s = self._seconds(spell.end - spell.start)
             with suppress(TimeoutError):
                 async with asyncio.timeout(length_s):
@@ -112,13 +112,6 @@ class Container:
                 with suppress(InputError):  # taken; any other mistake is raised again below
                     return await start(place)
         return await start(self.node_options["listen"])
-
-
-async def _meet(node: Node, count: int) -> None:
-    with suppress(TimeoutError):
-        while (known := len(runtime_of(node).book)) < count:
-            patience_s = _MEETING_PATIENCE_S if known else _LONELY_PATIENCE_S
-            await asyncio.wait_for(node.wait_for_peers(known + 1), patience_s)
 
 
 async def _linger(host: Host, quiet_s: float, longest_s: float) -> None:

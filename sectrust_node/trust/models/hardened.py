@@ -4,6 +4,9 @@ Trust is a weighted mean of four things: a prior, my own outcomes, proven advice
 advice. Each weight is counted in deals and has a cap, however many peers speak.
 """
 
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from sectrust_node.trust.models.hardened_credit import STRANGER, Sceptic, familiarity
@@ -34,10 +37,20 @@ def pooled(*parts: Evidence) -> Evidence:
     return Evidence(deals, min(1.0, total / deals)) if deals else _NOTHING
 
 
-def newest_first(advice: dict[int, list[float]], cap: float) -> Evidence:
-    """Pool each band's [weight, weighted satisfaction] under a cap that the newest fills first."""
+@dataclass(slots=True)
+class Band:
+    """Advice of about one age: its weight, and its weighted satisfaction."""
+
+    proven: float = 0.0
+    proven_said: float = 0.0
+    unproven: float = 0.0
+    unproven_said: float = 0.0
+
+
+def capped(advice: Iterable[tuple[float, float]], cap: float) -> Evidence:
+    """Pool (weight, weighted satisfaction) pairs under a cap, which the earlier fill first."""
     offered = taken = total = 0.0
-    for _, (weight, said) in sorted(advice.items()):
+    for weight, said in advice:
         if weight:
             offered += weight
             share = cap * (offered / (offered + cap)) - taken
@@ -101,8 +114,7 @@ class Hardened(Sceptic):
         """What the recommenders say: the proven part, and the unproven."""
         p, advisers = self.params, self.advisers
         least, band_s = p.least_credibility, p.interval_s / BANDS_PER_INTERVAL
-        proven: dict[int, list[float]] = {}
-        unproven: dict[int, list[float]] = {}
+        bands: defaultdict[int, Band] = defaultdict(Band)
         for issuer, heard in self.witnesses(subject).items():
             credit = advisers.get(issuer, STRANGER)
             margin = self._credibility(credit) - least
@@ -112,18 +124,16 @@ class Hardened(Sceptic):
             if now > heard.heard_at:
                 age += now - heard.heard_at
             weight = margin / (1 - least) * self._fade(age) * familiarity(count)
-            band = int(age / band_s).bit_length()
-            if band not in proven:
-                proven[band], unproven[band] = [0.0, 0.0], [0.0, 0.0]
             earned, unearned = weight * credit.proof, weight * (1 - credit.proof)
-            proven[band][0] += earned
-            proven[band][1] += earned * satisfaction
-            unproven[band][0] += unearned
-            unproven[band][1] += unearned * satisfaction
-        return (
-            newest_first(proven, p.proven_deals),
-            newest_first(unproven, p.unproven_deals / (1 + own.deals)),
-        )
+            band = bands[int(age / band_s).bit_length()]
+            band.proven += earned
+            band.proven_said += earned * satisfaction
+            band.unproven += unearned
+            band.unproven_said += unearned * satisfaction
+        newest_first = [bands[number] for number in sorted(bands)]
+        proven = [(band.proven, band.proven_said) for band in newest_first]
+        unproven = [(band.unproven, band.unproven_said) for band in newest_first]
+        return capped(proven, p.proven_deals), capped(unproven, p.unproven_deals / (1 + own.deals))
 
     def _learn_prior(self, outcome: float, blindness: float) -> None:
         """A first deal says as much about strangers as its choice rested on the prior."""
