@@ -4,6 +4,7 @@ import asyncio
 import subprocess
 import sys
 import time
+from importlib import import_module
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -39,3 +40,9 @@ def sectrust(*args, **options):
     """Run the command to its end."""
     command = [*SECTRUST, *map(str, args)]
     return subprocess.run(command, capture_output=True, text=True, timeout=280, **options)
+
+
+def options_of(command):
+    """Every spelling of every option of a subcommand."""
+    params = import_module(f"sectrust_node.cli.{command}").command.params
+    return {name for param in params for name in param.opts + param.secondary_opts}

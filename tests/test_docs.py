@@ -5,7 +5,7 @@ Each page gets a scratch directory, with `sectrust` and `python` on the PATH.
 - A python or toml block whose first line is `# NAME.py` or `# NAME.toml` is saved, not run.
 - Any other python block is run by itself, in a new interpreter.
 - A sh block is run by bash and stops at the first failure. These are in the slow suite.
-- Blocks of any other kind, such as console, are only shown.
+- Any other block, such as console, is only shown. Its commands and options must still exist.
 """
 
 import os
@@ -13,42 +13,21 @@ import re
 import signal
 import subprocess
 import sys
-import textwrap
 import tomllib
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 from urllib.parse import unquote
 
 import pytest
 
-from tests.support import ROOT
+from sectrust_node.cli import COMMANDS
+from tests.manual import Block, blocks_of, prose_of
+from tests.support import ROOT, options_of
 
-FENCE = re.compile(r"^( *)```(\w*)[^\n]*\n(.*?)^\1``` *$", re.MULTILINE | re.DOTALL)
-FILE_NAME = re.compile(r"# ([\w-]+\.(?:py|toml))\n")
 LINK = re.compile(r"\]\(([^)\s]+)[^)]*\)|(?:src|href)=\"([^\"]+)\"")
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 LINKING_PAGES = [*PAGES, *sorted(ROOT.glob("protocol/*.md")), *sorted(ROOT.glob("deploy/*.md"))]
-
-
-class Block(NamedTuple):
-    line: int
-    language: str
-    code: str
-
-    @property
-    def file_name(self):
-        name = FILE_NAME.match(self.code)
-        return name[1] if name and self.language in ("python", "toml") else None
-
-
-def blocks_of(page):
-    text = page.read_text(encoding="utf-8")
-    return [
-        Block(text.count("\n", 0, fence.start()) + 1, fence[2], textwrap.dedent(fence[3]))
-        for fence in FENCE.finditer(text)
-    ]
 
 
 def name_of(page):
@@ -119,10 +98,6 @@ def test_blocks_that_are_only_saved_or_shown_parse(page):
             compile(block.code, block.file_name, "exec")
 
 
-def prose_of(page):
-    return FENCE.sub("", page.read_text(encoding="utf-8"))
-
-
 def anchors_of(page):
     headings = re.findall(r"^#+ (.+)$", prose_of(page), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
@@ -144,6 +119,38 @@ def broken_links(page):
 @pytest.mark.parametrize("page", LINKING_PAGES, ids=name_of)
 def test_relative_links_lead_somewhere(page):
     assert list(broken_links(page)) == []
+
+
+def unknown_commands(page):
+    """Wherever they are named: in a block of any kind, or in a sentence."""
+    targets = (ROOT / "Makefile").read_text()
+    targets = " ".join(re.findall(r"^([a-z -]+):", targets, re.MULTILINE)).split()
+    code = [block.code for block in blocks_of(page) if block.language in ("sh", "console")]
+    for line in "\n".join(code + re.findall(r"`([^`]+)`", prose_of(page))).splitlines():
+        if (make := re.search(r"(?:^| )make ([a-z-]+)", line)) and make[1] not in targets:
+            yield make[0].strip()
+        if call := re.match(r"(?:\$ )?sectrust ([a-z]+)(.*)", line):
+            if call[1] in COMMANDS:
+                yield from set(re.findall(r" (--[a-z-]+)", call[2])) - options_of(call[1])
+            else:
+                yield call[1]
+
+
+def blanks(page):
+    """A word in capitals that has a line or a cell to itself stands for something unwritten."""
+    return re.findall(r"(?:^|\| )([A-Z_]{4,})(?: \||$)", page.read_text("utf-8"), re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", LINKING_PAGES, ids=name_of)
+def test_commands_exist_and_nothing_is_left_blank(page):
+    assert (list(unknown_commands(page)), blanks(page)) == ([], [])
+
+
+def test_an_unknown_command_and_a_blank_are_noticed(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text("`make it`, `sectrust go`, `sectrust node --nat --gnat`\nFIGURE\n| a | CELL |")
+    assert list(unknown_commands(page)) == ["make it", "go", "--gnat"]
+    assert blanks(page) == ["FIGURE", "CELL"]
 
 
 def test_a_broken_link_and_a_failing_block_are_noticed(tmp_path):

@@ -9,17 +9,6 @@ from tests.support import ROOT
 
 
 @pytest.fixture(scope="session")
-def need():
-    """What a machine lacks skips a test, except in CI, where that would hide a failure."""
-
-    def check(condition, reason):
-        if not condition:
-            (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
-
-    return check
-
-
-@pytest.fixture(scope="session")
 def build(need):
     """Build the image from a folder, under a name of its own."""
     need(works("docker", "info"), "Docker is not installed, or not running")

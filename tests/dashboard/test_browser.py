@@ -1,6 +1,5 @@
 """The page in a real Chromium. Anything on its console fails the test."""
 
-import os
 import re
 import shutil
 from pathlib import Path
@@ -20,10 +19,9 @@ LOST_CONNECTION = re.compile(r"Failed to load resource: net::ERR_")
 
 
 @pytest.fixture(scope="module")
-def browser():
+def browser(need):
     path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
-    if not path:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
+    need(path, "Chromium is not installed")
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path)

@@ -115,6 +115,6 @@ def _environment(group: Group, scenario: Scenario) -> dict[str, str]:
         "MEET": min(starters - 1, 1000),
         "EVENTS": format_events(events),
     }
-    return {
-        f"SECTRUST_{key}": str(value) for key, value in settings.items() if value not in ({}, "")
-    }
+    given = {key: value for key, value in settings.items() if value not in ({}, "")}
+    # Members use no TLS, and loading the certificates is a quarter of a peer's start.
+    return {f"SECTRUST_{key}": str(given[key]) for key in given} | {"SSL_CERT_FILE": "/dev/null"}
