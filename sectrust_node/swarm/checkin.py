@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from sectrust_node.swarm.sighting import Turn, View
 
 PATH = "/swarm/checkin"
+ARRIVAL_PATH = "/swarm/arrival"
 MAC_HEADER = "Swarm-Mac"
 MAX_BODY_BYTES = 4 << 20
 MAX_WAIT_S = 10.0
@@ -37,9 +38,14 @@ class Badge(_Message):
     deals_per_s: float = Field(gt=0)
 
 
-class CheckIn(_Message):
+class Call(_Message):
+    """On its own, it asks whether the swarm has gathered."""
+
     nonce: Name  # makes every reply's MAC good for one call only
     badge: Badge
+
+
+class CheckIn(Call):
     ids: tuple[Name, ...]
     url: Name | None
     ready: bool  # whether it has met enough peers to begin
@@ -55,6 +61,7 @@ class CheckIn(_Message):
 
 class Orders(_Message):
     rounds: int | None = None  # it may play up to this many; None leaves it to keep its own pace
+    wait: bool = False  # for the other members to arrive
     active: bool = True  # whether its behaviour is switched on
     explain: list[Name] = Field(default_factory=list)
     send_view: bool = False

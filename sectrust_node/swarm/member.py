@@ -13,7 +13,7 @@ import aiohttp
 
 from sectrust_node.peer.node import Node, runtime_of
 from sectrust_node.swarm import checkin
-from sectrust_node.swarm.checkin import Badge, CheckIn, Orders
+from sectrust_node.swarm.checkin import Badge, Call, CheckIn, Orders
 from sectrust_node.swarm.host import Host
 from sectrust_node.swarm.sighting import Turn, View, full_view
 
@@ -23,6 +23,8 @@ MAX_EXPLAINED_WITNESSES = 300
 _MEETING_PATIENCE_S = 10.0  # without meeting anyone new
 _CALL_TIMEOUT_S = 5.0  # beyond the time that the observer may hold a call
 _RETRY_S = 1.0
+_GATHERING_TRIES = 3
+_FAILURES = aiohttp.ClientError, OSError, ValueError
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,30 @@ class Membership:
     conducted: bool = False  # whether it waits for the observer to grant each round
     meet_first: int = 1  # peers to know before the first round
     first_round: int = 0
+
+
+async def _post(
+    session: aiohttp.ClientSession, membership: Membership, path: str, call: Call, wait_s: float
+) -> Orders:
+    """Raises one of _FAILURES."""
+    token, body = membership.token, call.model_dump_json().encode()
+    mac = checkin.mac(token, body)
+    async with (
+        asyncio.timeout(wait_s + _CALL_TIMEOUT_S),
+        session.post(
+            membership.observer_url + path,
+            data=body,
+            headers={checkin.MAC_HEADER: mac},
+            allow_redirects=False,
+        ) as response,
+    ):
+        length = response.content_length
+        if response.status != 200 or length is None or length > checkin.MAX_BODY_BYTES:
+            raise ValueError(f"HTTP status {response.status}")
+        reply = await response.read()
+    if not checkin.is_authentic(response.headers.get(checkin.MAC_HEADER, ""), token, reply, mac):
+        raise ValueError("the reply is not from this swarm's observer")
+    return Orders.model_validate_json(reply)
 
 
 class _Line:
@@ -68,8 +94,8 @@ class _Line:
             view=self._view,
         )
         try:
-            orders = await self._post(message)
-        except (aiohttp.ClientError, OSError, ValueError) as error:
+            orders = await _post(self._session, self._membership, checkin.PATH, message, wait_s)
+        except _FAILURES as error:
             if not self._lost:
                 url, cause = self._membership.observer_url, str(error) or "no answer in time"
                 log.warning("no observer at %s (%.200r); trading goes on", url, cause)
@@ -84,28 +110,6 @@ class _Line:
             self._obey(orders)
         return orders is not None
 
-    async def _post(self, message: CheckIn) -> Orders:
-        token, body = self._membership.token, message.model_dump_json().encode()
-        mac = checkin.mac(token, body)
-        async with (
-            asyncio.timeout(message.wait_s + _CALL_TIMEOUT_S),
-            self._session.post(
-                self._membership.observer_url + checkin.PATH,
-                data=body,
-                headers={checkin.MAC_HEADER: mac},
-                allow_redirects=False,
-            ) as response,
-        ):
-            length = response.content_length
-            if response.status != 200 or length is None or length > checkin.MAX_BODY_BYTES:
-                raise ValueError(f"HTTP status {response.status}")
-            reply = await response.read()
-        if not checkin.is_authentic(
-            response.headers.get(checkin.MAC_HEADER, ""), token, reply, mac
-        ):
-            raise ValueError("the reply is not from this swarm's observer")
-        return Orders.model_validate_json(reply)
-
     def _obey(self, orders: Orders) -> None:
         host, engine = self._host, self._host.node.engine
         self.rounds = orders.rounds or 0
@@ -116,6 +120,21 @@ class _Line:
             del explanation["witnesses"][MAX_EXPLAINED_WITNESSES:]
         if orders.send_view:
             self._view = full_view(engine, runtime_of(host.node).book.usable())
+
+
+async def gather(membership: Membership) -> None:
+    """Wait until the observer has seen the others arrive, or seems not to be there."""
+    path, failures = checkin.ARRIVAL_PATH, 0
+    async with aiohttp.ClientSession(auto_decompress=False) as session:
+        while failures < _GATHERING_TRIES:
+            await asyncio.sleep(failures * _RETRY_S)
+            call = Call(nonce=secrets.token_hex(8), badge=membership.badge)
+            try:
+                if not (await _post(session, membership, path, call, checkin.MAX_WAIT_S)).wait:
+                    return
+                failures = 0
+            except _FAILURES:
+                failures += 1
 
 
 async def play(host: Host, membership: Membership) -> None:

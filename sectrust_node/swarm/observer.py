@@ -7,7 +7,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from sectrust_node.swarm.checkin import Badge, CheckIn, Orders
+from sectrust_node.swarm.checkin import MAX_WAIT_S, Badge, CheckIn, Orders
+from sectrust_node.swarm.gathering import Gathering
 from sectrust_node.swarm.tally import Seat, Tally
 
 MAX_MEMBERS = 5_000
@@ -58,6 +59,7 @@ class Observer:
         self.switches: deque[tuple[int, str, bool]] = deque(maxlen=MAX_SWITCHES)  # with the round
         self.finished = False
         self._conducted, self._clock = conducted, clock
+        self._gathering = Gathering()
         self._first_turn_at: float | None = None
         self._closing = False
 
@@ -74,6 +76,7 @@ class Observer:
         member = Member(seat or tally.add_seat(cohort), 0 if self._conducted else None)
         member.seat.victims = badge.victims
         self.members[badge.member] = member
+        self._gathering.arrive(self._clock())
         return member
 
     async def check_in(self, call: CheckIn) -> Orders:
@@ -99,6 +102,15 @@ class Observer:
             send_view=member.wants_view,
             victims={x: c.name for c in victims if c for seat in c.seats for x in seat.ids},
         )
+
+    async def may_begin(self, badge: Badge) -> bool:
+        """Whether the other members seem to have arrived. A no takes a while."""
+        member, gathering = self.enrol(badge), self._gathering
+        hold_s = min(MAX_WAIT_S, gathering.hold_s)
+        member.due_at = self._clock() + hold_s + OVERDUE_S
+        if not gathering.is_over(self._clock()):
+            await member.wait(lambda: self._closing, hold_s)
+        return gathering.is_over(self._clock())
 
     def switch(self, group: str, active: bool) -> None:
         """Turn a group's behaviour on or off. While off, its members act as honest peers."""
@@ -151,6 +163,8 @@ class Observer:
         member.round, member.url, member.ready = call.round, call.url, call.ready
         member.due_at = self._clock() + call.wait_s + OVERDUE_S
         seat.up = seat.up or not self._conducted
+        if call.ready:  # it has begun: I have been restarted, or came late
+            self._gathering.end()
         if call.ids != seat.ids:
             tally.identify(seat, call.ids)
         swarm_round = None if self._conducted else self._round_now(call)

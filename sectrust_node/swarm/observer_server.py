@@ -22,12 +22,21 @@ def observer_app(watch: Watch, token: str, guard: Guard) -> web.Application:
     """`token` is the one that the swarm's members hold."""
     observer = watch.observer
 
-    async def check_in(request: web.Request) -> web.Response:
+    async def check_in(body: bytes) -> checkin.Orders:
+        return await observer.check_in(checkin.CheckIn.model_validate_json(body))
+
+    async def arrive(body: bytes) -> checkin.Orders:
+        badge = checkin.Call.model_validate_json(body).badge
+        return checkin.Orders(wait=not await observer.may_begin(badge))
+
+    calls = {checkin.PATH: check_in, checkin.ARRIVAL_PATH: arrive}
+
+    async def answer(request: web.Request) -> web.Response:
         body, claimed = await request.read(), request.headers.get(checkin.MAC_HEADER, "")
         if not checkin.is_authentic(claimed, token, body):
             raise web.HTTPForbidden(text="not a member of this swarm")
         try:
-            orders = await observer.check_in(checkin.CheckIn.model_validate_json(body))
+            orders = await calls[request.path](body)
         except ValidationError:
             raise web.HTTPBadRequest(text="not a check-in of this release") from None
         except SwarmFullError:
@@ -43,7 +52,7 @@ def observer_app(watch: Watch, token: str, guard: Guard) -> web.Application:
         return web.Response(text="ok\n")
 
     app = web.Application(client_max_size=checkin.MAX_BODY_BYTES)
-    app.router.add_post(checkin.PATH, check_in)
+    app.add_routes(web.post(path, answer) for path in calls)
     # Other containers reach these two by any name, and neither gives away an id.
     app.add_routes([web.get("/api/summary", summary), web.get("/healthz", health)])
     app.add_routes(Dashboard(watch, guard).routes())

@@ -17,7 +17,7 @@ from sectrust_node.adversary.registry import make_behaviour
 from sectrust_node.peer.node import Node, runtime_of
 from sectrust_node.swarm.deploy.timetable import Spell
 from sectrust_node.swarm.host import Host
-from sectrust_node.swarm.member import Membership, meet, play
+from sectrust_node.swarm.member import Membership, gather, meet, play
 from sectrust_node.trust.options import InputError
 
 _STOP_S = 1.5  # after SIGTERM; a name lookup cannot be cancelled, and may take longer
@@ -44,8 +44,8 @@ class Container:
         gc.freeze()  # the libraries' objects are never garbage, so spare the collector them
         _on_stop(lambda: None)
         with suppress(asyncio.CancelledError):
-            if self.spells and self.spells[0].start:
-                _run(self._await_swarm())
+            if self.spells:
+                _run(self._await_swarm() if self.spells[0].start else gather(self.membership))
             round: float = 0
             for spell in self.spells:
                 _run(asyncio.sleep(self._seconds(spell.start - round)))

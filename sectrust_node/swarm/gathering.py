@@ -1,0 +1,35 @@
+"""When a swarm that nobody conducts should begin.
+
+Hundreds of containers take minutes to start. If the first traded meanwhile, they would slow the
+rest down and have a head start, and Compose starts the small groups of attackers first.
+"""
+
+_LEAST_QUIET_S, _MOST_QUIET_S = 3.0, 30.0
+_QUIET_PER_MEMBER_S = 0.15  # the more are starting, the longer the gaps between them
+_LONGEST_S = 900.0  # in case a failing container is restarted for ever
+
+
+class Gathering:
+    """Over once no new member has arrived for a while."""
+
+    def __init__(self) -> None:
+        self._arrivals = 0
+        self._latest_end = self._ends_at = float("inf")
+
+    def arrive(self, now: float) -> None:
+        if not self.is_over(now):
+            self._arrivals += 1
+            self._latest_end = min(self._latest_end, now + _LONGEST_S)
+            quiet_s = min(_MOST_QUIET_S, _LEAST_QUIET_S + _QUIET_PER_MEMBER_S * self._arrivals)
+            self._ends_at = min(self._latest_end, now + quiet_s)
+
+    def end(self) -> None:
+        self._ends_at = float("-inf")
+
+    def is_over(self, now: float) -> bool:
+        return now >= self._ends_at
+
+    @property
+    def hold_s(self) -> float:
+        """Between a waiting member's calls. This also spreads their start over as long."""
+        return 0.5 + self._arrivals / 20

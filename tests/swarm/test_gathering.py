@@ -1,0 +1,59 @@
+import asyncio
+import socket
+
+import pytest
+
+from sectrust_node.swarm.dashboard.guard import Guard
+from sectrust_node.swarm.dashboard.watch import Watch
+from sectrust_node.swarm.gathering import Gathering
+from sectrust_node.swarm.member import Membership, gather
+from sectrust_node.swarm.observer import Observer
+from sectrust_node.swarm.observer_server import observer_app, serve
+from tests.dashboard.rigs import check_in
+from tests.support import Clock, until
+
+
+def test_it_lasts_while_members_keep_arriving_and_never_begins_again():
+    gathering = Gathering()
+    for second in range(0, 400, 2):
+        gathering.arrive(second)
+    assert [gathering.is_over(at) for at in (427, 428)] == [False, True]
+    gathering.arrive(500)
+    assert gathering.is_over(500)
+
+
+def test_endless_arrivals_cannot_hold_it_open():
+    gathering = Gathering()
+    for second in range(900):
+        gathering.arrive(second)
+    assert [gathering.is_over(at) for at in (899, 900)] == [False, True]
+
+
+@pytest.fixture
+async def observed():
+    """An observer on a clock that stands still, and a way to make its members."""
+    clock, listener = Clock(), socket.create_server(("127.0.0.1", 0))
+    observer = Observer(conducted=False, clock=clock)
+    url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+    app = observer_app(Watch(observer, "swarm"), "token", Guard("operator"))
+    async with serve(observer, app, listener):
+        yield observer, clock, lambda name: Membership(check_in(name).badge, url, "token")
+
+
+async def test_members_wait_for_each_other_and_a_latecomer_does_not(observed):
+    observer, clock, member = observed
+    waiting = asyncio.gather(gather(member("a")), gather(member("b")))
+    await until(lambda: len(observer.members) == 2)
+    clock.now += 1
+    await until(lambda: all(one.due_at > 21 for one in observer.members.values()))  # asked again
+    assert not waiting.done()
+    clock.now += 10
+    await waiting
+    await gather(member("c"))
+    assert len(observer.members) == 3
+
+
+async def test_a_restarted_observer_holds_nobody_back_from_a_swarm_under_way(observed):
+    observer, _, member = observed
+    await observer.check_in(check_in("a", round=7))
+    assert await observer.may_begin(member("b").badge)
