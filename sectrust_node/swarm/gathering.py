@@ -1,11 +1,15 @@
 """When a swarm that nobody conducts should begin.
 
 Hundreds of containers take minutes to start. If the first traded meanwhile, they would slow the
-rest down and have a head start, and Compose starts the small groups of attackers first.
+rest down and have a head start, and Compose starts the small groups of attackers first. If all
+then began at once, their greetings would swamp the machine, so they set off in a random order.
 """
+
+import random
 
 _LEAST_QUIET_S, _MOST_QUIET_S = 3.0, 30.0
 _QUIET_PER_MEMBER_S = 0.15  # the more are starting, the longer the gaps between them
+_SPREAD_PER_MEMBER_S = 0.3
 _LONGEST_S = 900.0  # in case a failing container is restarted for ever
 
 
@@ -17,19 +21,20 @@ class Gathering:
         self._latest_end = self._ends_at = float("inf")
 
     def arrive(self, now: float) -> None:
-        if not self.is_over(now):
+        if now < self._ends_at:
             self._arrivals += 1
             self._latest_end = min(self._latest_end, now + _LONGEST_S)
             quiet_s = min(_MOST_QUIET_S, _LEAST_QUIET_S + _QUIET_PER_MEMBER_S * self._arrivals)
             self._ends_at = min(self._latest_end, now + quiet_s)
 
-    def end(self) -> None:
-        self._ends_at = float("-inf")
+    def end(self, now: float) -> None:
+        self._ends_at = min(self._ends_at, now)
 
-    def is_over(self, now: float) -> bool:
-        return now >= self._ends_at
+    def lets_go(self, member: str, now: float) -> bool:
+        spread_s = _SPREAD_PER_MEMBER_S * (self._arrivals - 1)
+        return now >= self._ends_at + spread_s * random.Random(member).random()
 
     @property
     def hold_s(self) -> float:
-        """Between a waiting member's calls. This also spreads their start over as long."""
+        """Between a waiting member's calls."""
         return 0.5 + self._arrivals / 20

@@ -108,9 +108,9 @@ class Observer:
         member, gathering = self.enrol(badge), self._gathering
         hold_s = min(MAX_WAIT_S, gathering.hold_s)
         member.due_at = self._clock() + hold_s + OVERDUE_S
-        if not gathering.is_over(self._clock()):
+        if not gathering.lets_go(badge.member, self._clock()):
             await member.wait(lambda: self._closing, hold_s)
-        return gathering.is_over(self._clock())
+        return gathering.lets_go(badge.member, self._clock())
 
     def switch(self, group: str, active: bool) -> None:
         """Turn a group's behaviour on or off. While off, its members act as honest peers."""
@@ -163,8 +163,8 @@ class Observer:
         member.round, member.url, member.ready = call.round, call.url, call.ready
         member.due_at = self._clock() + call.wait_s + OVERDUE_S
         seat.up = seat.up or not self._conducted
-        if call.ready:  # it has begun: I have been restarted, or came late
-            self._gathering.end()
+        if call.ready:  # so the swarm has begun, perhaps before I did
+            self._gathering.end(self._clock())
         if call.ids != seat.ids:
             tally.identify(seat, call.ids)
         swarm_round = None if self._conducted else self._round_now(call)

@@ -13,20 +13,27 @@ from tests.dashboard.rigs import check_in
 from tests.support import Clock, until
 
 
-def test_it_lasts_while_members_keep_arriving_and_never_begins_again():
+def gone(gathering, at):
+    return sum(gathering.lets_go(f"member-{number}", at) for number in range(200))
+
+
+def test_members_set_off_a_few_at_a_time_once_no_more_arrive():
     gathering = Gathering()
     for second in range(0, 400, 2):
         gathering.arrive(second)
-    assert [gathering.is_over(at) for at in (427, 428)] == [False, True]
+    assert gone(gathering, 427) == 0
+    gathering.end(430)  # the first has begun, which hurries nobody
+    assert 80 < gone(gathering, 458) < 120
+    assert gone(gathering, 488) == 200
     gathering.arrive(500)
-    assert gathering.is_over(500)
+    assert gone(gathering, 500) == 200
 
 
 def test_endless_arrivals_cannot_hold_it_open():
     gathering = Gathering()
     for second in range(900):
         gathering.arrive(second)
-    assert [gathering.is_over(at) for at in (899, 900)] == [False, True]
+    assert gone(gathering, 899) == 0 < gone(gathering, 920)
 
 
 @pytest.fixture
