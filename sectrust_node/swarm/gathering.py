@@ -8,7 +8,7 @@ then began at once, their greetings would swamp the machine, so they set off in 
 import random
 
 _LEAST_QUIET_S, _MOST_QUIET_S = 3.0, 30.0
-_QUIET_PER_MEMBER_S = 0.15  # the more are starting, the longer the gaps between them
+_QUIET_SHARE = 0.5  # of the time so far: the slower the start, the longer the gaps between members
 _SPREAD_PER_MEMBER_S = 0.3
 _LONGEST_S = 900.0  # in case a failing container is restarted for ever
 
@@ -16,7 +16,8 @@ _LONGEST_S = 900.0  # in case a failing container is restarted for ever
 class Gathering:
     """Over once no new member has arrived for a while."""
 
-    def __init__(self) -> None:
+    def __init__(self, now: float) -> None:
+        self._began_at = now
         self._arrivals = 0
         self._latest_end = self._ends_at = float("inf")
 
@@ -24,7 +25,7 @@ class Gathering:
         if now < self._ends_at:
             self._arrivals += 1
             self._latest_end = min(self._latest_end, now + _LONGEST_S)
-            quiet_s = min(_MOST_QUIET_S, _LEAST_QUIET_S + _QUIET_PER_MEMBER_S * self._arrivals)
+            quiet_s = min(_MOST_QUIET_S, _LEAST_QUIET_S + _QUIET_SHARE * (now - self._began_at))
             self._ends_at = min(self._latest_end, now + quiet_s)
 
     def end(self, now: float) -> None:

@@ -59,7 +59,7 @@ class Observer:
         self.switches: deque[tuple[int, str, bool]] = deque(maxlen=MAX_SWITCHES)  # with the round
         self.finished = False
         self._conducted, self._clock = conducted, clock
-        self._gathering = Gathering()
+        self._gathering = Gathering(clock())
         self._first_turn_at: float | None = None
         self._closing = False
 

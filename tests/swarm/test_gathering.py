@@ -18,7 +18,7 @@ def gone(gathering, at):
 
 
 def test_members_set_off_a_few_at_a_time_once_no_more_arrive():
-    gathering = Gathering()
+    gathering = Gathering(0)
     for second in range(0, 400, 2):
         gathering.arrive(second)
     assert gone(gathering, 427) == 0
@@ -29,8 +29,15 @@ def test_members_set_off_a_few_at_a_time_once_no_more_arrive():
     assert gone(gathering, 500) == 200
 
 
+@pytest.mark.parametrize(("first_at", "waits_s"), [(2, 4), (60, 30)])
+def test_the_slower_the_first_member_was_the_longer_it_waits_for_a_second(first_at, waits_s):
+    gathering = Gathering(0)
+    gathering.arrive(first_at)
+    assert [gone(gathering, first_at + waits_s - early) for early in (1, 0)] == [0, 200]
+
+
 def test_endless_arrivals_cannot_hold_it_open():
-    gathering = Gathering()
+    gathering = Gathering(0)
     for second in range(900):
         gathering.arrive(second)
     assert gone(gathering, 899) == 0 < gone(gathering, 920)
