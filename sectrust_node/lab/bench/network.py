@@ -111,7 +111,7 @@ async def stallers(effort: Effort) -> list[Measure]:
 
 
 async def _swarm(stack: AsyncExitStack, cast: list[Behaviour], effort: Effort) -> list[Host]:
-    """Only the first knows the others, which stay silent unless it calls them."""
+    """Only the first knows the others. Their gossip, once it calls them, is measured too."""
     options = {"model": effort.model, "limits": _UNTHROTTLED | {"exchange_interval_s": 86_400}}
     hosts = [await stack.enter_async_context(Host(each, options)) for each in cast]
     for host in hosts[1:]:
