@@ -38,6 +38,12 @@ class Deadline:
         self._timer.cancel()
         await self._timeout.__aexit__(kind, error, traceback)
 
+    def expire(self) -> None:
+        """End the wait now."""
+        self._timer.cancel()
+        if not self._timeout.expired():
+            self._timeout.reschedule(self._loop.time())
+
     def _begin_step(self) -> None:
         due = self._loop.time() + self._step_s
         self._timer = self._loop.call_at(due, self._end_step, due)
@@ -52,4 +58,4 @@ class Deadline:
             self._begin_step()
         else:
             self.stalled = self._punctual_steps < _STEPS
-            self._timeout.reschedule(now)
+            self.expire()

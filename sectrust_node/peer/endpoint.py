@@ -6,10 +6,10 @@ import re
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
+from sectrust_node.peer.bodies import Bodies
 from sectrust_node.peer.context import Context
-from sectrust_node.peer.deadline import Deadline
 from sectrust_node.peer.service import Service
-from sectrust_node.peer.transport import CONTENT_TYPE, read_body
+from sectrust_node.peer.transport import CONTENT_TYPE
 from sectrust_node.wire.messages import MAX_SMALL_BYTES, REQUESTS, Request, Transact
 from sectrust_node.wire.refusal import STATUS, MessageError
 
@@ -24,17 +24,15 @@ class Endpoint:
 
     def __init__(self, context: Context, service: Service) -> None:
         self._context, self._service = context, service
-        self._buffered_bytes = 0
+        self._bodies = Bodies(context.limits)
         self.open = False
         self.answering: set[asyncio.BaseTransport | None] = set()  # connections with work in hand
 
     async def handle(self, request: web.BaseRequest) -> web.Response:
-        body, reserved, transport = None, 0, request.transport
+        body, transport = None, request.transport
         try:
             kind = _kind_of(request)
-            max_bytes = self._max_bytes(request, kind)
-            reserved = self._reserve(max_bytes)
-            body = await self._read(request, max_bytes)
+            body = await self._read(request, self._max_bytes(request, kind))
             if not self.open:
                 raise MessageError("busy")
             self.answering.add(transport)
@@ -43,7 +41,7 @@ class Endpoint:
         except MessageError as error:
             return self._refuse(error.reason, body)
         finally:
-            self._buffered_bytes -= reserved
+            self._bodies.release(body or b"")
             self.answering.discard(transport)
 
     def _max_bytes(self, request: web.BaseRequest, kind: type[Request]) -> int:
@@ -53,22 +51,9 @@ class Endpoint:
             raise MessageError("too-large")
         return most if stated is None else stated
 
-    def _reserve(self, size: int) -> int:
-        """Small bodies are bounded by the number of connections, so nobody can crowd them out."""
-        if size <= MAX_SMALL_BYTES:
-            return 0
-        held = self._buffered_bytes
-        if held and held + size > self._context.limits.max_buffered_bytes:
-            raise MessageError("busy")
-        self._buffered_bytes += size
-        return size
-
     async def _read(self, request: web.BaseRequest, max_bytes: int) -> bytes:
         try:
-            if request.content.is_eof():  # all here already, as it usually is
-                return await read_body(request.content, max_bytes)
-            async with Deadline(self._context.limits.body_timeout_s):
-                return await read_body(request.content, max_bytes)
+            return await self._bodies.read(request.content, max_bytes)
         except TimeoutError:
             raise MessageError("too-slow") from None
         except (OSError, HttpProcessingError, web.RequestPayloadError):

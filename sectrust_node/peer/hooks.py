@@ -34,8 +34,14 @@ class Hooks:
     async def close(self) -> None:
         await self._tasks.close()
 
-    async def run(self, hook: Callable[[str, T], Any], asker: str, argument: T) -> object:
-        """The hook's result. Whatever goes wrong becomes a refusal."""
+    async def run(
+        self, hook: Callable[[str, T], Any], asker: str, argument: T, body_bytes: int = 0
+    ) -> object:
+        """The hook's result. Whatever goes wrong becomes a refusal.
+
+        A large body takes several of its asker's places, so that an asker with a quarter of the
+        places holds no more than about a quarter of the room for bodies.
+        """
         most = self._limits.max_hooks
         if len(self._tasks) >= most or self._running[asker] >= max(1, most // 4):
             raise MessageError("busy")
@@ -48,8 +54,9 @@ class Hooks:
 
         # A task of its own keeps its place in the count even if it ignores being cancelled.
         task = self._tasks.spawn(_settle(result))
-        self._running[asker] += 1
-        task.add_done_callback(lambda _: self._release(asker))
+        places = 1 + body_bytes * most // self._limits.max_buffered_bytes
+        self._running[asker] += places
+        task.add_done_callback(lambda _: self._release(asker, places))
         try:
             await asyncio.wait([task], timeout=self._limits.hook_timeout_s)
         finally:
@@ -60,8 +67,8 @@ class Hooks:
             raise result
         return result
 
-    def _release(self, asker: str) -> None:
-        self._running[asker] -= 1
+    def _release(self, asker: str, places: int) -> None:
+        self._running[asker] -= places
         if not self._running[asker]:
             del self._running[asker]
 

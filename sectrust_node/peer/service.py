@@ -41,7 +41,7 @@ class Service:
         if isinstance(request, Ask):
             fields = await self._ask(asker, request)
         elif isinstance(request, Transact):
-            fields = await self._transact(asker, request)
+            fields = await self._transact(asker, request, len(body))
         else:
             assert isinstance(request, Hello)
             fields = self._hello(asker, request)
@@ -121,10 +121,10 @@ class Service:
             return _led_by(subjects, named, latest, limit)
         return latest
 
-    async def _transact(self, asker: str, transact: Transact) -> Fields:
+    async def _transact(self, asker: str, transact: Transact, body_bytes: int) -> Fields:
         if self._handler is None:
             raise MessageError("declined")
-        data = await self.hooks.run(self._handler, asker, transact.data)
+        data = await self.hooks.run(self._handler, asker, transact.data, body_bytes)
         most = self._context.limits.max_data_bytes
         if not isinstance(data, bytes | bytearray | memoryview):
             log.error("a handler must return bytes, not %s", type(data).__name__)

@@ -159,12 +159,16 @@ class Transport:
             return Response(response.status, await read_body(response.content, max_bytes), resent)
 
 
-async def read_body(stream: aiohttp.StreamReader, max_bytes: int) -> bytes:
+async def read_body(
+    stream: aiohttp.StreamReader, max_bytes: int, on_size: Callable[[int], None] | None = None
+) -> bytes:
     body = bytearray()
     while not stream.at_eof():
         body += await stream.readany()
         if len(body) > max_bytes:
             raise MessageError("too-large", f"more than {max_bytes} bytes")
+        if on_size:
+            on_size(len(body))
     return bytes(body)
 
 

@@ -135,22 +135,6 @@ async def test_a_flood_of_connections_displaces_only_idle_ones(rig):
     assert await sending == b"hi"
 
 
-async def test_large_bodies_share_a_budget_that_small_ones_do_not_need(rig):
-    me = await rig.node(limits={"max_buffered_bytes": 2 * MIB, "body_timeout_s": 200})
-    hogs = [await rig.connect(me) for _ in range(3)]
-    for hog in hogs:
-        hog.send("transact", b"", {"Content-Length": MIB})
-    await until(lambda: counters(me).requests_refused == {"busy": 1})
-    honest = await rig.client(me)
-    assert await honest.send(me.id, b"small") == b"small"
-    with pytest.raises(DealError, match=r"refused \(busy\)"):
-        await honest.send(me.id, bytes(100_000))
-    for hog in hogs:
-        hog.writer.close()
-    await until(lambda: not runtime_of(me).endpoint._buffered_bytes)
-    assert await honest.send(me.id, bytes(MIB)) == bytes(MIB)
-
-
 @pytest.mark.parametrize("size", [101, 200_000])
 async def test_a_request_too_large_for_its_provider_is_a_refusal(rig, size):
     provider = await rig.node(limits={"max_data_bytes": 100})
