@@ -2,16 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q
 
-.PHONY: run test test-slow test-containers test-browser lint compose-up compose-down
+.PHONY: run test test-slow test-containers test-browser test-release lint compose-up compose-down
 
 run: .venv/.run  ## A swarm of 30 peers; pass options as ARGS="--peers 100"
 	@$(BIN)/sectrust swarm $(ARGS)
 
 test: .venv/.dev
-	$(PYTEST) -n 2 -m "not slow and not containers and not browser and not extras"
-	@echo "Not run: the slow, container, browser and extras suites (make test-slow test-containers test-browser test-extras)."
+	$(PYTEST) -n 2 -m "not slow and not containers and not browser and not extras and not release"
+	@echo "Not run: the slow, container, browser, extras and release suites (make test-slow test-containers test-browser test-extras test-release)."
 
-test-slow test-containers test-browser: test-%: .venv/.dev
+test-slow test-containers test-browser test-release: test-%: .venv/.dev
 	$(PYTEST) -m $*
 
 lint: .venv/.dev

@@ -1,0 +1,63 @@
+"""What users stored with a release opens today."""
+
+import json
+import re
+import time
+
+import pytest
+
+from tests.release.builds import PROGRAMS
+from tests.release.compare import assert_fields_kept, assert_values_kept
+
+pytestmark = pytest.mark.release
+
+SMALL = ("--peers", 10, "--rounds", 3)
+
+
+def test_every_models_state_opens_whole(release, today, tmp_path):
+    models = re.findall(r"^model (\S+):", "\n".join(release.interface()), re.MULTILINE)
+    with release.daemon() as other:
+        args = tmp_path, time.time(), other["url"], *models
+        saved = json.loads(release.python(PROGRAMS / "state.py", "save", *args))
+        opened = json.loads(today.python(PROGRAMS / "state.py", "open", *args))
+    assert_values_kept(saved, opened)
+    for model in models:
+        assert opened[model]["addresses"] == {other["id"]: other["url"]}
+        assert saved[model]["explanations"]["concealed"]["deals"]
+        assert "concealed" not in opened[model]["reported"]
+
+
+def test_its_scenarios_run(release, today):
+    files = {path.stem: path for path in release.site.rglob("scenarios/*.toml")}
+    assert sorted(files) == sorted(release.listed("scenarios"))
+    for path in files.values():
+        # The events of a scenario need all of its rounds.
+        size = ("--peers", 10) if "[[events]]" in path.read_text() else SMALL
+        old, new = (build.sectrust("simulate", path, *size) for build in (release, today))
+        assert_fields_kept(old, new)
+        assert new["transactions"]
+        assert_values_kept(setup_of(old), setup_of(new))
+
+
+def setup_of(summary):
+    """What the scenario decides, as opposed to what the run gave."""
+    groups = {
+        name: [group[key] for key in ("behaviour", "model", "malicious", "peers")]
+        for name, group in summary["groups"].items()
+    }
+    return [summary["scenario"], summary["seed"], summary["rounds"], groups]
+
+
+@pytest.mark.parametrize("command", ["simulate", "swarm"])
+def test_its_summaries_series_and_reports_open(release, today, tmp_path, command):
+    files = summary, series, page = [tmp_path / name for name in ("a.json", "b.json", "c.html")]
+    said = release.sectrust(
+        command, "--peers", 4, "--rounds", 2, "--series", series, "--report", page
+    )
+    summary.write_text(json.dumps(said))
+    expected = release.sectrust("compare", *files)
+    assert [run["transactions"] for run in expected["runs"]] == [said["transactions"]] * len(files)
+
+    again = tmp_path / "again.html"
+    assert_values_kept(expected, today.sectrust("compare", *files, "--report", again))
+    assert_values_kept(expected, today.sectrust("compare", again))

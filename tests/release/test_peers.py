@@ -1,0 +1,61 @@
+"""Released peers and today's work together in one swarm."""
+
+import json
+from contextlib import ExitStack
+from itertools import permutations
+
+import pytest
+
+from tests.release.builds import PROGRAMS, read_json
+
+pytestmark = pytest.mark.release
+
+
+class Peer:
+    """Drives programs/peer.py."""
+
+    def __init__(self, stack, build, *join):
+        self._process = stack.enter_context(build.started(PROGRAMS / "peer.py", *join))
+        self.id, self.url = read_json(self._process)
+
+    def call(self, *request):
+        print(json.dumps(request), file=self._process.stdin, flush=True)
+        return read_json(self._process)
+
+
+@pytest.fixture(scope="module", params=["released-first", "today's-first"])
+def swarm(request, release, today):
+    """One peer of each build, which are told only the address of a third."""
+    with ExitStack() as stack:
+        first = Peer(stack, release if request.param == "released-first" else today)
+        peers = [first, Peer(stack, release, first.url), Peer(stack, today, first.url)]
+        for peer in peers:
+            peer.found = peer.call("find", len(peers) - 1)
+        yield peers
+
+
+def test_they_find_each_other(swarm):
+    for peer in swarm:
+        assert peer.found == {other.id: other.url for other in swarm if other is not peer}
+
+
+def test_they_trade(swarm):
+    for asker, provider in permutations(swarm, 2):
+        reply = f"{provider.id} to {asker.id}: héllo"
+        assert asker.call("transact", provider.id, "héllo") == [provider.id, reply, 0.75]
+
+
+def test_they_ask_each_other_for_reports(swarm):
+    for asker, issuer in permutations(swarm, 2):
+        subject = f"asked by {asker.id} of {issuer.id}"
+        opinion = issuer.call("record", subject, [1.0, 0.25, 0.75])
+        assert asker.call("ask", issuer.id) == issuer.id
+        assert asker.call("heard", subject)[issuer.id] == pytest.approx(opinion, abs=1e-3)
+
+
+def test_they_hear_each_others_signed_reports(swarm):
+    for hearer, issuer in permutations(swarm, 2):
+        subject = f"signed for {hearer.id} by {issuer.id}"
+        opinion = issuer.call("record", subject, [0.5, 1.0])
+        assert hearer.call("hear", issuer.call("seal")) == issuer.id
+        assert hearer.call("heard", subject)[issuer.id] == pytest.approx(opinion, abs=1e-3)
