@@ -2,6 +2,6 @@
 
 from sectrust_node.adversary.behaviour import Behaviour, Service
 from sectrust_node.adversary.liars import Liar
-from sectrust_node.trust.options import setting
+from sectrust_node.common.options import setting
 
 __all__ = ["Behaviour", "Liar", "Service", "setting"]

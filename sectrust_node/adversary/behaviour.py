@@ -6,7 +6,7 @@ from random import Random
 from typing import ClassVar, Literal, dataclass_transform
 
 from sectrust_node.adversary.cabal import Cabal
-from sectrust_node.trust.options import Options, setting
+from sectrust_node.common.options import Options, setting
 from sectrust_node.trust.values import Report
 
 Forgery = Literal["altered", "replayed", "misattributed"]

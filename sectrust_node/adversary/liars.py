@@ -3,7 +3,7 @@
 from dataclasses import field as state
 
 from sectrust_node.adversary.behaviour import Behaviour, Service
-from sectrust_node.trust.options import setting
+from sectrust_node.common.options import setting
 from sectrust_node.trust.values import Opinion, Report, trusted_report
 
 HUGE_COUNT = 1_000_000

@@ -4,9 +4,9 @@ import sys
 from collections.abc import Mapping
 from importlib import import_module
 
-from sectrust_node.adversary import liars, nuisances, schemers
+from sectrust_node.adversary import adaptive_attacks, liars, protocol_attacks
 from sectrust_node.adversary.behaviour import Behaviour, Honest
-from sectrust_node.trust.options import InputError, unknown
+from sectrust_node.common.options import InputError, unknown
 
 BEHAVIOURS: dict[str, type[Behaviour]] = {
     "honest": Honest,
@@ -19,12 +19,12 @@ BEHAVIOURS: dict[str, type[Behaviour]] = {
     "mirror": liars.Mirror,
     "whitewasher": liars.Whitewasher,
     "sybil": liars.Sybil,
-    "promoter": schemers.Promoter,
-    "hedger": schemers.Hedger,
-    "sniper": schemers.Sniper,
-    "free-rider": nuisances.FreeRider,
-    "staller": nuisances.Staller,
-    "forger": nuisances.Forger,
+    "promoter": adaptive_attacks.Promoter,
+    "hedger": adaptive_attacks.Hedger,
+    "sniper": adaptive_attacks.Sniper,
+    "free-rider": protocol_attacks.FreeRider,
+    "staller": protocol_attacks.Staller,
+    "forger": protocol_attacks.Forger,
 }
 
 

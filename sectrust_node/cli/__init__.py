@@ -8,7 +8,7 @@ import click
 
 from sectrust_node import __version__
 from sectrust_node.cli.common import printable
-from sectrust_node.trust.options import InputError, unknown
+from sectrust_node.common.options import InputError, unknown
 
 COMMANDS = {
     "node": "Run one peer.",

@@ -7,10 +7,10 @@ from dataclasses import asdict
 import click
 
 from sectrust_node.cli.common import json_option, option
+from sectrust_node.common.options import unknown
 from sectrust_node.lab.bench import memory, network, scaling
 from sectrust_node.lab.bench.measure import Effort, Measure
 from sectrust_node.trust.models import find_model
-from sectrust_node.trust.options import unknown
 
 _BENCHMARKS = {
     "replies": network.replies,

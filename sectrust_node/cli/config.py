@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from sectrust_node.trust.options import InputError, unknown
+from sectrust_node.common.options import InputError, unknown
 
 VERSION = 1
 
@@ -20,7 +20,7 @@ _TEXT = (str,), "text in quotes"
 
 def read_config(path: Path, command: click.Command) -> dict[str, Any]:
     """Values by the name of the command's parameter."""
-    from sectrust_node.textfile import read_toml
+    from sectrust_node.common.textfile import read_toml
 
     table = read_toml(path)
     options = {_key(option.opts[0]): option for option in command.params}

@@ -13,15 +13,15 @@ import click
 
 from sectrust_node.adversary.registry import make_behaviour
 from sectrust_node.cli.common import option
+from sectrust_node.common.options import InputError, split_spec
+from sectrust_node.common.textfile import read_text
 from sectrust_node.peer.networks import parse_listen, parse_url
 from sectrust_node.swarm.checkin import Badge
 from sectrust_node.swarm.deploy.container import Container
 from sectrust_node.swarm.deploy.timetable import parse_events, spells
 from sectrust_node.swarm.member import Membership
-from sectrust_node.textfile import read_text
 from sectrust_node.trust.choice import Policy
 from sectrust_node.trust.models import find_model
-from sectrust_node.trust.options import InputError, split_spec
 
 _MAX_NAME = 200
 _MAX_MEETING_PORTS = 64

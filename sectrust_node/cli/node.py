@@ -10,7 +10,7 @@ import click
 from sectrust_node.cli.common import option
 from sectrust_node.cli.config import read_config
 from sectrust_node.cli.logs import FORMATS, LEVELS, start_logging
-from sectrust_node.trust.options import InputError, split_spec
+from sectrust_node.common.options import InputError, split_spec
 
 if TYPE_CHECKING:
     from sectrust_node.swarm.host import Host

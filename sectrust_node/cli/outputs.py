@@ -14,10 +14,10 @@ import click
 
 from sectrust_node.cli.common import json_option, option, printable
 from sectrust_node.cli.show import show_summary
+from sectrust_node.common.options import InputError
 from sectrust_node.swarm.dashboard.page import report_page
 from sectrust_node.swarm.dashboard.series import as_csv
 from sectrust_node.swarm.summary import Data
-from sectrust_node.trust.options import InputError
 
 
 class OutputPath(click.ParamType[Path]):

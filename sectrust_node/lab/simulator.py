@@ -14,10 +14,10 @@ from sectrust_node.adversary.cabal import Cabal
 from sectrust_node.swarm.scenario import Group, Scenario
 from sectrust_node.swarm.sighting import Result, Turn, full_view, view_of
 from sectrust_node.swarm.tally import MAX_VIEWERS, Seat, Tally
-from sectrust_node.trust.canvass import Backoff, whom_to_ask
 from sectrust_node.trust.choice import NoChoiceError, Policy
 from sectrust_node.trust.engine import TrustEngine, model_of, pick
-from sectrust_node.trust.hearsay import Hearsay
+from sectrust_node.trust.report_store import Hearsay
+from sectrust_node.trust.selection import Backoff, whom_to_ask
 from sectrust_node.trust.values import Report, trusted_report
 
 REPORT_OPINIONS = 128  # as on the wire; `ask = "all"` lifts the limit, as the thesis has none

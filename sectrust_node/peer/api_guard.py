@@ -5,7 +5,7 @@ import ipaddress
 import re
 from collections.abc import Mapping
 
-from sectrust_node.trust.options import InputError
+from sectrust_node.common.options import InputError
 
 MIN_TOKEN_LENGTH = 16
 

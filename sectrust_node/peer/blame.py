@@ -9,7 +9,7 @@ from sectrust_node.peer.book import NEVER, Contact
 from sectrust_node.peer.caller import Caller, CallError
 from sectrust_node.peer.context import Context, now
 from sectrust_node.peer.tasks import Tasks
-from sectrust_node.trust.canvass import Backoff
+from sectrust_node.trust.selection import Backoff
 
 log = logging.getLogger(__name__)
 

@@ -13,7 +13,6 @@ from sectrust_node.peer.transport import (
     UnresolvedError,
 )
 from sectrust_node.trust.values import Report
-from sectrust_node.wire.gate import ReplyT, open_reply, seal_request
 from sectrust_node.wire.messages import (
     MAX_REPLY_BYTES,
     MAX_SMALL_BYTES,
@@ -24,6 +23,7 @@ from sectrust_node.wire.messages import (
 )
 from sectrust_node.wire.refusal import STATUS, MessageError
 from sectrust_node.wire.reports import decode_report
+from sectrust_node.wire.validation import ReplyT, open_reply, seal_request
 
 Failure = Literal["refused", "silent", "replaced", "local"]
 

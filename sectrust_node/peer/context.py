@@ -12,7 +12,7 @@ from sectrust_node.trust.engine import TrustEngine
 from sectrust_node.trust.values import MAX_COUNT
 from sectrust_node.wire.identity import Admission, Identity
 from sectrust_node.wire.records import next_sequence, seal_record
-from sectrust_node.wire.tokens import Tokens
+from sectrust_node.wire.replay_guard import Tokens
 
 now = time.monotonic
 

@@ -4,15 +4,15 @@ import asyncio
 from collections.abc import Iterable, Sequence
 from itertools import filterfalse, islice
 
+from sectrust_node.common.options import InputError
 from sectrust_node.peer.blame import Blame
 from sectrust_node.peer.book import Contact
 from sectrust_node.peer.caller import Caller, CallError
 from sectrust_node.peer.context import Context, now
 from sectrust_node.peer.deal import DealError
-from sectrust_node.trust.canvass import whom_to_ask
 from sectrust_node.trust.choice import Policy
 from sectrust_node.trust.engine import pick
-from sectrust_node.trust.options import InputError
+from sectrust_node.trust.selection import whom_to_ask
 from sectrust_node.trust.values import Report
 from sectrust_node.wire.messages import MAX_NAMED_SUBJECTS
 from sectrust_node.wire.reports import fits

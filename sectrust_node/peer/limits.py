@@ -4,7 +4,7 @@ import sys
 from dataclasses import dataclass, replace
 from typing import Self
 
-from sectrust_node.trust.options import Options, setting
+from sectrust_node.common.options import Options, setting
 from sectrust_node.wire.messages import MAX_KNOWN, MAX_OPINIONS
 from sectrust_node.wire.reports import DEFAULT_OPINIONS
 

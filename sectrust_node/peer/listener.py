@@ -9,10 +9,10 @@ from typing import Any, Protocol
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
+from sectrust_node.common.options import InputError
 from sectrust_node.peer.context import now
 from sectrust_node.peer.limits import Limits
 from sectrust_node.peer.tasks import GRACE_S
-from sectrust_node.trust.options import InputError
 
 _ACCEPTS_AT_ONCE = 8
 _BACKLOG = 1024

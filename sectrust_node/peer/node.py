@@ -8,6 +8,7 @@ from typing import Self
 
 from aiohttp import web
 
+from sectrust_node.common.options import InputError
 from sectrust_node.peer.context import Context
 from sectrust_node.peer.deal import Deal, DealError, Peer
 from sectrust_node.peer.dealer import Dealer
@@ -18,7 +19,6 @@ from sectrust_node.peer.runtime import Runtime
 from sectrust_node.peer.service import Service
 from sectrust_node.trust.choice import NoChoiceError, Policy
 from sectrust_node.trust.engine import TrustEngine
-from sectrust_node.trust.options import InputError
 from sectrust_node.trust.values import Report
 from sectrust_node.wire.identity import ID_PATTERN, Admission, Identity, check_work_bits, work_of
 from sectrust_node.wire.messages import MAX_TAG_BYTES

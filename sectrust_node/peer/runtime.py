@@ -8,6 +8,7 @@ from typing import Any
 
 from aiohttp import web
 
+from sectrust_node.common.options import InputError
 from sectrust_node.peer.blame import Blame
 from sectrust_node.peer.caller import Caller
 from sectrust_node.peer.context import Context, now
@@ -22,7 +23,6 @@ from sectrust_node.peer.service import Service
 from sectrust_node.peer.tasks import Tasks
 from sectrust_node.peer.transport import Transport
 from sectrust_node.trust.choice import Policy
-from sectrust_node.trust.options import InputError
 from sectrust_node.trust.values import MAX_AGE_S, MAX_COUNT
 from sectrust_node.wire.records import host_of
 

@@ -11,10 +11,10 @@ from sectrust_node.peer.throttle import Throttle
 from sectrust_node.trust.engine import is_reported, model_of, revision_of
 from sectrust_node.trust.values import Report, trusted_report
 from sectrust_node.wire.codec import read_envelope, seal
-from sectrust_node.wire.gate import digest, open_request
 from sectrust_node.wire.messages import Ask, Hello, Refusal, Request, Transact
 from sectrust_node.wire.refusal import MessageError
 from sectrust_node.wire.reports import encode_report
+from sectrust_node.wire.validation import digest, open_request
 
 log = logging.getLogger(__name__)
 

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
+from sectrust_node.common.options import InputError
 from sectrust_node.peer import state_format
 from sectrust_node.peer.pacing import paced
 from sectrust_node.peer.runtime import Runtime
 from sectrust_node.peer.state_folder import StateFolder
-from sectrust_node.trust.options import InputError
 from sectrust_node.trust.snapshot import DamageError, changes_of, restore, snapshot
 from sectrust_node.wire.identity import Identity
 

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from sectrust_node.adversary.registry import find_behaviour, make_behaviour
+from sectrust_node.common.options import InputError, split_spec, unknown
+from sectrust_node.common.textfile import read_toml
 from sectrust_node.swarm.scenario import MAX_PEERS, Scenario, Workload, parse_scenario
-from sectrust_node.textfile import read_toml
 from sectrust_node.trust.models import find_model
-from sectrust_node.trust.options import InputError, split_spec, unknown
 
 _SHIPPED = Path(__file__).with_name("scenarios")
 _KEYS = ("behaviour", "model", "malicious", "peers", "seed", *Workload.model_fields)

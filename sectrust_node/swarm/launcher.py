@@ -17,13 +17,13 @@ from multiprocessing.process import BaseProcess
 from random import Random
 from typing import Self
 
+from sectrust_node.common.options import InputError
 from sectrust_node.swarm import process
 from sectrust_node.swarm.checkin import Badge
 from sectrust_node.swarm.member import Membership
 from sectrust_node.swarm.observer import Member, Observer
 from sectrust_node.swarm.scenario import Group, Scenario
 from sectrust_node.trust.choice import Policy
-from sectrust_node.trust.options import InputError
 
 MAX_PROCESSES = 2_000
 _JOIN_ADDRESSES = 3

@@ -7,9 +7,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from sectrust_node.adversary.behaviour import Behaviour
 from sectrust_node.adversary.registry import find_behaviour, make_behaviour
+from sectrust_node.common.options import InputError, unknown
 from sectrust_node.trust.choice import Policy
 from sectrust_node.trust.models import find_model
-from sectrust_node.trust.options import InputError, unknown
 
 FORMAT_VERSION = 1
 MAX_PEERS = 100_000

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from random import Random
 
-from sectrust_node.trust.options import Options, setting
+from sectrust_node.common.options import Options, setting
 
 
 class NoChoiceError(ValueError):

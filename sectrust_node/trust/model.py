@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from random import Random
 from typing import Any, ClassVar, Generic, TypeVar
 
-from sectrust_node.trust.hearsay import Heard, Hearsay
-from sectrust_node.trust.options import Options, setting
+from sectrust_node.common.options import Options, setting
+from sectrust_node.trust.report_store import Heard, Hearsay
 from sectrust_node.trust.values import Opinion, Report, Score, Verdict
 
 

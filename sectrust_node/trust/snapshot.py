@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from operator import attrgetter
 from typing import Any, get_args, get_origin, get_type_hints
 
+from sectrust_node.common.options import InputError
 from sectrust_node.trust.engine import TrustEngine, model_of, time_of
-from sectrust_node.trust.hearsay import Hearsay
 from sectrust_node.trust.model import Partner
-from sectrust_node.trust.options import InputError
+from sectrust_node.trust.report_store import Hearsay
 from sectrust_node.trust.values import MAX_COUNT, Opinion, Report
 
 Part = dict[str, Any]

@@ -4,8 +4,8 @@ from collections.abc import Callable, Collection, Mapping
 from itertools import islice, repeat
 from typing import TypeVar
 
+from sectrust_node.common.options import InputError
 from sectrust_node.trust.engine import TrustEngine, model_of
-from sectrust_node.trust.options import InputError
 from sectrust_node.trust.values import Opinion, Report, trusted_report
 from sectrust_node.wire.codec import pack, read_envelope, seal
 from sectrust_node.wire.identity import Admission, Identity, check_work_bits, id_of, share

@@ -9,11 +9,11 @@ from contextlib import suppress
 from functools import cache
 
 from sectrust_node import Identity, MessageError, Node, Opinion, Report, SignedReports, TrustEngine
+from sectrust_node.common.options import InputError
 from sectrust_node.peer import state, state_format
 from sectrust_node.peer.node import runtime_of
 from sectrust_node.trust.engine import model_of
 from sectrust_node.trust.models import MODELS
-from sectrust_node.trust.options import InputError
 from sectrust_node.trust.snapshot import DamageError, restore, snapshot
 from sectrust_node.wire import messages
 from sectrust_node.wire.codec import pack, read_envelope, signed_bytes

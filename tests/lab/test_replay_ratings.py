@@ -2,10 +2,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sectrust_node.common.options import InputError
 from sectrust_node.lab.replay import ratings
 from sectrust_node.lab.replay.cells import Dates, Numbers
 from sectrust_node.lab.replay.ratings import read_ratings
-from sectrust_node.trust.options import InputError
 
 CLEAN = "zoë,bob,1.5,1700000000\nbob,cy,-2,1700086400\n"
 EXPECTED = [("zoë", "bob", 1.5, 1700000000.0), ("bob", "cy", -2.0, 1700086400.0)]

@@ -12,8 +12,8 @@ from aiohttp import web
 from sectrust_node import Identity, Node
 from sectrust_node.peer.context import now
 from sectrust_node.peer.node import runtime_of
-from sectrust_node.wire.gate import seal_request
 from sectrust_node.wire.records import seal_record
+from sectrust_node.wire.validation import seal_request
 
 both_models = pytest.mark.parametrize("model", ["sectrust", "hardened"])
 

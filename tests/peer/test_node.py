@@ -18,10 +18,10 @@ from sectrust_node import (
     Report,
     TrustEngine,
 )
+from sectrust_node.common.options import InputError
 from sectrust_node.peer import workload
 from sectrust_node.peer.context import now
 from sectrust_node.peer.node import runtime_of
-from sectrust_node.trust.options import InputError
 from sectrust_node.wire.identity import work_of
 from tests.peer.rig import book, counters, echo, hang, request_to, stop
 from tests.support import until

@@ -7,11 +7,11 @@ import pytest
 
 from sectrust_node.adversary import behaviour
 from sectrust_node.adversary.registry import make_behaviour
+from sectrust_node.common.options import split_spec
 from sectrust_node.lab.simulator import REPORT_OPINIONS
 from sectrust_node.peer.limits import Limits
 from sectrust_node.peer.node import runtime_of
 from sectrust_node.swarm.host import Host
-from sectrust_node.trust.options import split_spec
 from tests.support import until
 
 

@@ -1,7 +1,7 @@
 import pytest
 
+from sectrust_node.common.options import InputError
 from sectrust_node.swarm.catalogue import load_scenario, shipped_scenarios, vary
-from sectrust_node.trust.options import InputError
 
 # Version 1 of the format, with every key: it must go on loading.
 CLEAN = """version = 1

@@ -7,13 +7,13 @@ import runpy
 import pytest
 
 from sectrust_node import Busy, Identity, MessageError, Opinion, SignedReports, TrustEngine
-from sectrust_node.wire import messages, tokens
+from sectrust_node.wire import messages, replay_guard
 from sectrust_node.wire.codec import unpack
-from sectrust_node.wire.gate import open_reply
 from sectrust_node.wire.identity import sign, verify, work_of
 from sectrust_node.wire.records import read_record, verify_record
 from sectrust_node.wire.refusal import CLASSES, STATUS
 from sectrust_node.wire.reports import decode_report
+from sectrust_node.wire.validation import open_reply
 from tests.peer.rig import Rig, echo
 from tests.support import ROOT
 
@@ -84,7 +84,7 @@ async def test_requests(vector, monkeypatch):
     if vector["expect"] == "too-slow":
         limits["body_timeout_s"] = 0.05
     monkeypatch.setattr("sectrust_node.peer.service.now", lambda: 1e9)  # no allowance grows back
-    monkeypatch.setattr(tokens.Tokens, "current", lambda self, now: self._token)
+    monkeypatch.setattr(replay_guard.Tokens, "current", lambda self, now: self._token)
     monkeypatch.setattr(tokens, "_draw", lambda: bytes.fromhex(VECTORS["token"]))
     async with Rig() as rig:
         bob = await rig.connect(

@@ -15,8 +15,8 @@ from sectrust_node.wire import messages
 from sectrust_node.wire.codec import pack, read_envelope, seal, unpack
 from sectrust_node.wire.identity import verify, work_of
 from sectrust_node.wire.records import host_of
+from sectrust_node.wire.replay_guard import Tokens
 from sectrust_node.wire.reports import decode_report, encode_report
-from sectrust_node.wire.tokens import Tokens
 
 P = 2**255 - 19
 GOOD = Opinion(1.0, 0.5, 2)

@@ -6,8 +6,8 @@ import re
 import sys
 from pathlib import Path
 
+from sectrust_node.common.options import InputError
 from sectrust_node.lab.bench.measure import Effort, Measure
-from sectrust_node.trust.options import InputError
 
 _LIBRARIES = """
 import aiohttp.web, msgpack, time

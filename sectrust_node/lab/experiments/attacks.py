@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from sectrust_node.adversary.registry import BEHAVIOURS
+from sectrust_node.common.options import split_spec
 from sectrust_node.lab.experiments.bench import Bench
 from sectrust_node.lab.simulator import Simulation
 from sectrust_node.lab.stats import estimate
@@ -11,7 +12,6 @@ from sectrust_node.lab.table import Table
 from sectrust_node.swarm.scenario import Scenario, parse_scenario
 from sectrust_node.swarm.summary import summarise
 from sectrust_node.trust.models import MODELS
-from sectrust_node.trust.options import split_spec
 
 UNTUNED_SEEDS = 1000  # the hardened model's constants were chosen on seeds below 100
 INFORMED = "informed"

@@ -5,7 +5,7 @@ from random import Random
 from typing import NamedTuple
 
 from sectrust_node.trust.engine import TrustEngine, model_of
-from sectrust_node.trust.hearsay import Hearsay
+from sectrust_node.trust.report_store import Hearsay
 
 ROUNDS = 180  # the paper's "runs"
 PROVIDERS = 140

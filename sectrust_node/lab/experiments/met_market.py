@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 from random import Random
 from typing import Literal, NamedTuple
 
+from sectrust_node.common.options import unknown
 from sectrust_node.trust.engine import TrustEngine, model_of
-from sectrust_node.trust.hearsay import Hearsay
-from sectrust_node.trust.models.met import MetParameters, share_network
-from sectrust_node.trust.options import unknown
+from sectrust_node.trust.models.published.met import MetParameters, share_network
+from sectrust_node.trust.report_store import Hearsay
 from sectrust_node.trust.values import Opinion, Report
 
 DAYS = 100

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from sectrust_node.common.options import split_spec
 from sectrust_node.lab.experiments.bench import Bench
 from sectrust_node.lab.simulator import Peer, Simulation
 from sectrust_node.swarm.scenario import Scenario, parse_scenario
-from sectrust_node.trust.options import split_spec
 
 T = TypeVar("T")
 

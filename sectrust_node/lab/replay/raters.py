@@ -7,8 +7,8 @@ reports are windows on their issuers' models: an opinion is worked out only when
 from collections.abc import Iterator, Mapping
 from random import Random
 
-from sectrust_node.trust.hearsay import Heard, Hearsay
 from sectrust_node.trust.model import AnyModel, Parameters
+from sectrust_node.trust.report_store import Heard, Hearsay
 from sectrust_node.trust.values import Opinion
 
 MAX_WITNESSES = 1000  # of one target, the latest; without a bound, fame costs quadratic time

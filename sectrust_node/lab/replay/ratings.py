@@ -10,9 +10,9 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
+from sectrust_node.common.options import InputError
+from sectrust_node.common.textfile import read_text
 from sectrust_node.lab.replay.cells import DateOrder, Dates, Numbers, is_number, is_time
-from sectrust_node.textfile import read_text
-from sectrust_node.trust.options import InputError
 
 MAX_BYTES = 64 << 20
 MAX_RATINGS = 1_000_000

@@ -6,10 +6,10 @@ from itertools import groupby, pairwise
 from operator import attrgetter, itemgetter
 from typing import Any
 
+from sectrust_node.common.options import InputError
 from sectrust_node.lab.replay.raters import Raters
 from sectrust_node.lab.replay.ratings import Rating
 from sectrust_node.trust.models import find_model
-from sectrust_node.trust.options import InputError
 
 INTERVALS_PER_SPAN = 64  # about a month for five years of ratings
 MOVING_AVERAGE_WEIGHT = 0.3

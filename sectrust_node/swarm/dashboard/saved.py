@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from sectrust_node.common.options import InputError
+from sectrust_node.common.textfile import read_text
 from sectrust_node.swarm import summary
 from sectrust_node.swarm.dashboard import page
 from sectrust_node.swarm.dashboard.record import State
 from sectrust_node.swarm.summary import Data
-from sectrust_node.textfile import read_text
-from sectrust_node.trust.options import InputError
 
 MAX_BYTES = 32 << 20
 

@@ -14,11 +14,11 @@ from typing import Any
 
 from sectrust_node.adversary.behaviour import overrides
 from sectrust_node.adversary.registry import make_behaviour
+from sectrust_node.common.options import InputError
 from sectrust_node.peer.node import Node, runtime_of
 from sectrust_node.swarm.deploy.timetable import Spell
 from sectrust_node.swarm.host import Host
 from sectrust_node.swarm.member import Membership, gather, meet, play
-from sectrust_node.trust.options import InputError
 
 _STOP_S = 1.5  # after SIGTERM; a name lookup cannot be cancelled, and may take longer
 _MEETING_PATIENCE_S = 30.0  # without meeting anyone new

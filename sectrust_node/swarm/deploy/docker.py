@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from sectrust_node.common.options import InputError
 from sectrust_node.swarm.deploy.folder import Deployment, to_yaml
 from sectrust_node.swarm.deploy.plan import (
     OBSERVER_LIMIT_MIB,
@@ -13,7 +14,6 @@ from sectrust_node.swarm.deploy.plan import (
     Service,
     reachable_at,
 )
-from sectrust_node.trust.options import InputError
 
 BRIDGE_PORTS = 1023  # Linux's limit
 _MEETING_PORTS = f"{PEER_PORT}-{PEER_PORT + 7}"

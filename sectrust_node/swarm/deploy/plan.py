@@ -6,9 +6,9 @@ import secrets
 from dataclasses import dataclass, field
 from itertools import count
 
+from sectrust_node.common.options import InputError
 from sectrust_node.swarm.deploy.timetable import format_events
 from sectrust_node.swarm.scenario import Group, Scenario
-from sectrust_node.trust.options import InputError
 
 PEER_PORT = 7700
 OBSERVER_PORT = 8700

@@ -2,25 +2,25 @@
 
 from importlib import import_module
 
+from sectrust_node.common.options import unknown
 from sectrust_node.trust.model import AnyModel
-from sectrust_node.trust.options import unknown
 
 MODELS = {
     "sectrust": "sectrust:SecTrust",
-    "hardened": "hardened:Hardened",
+    "hardened": "hardened.model:Hardened",
     "alone": "alone:Alone",
-    "beta": "beta:Beta",
-    "dynamic": "dynamic:Dynamic",
-    "fast-adaptive": "fast_adaptive:FastAdaptive",
-    "met": "met:Met",
-    "crm": "crm:Crm",
-    "peertrust": "peertrust:PeerTrust",
-    "fctrust": "fctrust:FcTrust",
-    "sftrust": "sftrust:SfTrust",
-    "reco-trust": "reco_trust:RecoTrust",
-    "user-trust": "user_trust:UserTrust",
-    "mas-trust": "mas_trust:MasTrust",
-    "eigentrust": "eigentrust:EigenTrust",
+    "beta": "published.beta:Beta",
+    "dynamic": "published.dynamic:Dynamic",
+    "fast-adaptive": "published.fast_adaptive:FastAdaptive",
+    "met": "published.met:Met",
+    "crm": "published.crm:Crm",
+    "peertrust": "published.peertrust:PeerTrust",
+    "fctrust": "published.fctrust:FcTrust",
+    "sftrust": "published.sftrust:SfTrust",
+    "reco-trust": "published.reco_trust:RecoTrust",
+    "user-trust": "published.user_trust:UserTrust",
+    "mas-trust": "published.mas_trust:MasTrust",
+    "eigentrust": "published.eigentrust:EigenTrust",
 }
 
 

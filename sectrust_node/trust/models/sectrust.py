@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import cos, exp, log, pi, sin, sqrt
 
-from sectrust_node.trust.hearsay import Heard
+from sectrust_node.common.options import InputError, setting
 from sectrust_node.trust.model import Adviser, Model, Parameters, Partner
-from sectrust_node.trust.options import InputError, setting
+from sectrust_node.trust.report_store import Heard
 from sectrust_node.trust.values import Opinion, Score, Verdict
 
 FIRST_SIMILARITY = 0.5

@@ -1,7 +1,7 @@
 import pytest
 
+from sectrust_node.common.options import InputError
 from sectrust_node.lab.experiments.met_market import ATTACKS, trade
-from sectrust_node.trust.options import InputError
 
 
 def test_a_seed_fixes_the_run():

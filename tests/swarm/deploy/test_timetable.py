@@ -2,9 +2,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sectrust_node.common.options import InputError
 from sectrust_node.swarm.deploy.timetable import Spell, format_events, parse_events, spells
 from sectrust_node.swarm.scenario import parse_scenario
-from sectrust_node.trust.options import InputError
 
 EVENTS = st.lists(st.tuples(st.integers(0, 12), st.sampled_from(["join", "leave", "crash"])))
 

@@ -1,7 +1,7 @@
 import pytest
 from pytest import approx
 
-from sectrust_node.trust.models.crm import maintained_trust
+from sectrust_node.trust.models.published.crm import maintained_trust
 from tests.support import Clock
 from tests.trust.models.bench import HOUR, deal, hear, peer
 

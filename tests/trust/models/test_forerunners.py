@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from sectrust_node import Opinion, Report
-from sectrust_node.trust.models.fast_adaptive import similarity
+from sectrust_node.trust.models.published.fast_adaptive import similarity
 from tests.support import Clock
 from tests.trust.models.bench import HOUR, deal, hear, peer
 

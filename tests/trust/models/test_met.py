@@ -3,7 +3,7 @@ from random import Random
 from pytest import approx
 
 from sectrust_node.trust.engine import model_of
-from sectrust_node.trust.models.met import (
+from sectrust_node.trust.models.published.met import (
     Member,
     MetParameters,
     is_consistent,

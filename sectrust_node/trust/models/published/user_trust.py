@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from math import e, exp
 
+from sectrust_node.common.options import setting
 from sectrust_node.trust.model import Adviser, Parameters, Partner
-from sectrust_node.trust.models._common import Averaging, blend, deal_age, unit
-from sectrust_node.trust.options import setting
+from sectrust_node.trust.models.published.common import Averaging, blend, deal_age, unit
 from sectrust_node.trust.values import MAX_EXTRA_ENTRIES, Opinion, Score
 
 FIRST_CREDIBILITY = 0.4

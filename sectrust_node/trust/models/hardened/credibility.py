@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from itertools import islice
 from math import exp
 
-from sectrust_node.trust.hearsay import Heard
 from sectrust_node.trust.model import Model
-from sectrust_node.trust.models.hardened_state import Credit, Dealings, HardenedParameters, Priors
+from sectrust_node.trust.models.hardened.state import Credit, Dealings, HardenedParameters, Priors
+from sectrust_node.trust.report_store import Heard
 from sectrust_node.trust.values import Opinion, Report, Verdict
 
 # Log-odds for and against. Good conduct is cheap to fake, so bad conduct always says more.

@@ -1,7 +1,7 @@
 from random import Random
 
 from sectrust_node import Report, TrustEngine
-from sectrust_node.trust.canvass import Backoff, whom_to_ask
+from sectrust_node.trust.selection import Backoff, whom_to_ask
 from tests.support import Clock
 
 PEERS = [f"p{n}" for n in range(100)]

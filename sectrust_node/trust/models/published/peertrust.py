@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from sectrust_node.common.options import setting
 from sectrust_node.trust.model import Adviser, Partner
-from sectrust_node.trust.models._common import (
+from sectrust_node.trust.models.published.common import (
     NEUTRAL,
     Averaging,
     CappedClaims,
@@ -12,7 +13,6 @@ from sectrust_node.trust.models._common import (
     rating_gap,
     weighted_mean,
 )
-from sectrust_node.trust.options import setting
 from sectrust_node.trust.values import Score, Verdict
 
 

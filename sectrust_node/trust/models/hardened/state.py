@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from sectrust_node.common.options import setting
 from sectrust_node.trust.model import Adviser, Memory, Parameters, Partner
-from sectrust_node.trust.options import setting
 
 
 @dataclass(frozen=True)

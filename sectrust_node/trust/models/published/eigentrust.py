@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
-from sectrust_node.trust.hearsay import Hearsay
+from sectrust_node.common.options import setting
 from sectrust_node.trust.model import Adviser, Parameters, Partner
-from sectrust_node.trust.models._common import Averaging
-from sectrust_node.trust.options import setting
+from sectrust_node.trust.models.published.common import Averaging
+from sectrust_node.trust.report_store import Hearsay
 from sectrust_node.trust.values import Opinion, Score
 
 Row = Mapping[str, float]

@@ -8,9 +8,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from random import Random
 
+from sectrust_node.common.options import setting
 from sectrust_node.trust.model import Adviser, Memory, Parameters, Partner
-from sectrust_node.trust.models._common import NEUTRAL, Averaging, blend, unit, weighted_mean
-from sectrust_node.trust.options import setting
+from sectrust_node.trust.models.published.common import (
+    NEUTRAL,
+    Averaging,
+    blend,
+    unit,
+    weighted_mean,
+)
 from sectrust_node.trust.values import MAX_EXTRA_ENTRIES, Score, Verdict
 
 FITNESS = "fitness"

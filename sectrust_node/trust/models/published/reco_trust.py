@@ -2,9 +2,15 @@
 
 from dataclasses import dataclass
 
+from sectrust_node.common.options import setting
 from sectrust_node.trust.model import Adviser, Partner
-from sectrust_node.trust.models._common import NEUTRAL, Averaging, CappedClaims, blend, unit
-from sectrust_node.trust.options import setting
+from sectrust_node.trust.models.published.common import (
+    NEUTRAL,
+    Averaging,
+    CappedClaims,
+    blend,
+    unit,
+)
 from sectrust_node.trust.values import Score
 
 REWARD = 0.1

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from math import cos, pi
 from typing import TypeVar
 
-from sectrust_node.trust.hearsay import Heard
+from sectrust_node.common.options import InputError, setting
 from sectrust_node.trust.model import Adviser, Model, Partner
-from sectrust_node.trust.models._common import NEUTRAL, CappedClaims, blend, rating_gap
-from sectrust_node.trust.options import InputError, setting
+from sectrust_node.trust.models.published.common import NEUTRAL, CappedClaims, blend, rating_gap
+from sectrust_node.trust.report_store import Heard
 from sectrust_node.trust.values import Opinion
 
 

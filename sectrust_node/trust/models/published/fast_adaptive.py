@@ -6,9 +6,9 @@ Eq. 10, 17 and 23 contradict their own prose, which is followed here; docs/model
 from dataclasses import dataclass
 from math import e, exp, sqrt
 
-from sectrust_node.trust.models._common import blend, unit
-from sectrust_node.trust.models._reactive import Conduct, Reactive, ReactiveParameters
-from sectrust_node.trust.options import setting
+from sectrust_node.common.options import setting
+from sectrust_node.trust.models.published.common import blend, unit
+from sectrust_node.trust.models.published.reactive import Conduct, Reactive, ReactiveParameters
 from sectrust_node.trust.values import Score
 
 RECENT_WEIGHT_STEP = 0.1

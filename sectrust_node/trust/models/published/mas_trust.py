@@ -3,15 +3,15 @@
 from dataclasses import dataclass, field
 from math import pi, sin
 
+from sectrust_node.common.options import setting
 from sectrust_node.trust.model import Adviser, Partner
-from sectrust_node.trust.models._common import (
+from sectrust_node.trust.models.published.common import (
     NEUTRAL,
     Averaging,
     CappedClaims,
     blend,
     weighted_mean,
 )
-from sectrust_node.trust.options import setting
 from sectrust_node.trust.values import Score
 
 

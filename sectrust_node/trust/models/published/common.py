@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from math import hypot, sqrt
 
-from sectrust_node.trust.hearsay import Heard
+from sectrust_node.common.options import setting
 from sectrust_node.trust.model import AdviserT, Model, P, Parameters, Partner, PartnerT
-from sectrust_node.trust.options import setting
+from sectrust_node.trust.report_store import Heard
 from sectrust_node.trust.values import Opinion
 
 NEUTRAL = 0.5  # for whatever a paper leaves undefined in the absence of evidence

@@ -2,9 +2,14 @@
 
 from dataclasses import dataclass
 
+from sectrust_node.common.options import setting
 from sectrust_node.trust.model import Adviser, Parameters, Partner
-from sectrust_node.trust.models._common import NEUTRAL, Averaging, rating_gap, weighted_mean
-from sectrust_node.trust.options import setting
+from sectrust_node.trust.models.published.common import (
+    NEUTRAL,
+    Averaging,
+    rating_gap,
+    weighted_mean,
+)
 from sectrust_node.trust.values import Score
 
 

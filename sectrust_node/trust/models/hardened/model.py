@@ -9,8 +9,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sectrust_node.trust.models.hardened_credit import STRANGER, Sceptic, familiarity
-from sectrust_node.trust.models.hardened_state import Dealings
+from sectrust_node.trust.models.hardened.credibility import STRANGER, Sceptic, familiarity
+from sectrust_node.trust.models.hardened.state import Dealings
 from sectrust_node.trust.values import Opinion, Score
 
 PRIOR_FIRST_DEALS = 2.0  # imagined, with a mean outcome of ½

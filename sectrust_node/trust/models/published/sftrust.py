@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from math import hypot
 
+from sectrust_node.common.options import setting
 from sectrust_node.trust.model import Adviser, Parameters, Partner
-from sectrust_node.trust.models._common import (
+from sectrust_node.trust.models.published.common import (
     NEUTRAL,
     Averaging,
     blend,
@@ -12,7 +13,6 @@ from sectrust_node.trust.models._common import (
     unit,
     weighted_mean,
 )
-from sectrust_node.trust.options import setting
 from sectrust_node.trust.values import Score
 
 

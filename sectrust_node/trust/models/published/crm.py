@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from math import isclose
 from typing import NamedTuple
 
+from sectrust_node.common.options import setting
 from sectrust_node.trust.model import Adviser, Memory, Model, Parameters, Partner
-from sectrust_node.trust.models._common import NEUTRAL, deal_age, weighted_mean
-from sectrust_node.trust.options import setting
+from sectrust_node.trust.models.published.common import NEUTRAL, deal_age, weighted_mean
 from sectrust_node.trust.values import MAX_EXTRA_ENTRIES, Opinion, Score, Verdict
 
 REFEREE = "referee:"

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from math import exp
 
-from sectrust_node.trust.models._common import blend, weighted_mean
-from sectrust_node.trust.models._reactive import Conduct, Reactive, ReactiveParameters
-from sectrust_node.trust.options import setting
+from sectrust_node.common.options import setting
+from sectrust_node.trust.models.published.common import blend, weighted_mean
+from sectrust_node.trust.models.published.reactive import Conduct, Reactive, ReactiveParameters
 from sectrust_node.trust.values import Score, Verdict
 
 

@@ -1,7 +1,7 @@
 """Beta reputation: everyone's outcomes pooled, and every witness believed."""
 
 from sectrust_node.trust.model import Adviser, Partner
-from sectrust_node.trust.models._common import Averaging, CappedClaims
+from sectrust_node.trust.models.published.common import Averaging, CappedClaims
 from sectrust_node.trust.values import Score
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from sectrust_node.adversary.behaviour import Behaviour
 from sectrust_node.adversary.liars import HUGE_COUNT, Liar
-from sectrust_node.trust.options import setting
+from sectrust_node.common.options import setting
 from sectrust_node.trust.values import Opinion, Report, trusted_report
 
 PRAISE = Opinion(1.0, 1.0, HUGE_COUNT)  # as firm and as fresh as a claim can be

@@ -4,7 +4,7 @@ import math
 from typing import get_args
 
 from sectrust_node.adversary.behaviour import PATIENCE_S, Behaviour, Forgery, Service
-from sectrust_node.trust.options import setting
+from sectrust_node.common.options import setting
 from sectrust_node.trust.values import Report
 
 FORGERIES: tuple[Forgery, ...] = get_args(Forgery)

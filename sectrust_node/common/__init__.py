@@ -1,0 +1,1 @@
+"""Errors, validated options and text files, for every other package."""

@@ -1,0 +1,1 @@
+"""The model for open networks. docs/hardened.md specifies it."""
