@@ -33,15 +33,15 @@ __all__ = [
 
 if TYPE_CHECKING:
     from sectrust_node.peer.deal import Deal, DealError, Peer
-    from sectrust_node.peer.hooks import Busy
     from sectrust_node.peer.node import Node
+    from sectrust_node.peer.server.hooks import Busy
     from sectrust_node.wire.identity import Identity
     from sectrust_node.wire.refusal import MessageError
     from sectrust_node.wire.reports import SignedReports
 else:
     # Loaded on first use, so that the engine alone costs no network or cryptographic library.
     _HOMES = {
-        "Busy": "peer.hooks",
+        "Busy": "peer.server.hooks",
         "Deal": "peer.deal",
         "DealError": "peer.deal",
         "Identity": "wire.identity",

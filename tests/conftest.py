@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.peer.rig import Rig
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -33,3 +35,9 @@ def need():
             (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
     return check
+
+
+@pytest.fixture
+async def rig():
+    async with Rig() as rig:
+        yield rig

@@ -7,8 +7,8 @@ from urllib.parse import urlencode
 import click
 from rich.table import Column, Table
 
-from sectrust_node.cli.client import Client, client_options, console, table
 from sectrust_node.cli.common import option, printable
+from sectrust_node.sidecar.client import Client, client_options, console, table
 
 _TERMS = {
     "satisfaction": "my own outcomes, averaged",

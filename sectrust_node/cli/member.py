@@ -15,7 +15,7 @@ from sectrust_node.adversary.registry import make_behaviour
 from sectrust_node.cli.common import option
 from sectrust_node.common.options import InputError, split_spec
 from sectrust_node.common.textfile import read_text
-from sectrust_node.peer.networks import parse_listen, parse_url
+from sectrust_node.peer.discovery.networks import parse_listen, parse_url
 from sectrust_node.swarm.checkin import Badge
 from sectrust_node.swarm.deploy.container import Container
 from sectrust_node.swarm.deploy.timetable import parse_events, spells
@@ -113,7 +113,7 @@ def command(**given: Any) -> None:
     # Most meeting ports are empty at first, and hundreds of peers would each say so.
     logging.basicConfig(level=logging.WARNING, format="%(message)s")
     if places:
-        logging.getLogger("sectrust_node.peer.discovery").setLevel(logging.ERROR)
+        logging.getLogger("sectrust_node.peer.discovery.exchange").setLevel(logging.ERROR)
     secret = given["cabal"]
     Container(membership, options, node_options, timetable, given["meet"], places, secret).run()
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sectrust_node.cli.common import option
-from sectrust_node.cli.config import read_config
-from sectrust_node.cli.logs import FORMATS, LEVELS, start_logging
 from sectrust_node.common.options import InputError, split_spec
+from sectrust_node.sidecar.config import read_config
+from sectrust_node.sidecar.logs import FORMATS, LEVELS, start_logging
 
 if TYPE_CHECKING:
     from sectrust_node.swarm.host import Host
@@ -91,7 +91,7 @@ def command(
     _check_range("duration_s", duration_s or 0, _MAX_DURATION_S)
     start_logging(log_format, log_level)
 
-    from sectrust_node.cli.daemon import Daemon  # --help need not wait for the libraries
+    from sectrust_node.sidecar.daemon import Daemon  # --help need not wait for the libraries
 
     daemon = Daemon(_host(**options), deals_per_s, as_json)
     if api:
@@ -112,7 +112,7 @@ def _host(
     if node_options["listen"] is None and script.malicious:
         raise InputError("--nat is for honest peers: nobody could reach this attacker")
     if state is not None:
-        from sectrust_node.peer.state import saved_identity
+        from sectrust_node.peer.storage.saver import saved_identity
 
         if script.identity_count() > 1 or overrides(script, "wants_new_key"):
             raise InputError("--state keeps one key, but this behaviour uses several")

@@ -16,8 +16,8 @@ from sectrust_node.cli.outputs import Outputs, output_options
 from sectrust_node.cli.watching import conclude, until_signal
 from sectrust_node.common.options import InputError
 from sectrust_node.common.textfile import read_text
-from sectrust_node.peer.listener import bind
-from sectrust_node.peer.networks import parse_listen, url_for
+from sectrust_node.peer.discovery.networks import parse_listen, url_for
+from sectrust_node.peer.server.listener import bind
 from sectrust_node.swarm.dashboard.guard import Guard
 from sectrust_node.swarm.dashboard.watch import Watch
 from sectrust_node.swarm.observer import Observer

@@ -4,8 +4,8 @@ import json
 
 import click
 
-from sectrust_node.cli.client import Client, client_options, console, table
 from sectrust_node.cli.common import printable
+from sectrust_node.sidecar.client import Client, client_options, console, table
 
 
 @click.command()

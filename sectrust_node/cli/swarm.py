@@ -11,7 +11,7 @@ from sectrust_node.cli.outputs import Outputs, output_options
 from sectrust_node.cli.runs import SCENARIO_HELP, progress, recent_rates, scenario_options
 from sectrust_node.cli.watching import conclude, until_signal
 from sectrust_node.common.options import InputError
-from sectrust_node.peer.listener import bind
+from sectrust_node.peer.server.listener import bind
 from sectrust_node.swarm.dashboard.guard import Guard
 from sectrust_node.swarm.dashboard.watch import Watch
 from sectrust_node.swarm.launcher import Launcher

@@ -4,10 +4,10 @@ import time
 from dataclasses import dataclass, field
 from random import Random
 
-from sectrust_node.peer.book import AddressBook
 from sectrust_node.peer.counters import Counters
+from sectrust_node.peer.discovery.address_book import AddressBook
+from sectrust_node.peer.discovery.networks import Networks
 from sectrust_node.peer.limits import Limits
-from sectrust_node.peer.networks import Networks
 from sectrust_node.trust.engine import TrustEngine
 from sectrust_node.trust.values import MAX_COUNT
 from sectrust_node.wire.identity import Admission, Identity

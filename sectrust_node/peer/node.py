@@ -9,14 +9,14 @@ from typing import Self
 from aiohttp import web
 
 from sectrust_node.common.options import InputError
+from sectrust_node.peer.client.transactions import Dealer
 from sectrust_node.peer.context import Context
 from sectrust_node.peer.deal import Deal, DealError, Peer
-from sectrust_node.peer.dealer import Dealer
-from sectrust_node.peer.hooks import Handler, Judge, Reporter
+from sectrust_node.peer.discovery.networks import Networks, parse_listen, parse_url
 from sectrust_node.peer.limits import Limits
-from sectrust_node.peer.networks import Networks, parse_listen, parse_url
 from sectrust_node.peer.runtime import Runtime
-from sectrust_node.peer.service import Service
+from sectrust_node.peer.server.hooks import Handler, Judge, Reporter
+from sectrust_node.peer.server.responder import Service
 from sectrust_node.trust.choice import NoChoiceError, Policy
 from sectrust_node.trust.engine import TrustEngine
 from sectrust_node.trust.values import Report
@@ -87,7 +87,10 @@ class Node:
         urls = [parse_url("join", url) for url in _strings("join", join, alone=True)]
         admission = _admission(work_bits, allow, block)
         if state is not None:
-            from sectrust_node.peer.state import Keeper, saved_identity  # most peers need neither
+            from sectrust_node.peer.storage.saver import (  # most peers need neither
+                Keeper,
+                saved_identity,
+            )
 
             identity = saved_identity(state, identity, work_bits)
         identity = _identity(identity, work_bits)

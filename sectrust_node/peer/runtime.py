@@ -9,19 +9,19 @@ from typing import Any
 from aiohttp import web
 
 from sectrust_node.common.options import InputError
-from sectrust_node.peer.blame import Blame
-from sectrust_node.peer.caller import Caller
+from sectrust_node.peer.client.attribution import Blame
+from sectrust_node.peer.client.resolver import Resolver
+from sectrust_node.peer.client.rpc import Caller
+from sectrust_node.peer.client.transactions import Dealer
+from sectrust_node.peer.client.transport import Transport
 from sectrust_node.peer.context import Context, now
 from sectrust_node.peer.deal import Peer
-from sectrust_node.peer.dealer import Dealer
-from sectrust_node.peer.discovery import Discovery
-from sectrust_node.peer.endpoint import ROUTE, Endpoint
-from sectrust_node.peer.listener import Listener, bind
-from sectrust_node.peer.networks import address_towards, url_for
-from sectrust_node.peer.resolver import Resolver
-from sectrust_node.peer.service import Service
+from sectrust_node.peer.discovery.exchange import Discovery
+from sectrust_node.peer.discovery.networks import address_towards, url_for
+from sectrust_node.peer.server.endpoint import ROUTE, Endpoint
+from sectrust_node.peer.server.listener import Listener, bind
+from sectrust_node.peer.server.responder import Service
 from sectrust_node.peer.tasks import Tasks
-from sectrust_node.peer.transport import Transport
 from sectrust_node.trust.choice import Policy
 from sectrust_node.trust.values import MAX_AGE_S, MAX_COUNT
 from sectrust_node.wire.records import host_of

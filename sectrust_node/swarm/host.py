@@ -13,8 +13,8 @@ from sectrust_node.adversary.behaviour import Behaviour, Honest, Service, overri
 from sectrust_node.adversary.cabal import TAG_BYTES, Cabal, cabal_tag, marks_ally
 from sectrust_node.peer import workload
 from sectrust_node.peer.deal import DealError
-from sectrust_node.peer.hooks import Busy
 from sectrust_node.peer.node import Node, runtime_of
+from sectrust_node.peer.server.hooks import Busy
 from sectrust_node.swarm.forgery import forging
 from sectrust_node.swarm.sighting import Result, Turn, view_of
 from sectrust_node.trust.choice import NoChoiceError

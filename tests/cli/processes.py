@@ -5,7 +5,7 @@ import subprocess
 from contextlib import ExitStack
 from itertools import count
 
-from sectrust_node.cli.client import Client
+from sectrust_node.sidecar.client import Client
 from tests.support import SECTRUST
 
 PATIENT = "ask_timeout_s=60,transact_timeout_s=60"

@@ -73,7 +73,7 @@ def test_a_plain_peer_stops_by_itself_and_imports_only_what_it_needs():
 import sys
 from sectrust_node.cli import main
 assert main(["node", "--duration-s", "0.01"]) == 0
-extras = "prometheus_client rich tomllib sectrust_node.peer.api sectrust_node.peer.state".split()
+extras = "prometheus_client rich tomllib sectrust_node.sidecar.api sectrust_node.peer.storage.saver".split()
 assert not sys.modules.keys() & extras, sys.modules.keys() & extras
 """
     run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
@@ -127,7 +127,7 @@ def post_until_killed(node, first):
 def test_sigkill_at_any_moment_leaves_the_same_id_and_a_whole_state(nodes, tmp_path, kills):
     # Saving without a pause, so that most kills land in the middle of a save.
     (tmp_path / "sitecustomize.py").write_text(
-        "import sectrust_node.peer.state as state; state.PAUSE_S = 0.0001"
+        "import sectrust_node.peer.storage.saver as state; state.PAUSE_S = 0.0001"
     )
     env, rng = os.environ | {"PYTHONPATH": str(tmp_path)}, Random(1)
     options, ids, saved, posted = ("--state", tmp_path / "state"), set(), 0, 0

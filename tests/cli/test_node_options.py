@@ -8,9 +8,9 @@ import sys
 import pytest
 
 from sectrust_node.cli import main, node
-from sectrust_node.cli.daemon import Daemon
-from sectrust_node.cli.logs import JsonFormatter, TextFormatter
 from sectrust_node.peer.node import runtime_of
+from sectrust_node.sidecar.daemon import Daemon
+from sectrust_node.sidecar.logs import JsonFormatter, TextFormatter
 from sectrust_node.trust.engine import model_of
 from tests.support import ROOT
 

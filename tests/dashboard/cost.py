@@ -15,7 +15,7 @@ from random import Random
 
 import aiohttp
 
-from sectrust_node.peer.listener import bind
+from sectrust_node.peer.server.listener import bind
 from sectrust_node.swarm.catalogue import load_scenario, vary
 from sectrust_node.swarm.dashboard.guard import Guard
 from sectrust_node.swarm.dashboard.watch import Watch

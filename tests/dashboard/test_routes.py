@@ -8,7 +8,7 @@ import pytest
 from yarl import URL
 
 from sectrust_node import Opinion, Report, TrustEngine
-from sectrust_node.peer.listener import bind
+from sectrust_node.peer.server.listener import bind
 from sectrust_node.swarm import tally
 from sectrust_node.swarm.dashboard.guard import Guard
 from sectrust_node.swarm.dashboard.watch import Watch

@@ -10,8 +10,8 @@ from functools import cache
 
 from sectrust_node import Identity, MessageError, Node, Opinion, Report, SignedReports, TrustEngine
 from sectrust_node.common.options import InputError
-from sectrust_node.peer import state, state_format
 from sectrust_node.peer.node import runtime_of
+from sectrust_node.peer.storage import formats, saver
 from sectrust_node.trust.engine import model_of
 from sectrust_node.trust.models import MODELS
 from sectrust_node.trust.snapshot import DamageError, restore, snapshot
@@ -91,23 +91,23 @@ def load_state(data):
     if not data:
         return
     model, body = MODEL_NAMES[data[0] % len(MODELS)], data[1:]
-    for decode in (state_format.decode_key, lambda file: list(state_format.decode_state(file))):
+    for decode in (formats.decode_key, lambda file: list(formats.decode_state(file))):
         with suppress(DamageError, InputError):
             decode(body)
     runtime = runtime_for(model)
     engine = runtime.context.engine = TrustEngine(ME.id, model, clock=Clock())
     try:
-        state.load(runtime, state_format.encode_state([body]), NOW_S)
+        saver.load(runtime, formats.encode_state([body]), NOW_S)
     except (DamageError, InputError):
         return
     for partner in model_of(engine).partners.values():
         Report("me", {"bob": Opinion(partner.satisfaction, 0, partner.count, partner.age(0))})
-    again = state_format.encode_state(list(map(state_format.encode_part, snapshot(engine))))
-    restore(TrustEngine(ME.id, model), state_format.decode_state(again), 0)
+    again = formats.encode_state(list(map(formats.encode_part, snapshot(engine))))
+    restore(TrustEngine(ME.id, model), formats.decode_state(again), 0)
 
 
 def state_seeds():
-    yield b"\0" + state_format.encode_key(ME)
+    yield b"\0" + formats.encode_key(ME)
     book = {"sequence": 1, "records": [["00ff", 5]]}
     for number, model in enumerate(MODEL_NAMES):
         engine = TrustEngine(ME.id, model, clock=Clock(), seed=1)
@@ -116,7 +116,7 @@ def state_seeds():
             engine.record(subject, 0.75)
         engine.conceal("carol")
         parts = [{"saved_at": NOW_S - 60, "book": book}, *snapshot(engine)]
-        yield bytes([number]) + b"".join(map(state_format.encode_part, parts))
+        yield bytes([number]) + b"".join(map(formats.encode_part, parts))
 
 
 TARGETS = {"messages": (decode_message, message_seeds), "state": (load_state, state_seeds)}

@@ -13,7 +13,7 @@ from sectrust_node import DealError, Identity
 from sectrust_node.peer.context import now
 from sectrust_node.peer.limits import MIB, Limits
 from sectrust_node.peer.node import runtime_of
-from sectrust_node.peer.throttle import Throttle
+from sectrust_node.peer.server.throttle import Throttle
 from sectrust_node.trust.engine import model_of
 from sectrust_node.trust.model import Parameters
 from sectrust_node.wire.codec import seal
@@ -143,7 +143,7 @@ async def test_a_request_too_large_for_its_provider_is_a_refusal(rig, size):
 
 
 async def test_a_noisy_peer_and_a_flood_of_keys_starve_nobody_known(rig, monkeypatch):
-    monkeypatch.setattr("sectrust_node.peer.service.now", Clock(now()))
+    monkeypatch.setattr("sectrust_node.peer.server.responder.now", Clock(now()))
     me = await rig.node(limits={"requests_per_s": 3, "strangers_per_s": 5})
     partner, noisy, connection = await rig.client(me), Identity.generate(), await rig.connect(me)
     me.engine.record(partner.id, 1)
@@ -160,7 +160,7 @@ async def test_a_noisy_peer_and_a_flood_of_keys_starve_nobody_known(rig, monkeyp
 
 
 async def test_a_search_of_a_large_address_book_costs_more_of_the_allowance(rig, monkeypatch):
-    monkeypatch.setattr("sectrust_node.peer.service.now", Clock(now()))
+    monkeypatch.setattr("sectrust_node.peer.server.responder.now", Clock(now()))
     me = await rig.node(limits={"requests_per_s": 3, "strangers_per_s": 3})
     runtime_of(me).discovery.exchange = hang
     _, url = rig.reserve()

@@ -83,7 +83,9 @@ async def test_requests(vector, monkeypatch):
     limits = {"requests_per_s": given.pop("burst", 100) / 2}
     if vector["expect"] == "too-slow":
         limits["body_timeout_s"] = 0.05
-    monkeypatch.setattr("sectrust_node.peer.service.now", lambda: 1e9)  # no allowance grows back
+    monkeypatch.setattr(
+        "sectrust_node.peer.server.responder.now", lambda: 1e9
+    )  # no allowance grows back
     monkeypatch.setattr(replay_guard.Tokens, "current", lambda self, now: self._token)
     monkeypatch.setattr(tokens, "_draw", lambda: bytes.fromhex(VECTORS["token"]))
     async with Rig() as rig:

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 from itertools import filterfalse, islice
 
 from sectrust_node.common.options import InputError
-from sectrust_node.peer.blame import Blame
-from sectrust_node.peer.book import Contact
-from sectrust_node.peer.caller import Caller, CallError
+from sectrust_node.peer.client.attribution import Blame
+from sectrust_node.peer.client.rpc import Caller, CallError
 from sectrust_node.peer.context import Context, now
 from sectrust_node.peer.deal import DealError
+from sectrust_node.peer.discovery.address_book import Contact
 from sectrust_node.trust.choice import Policy
 from sectrust_node.trust.engine import pick
 from sectrust_node.trust.selection import whom_to_ask

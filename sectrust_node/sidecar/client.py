@@ -14,9 +14,9 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from sectrust_node.cli.common import json_option, option
-from sectrust_node.cli.config import read_config
 from sectrust_node.common.options import InputError
-from sectrust_node.peer.api_guard import check_token
+from sectrust_node.sidecar.config import read_config
+from sectrust_node.sidecar.guard import check_token
 
 DEFAULT_API = "127.0.0.1:7701"
 

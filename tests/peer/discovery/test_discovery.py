@@ -10,12 +10,18 @@ import pytest
 
 from sectrust_node import Identity
 from sectrust_node.peer import book as book_module
-from sectrust_node.peer.book import AddressBook
+from sectrust_node.peer.client.resolver import Resolver
 from sectrust_node.peer.context import now
+from sectrust_node.peer.discovery.address_book import AddressBook
+from sectrust_node.peer.discovery.networks import (
+    Networks,
+    address_towards,
+    kind_of,
+    parse_listen,
+    parse_url,
+)
 from sectrust_node.peer.limits import Limits
-from sectrust_node.peer.networks import Networks, address_towards, kind_of, parse_listen, parse_url
 from sectrust_node.peer.node import runtime_of
-from sectrust_node.peer.resolver import Resolver
 from sectrust_node.wire.identity import Admission
 from tests.peer.rig import book, counters, record_at, request_to, resolve_by, stop
 from tests.support import until

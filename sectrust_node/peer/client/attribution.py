@@ -5,9 +5,9 @@ import heapq
 import logging
 from operator import attrgetter
 
-from sectrust_node.peer.book import NEVER, Contact
-from sectrust_node.peer.caller import Caller, CallError
+from sectrust_node.peer.client.rpc import Caller, CallError
 from sectrust_node.peer.context import Context, now
+from sectrust_node.peer.discovery.address_book import NEVER, Contact
 from sectrust_node.peer.tasks import Tasks
 from sectrust_node.trust.selection import Backoff
 

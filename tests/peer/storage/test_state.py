@@ -9,10 +9,11 @@ from pathlib import Path
 import pytest
 
 from sectrust_node import Identity, Node, Opinion, Report
-from sectrust_node.peer import pacing, state
+from sectrust_node.peer import pacing
 from sectrust_node.peer.node import runtime_of
-from sectrust_node.peer.state_folder import StateFolder
-from sectrust_node.peer.state_format import decode_key, encode_key
+from sectrust_node.peer.storage import saver
+from sectrust_node.peer.storage.folder import StateFolder
+from sectrust_node.peer.storage.formats import decode_key, encode_key
 from sectrust_node.trust.snapshot import DamageError
 from tests.peer.rig import both_models, counters, introduce
 from tests.support import until
@@ -41,7 +42,7 @@ def on_disk(node, folder):
     """What a restart would find just now, read without the lock."""
     twin = Node(identity=runtime_of(node).context.identity)
     if (folder / "state").exists():
-        state.load(runtime_of(twin), (folder / "state").read_bytes(), time.time())
+        saver.load(runtime_of(twin), (folder / "state").read_bytes(), time.time())
     return twin
 
 
@@ -74,22 +75,22 @@ async def test_a_change_is_saved_while_running_and_nothing_else_is(tmp_path):
         node.engine.record("carol", 1)
         await until(lambda: on_disk(node, tmp_path).engine.explain("carol").deals)
         saved = files_in(tmp_path)["state"]
-        await asyncio.sleep(10 * state.PAUSE_S)
+        await asyncio.sleep(10 * saver.PAUSE_S)
         assert (tmp_path / "state").read_bytes() == saved
 
 
 @pytest.mark.parametrize(("moved_s", "age_s"), [(86_400, 86_400), (-86_400, 0)])
 async def test_time_spent_down_counts_but_never_backwards(folder, monkeypatch, moved_s, age_s):
     later = time.time() + moved_s
-    monkeypatch.setattr(state.time, "time", lambda: later)
+    monkeypatch.setattr(saver.time, "time", lambda: later)
     async with Node(state=folder) as node:
         assert node.engine.report().opinions["bob"].age == pytest.approx(age_s, abs=300)
 
 
 async def test_other_tasks_run_during_a_save(tmp_path, monkeypatch):
     monkeypatch.setattr(pacing, "SLICE_S", 0)
-    encoded, encode = [], state.state_format.encode_part
-    monkeypatch.setattr(state.state_format, "encode_part", lambda x: encoded.append(1) or encode(x))
+    encoded, encode = [], saver.state_format.encode_part
+    monkeypatch.setattr(saver.state_format, "encode_part", lambda x: encoded.append(1) or encode(x))
     node, most = Node(state=tmp_path), 0
     for number in range(2000):
         node.engine.record(str(number), 1)
@@ -184,7 +185,7 @@ async def test_a_full_disk_keeps_the_last_save_and_is_reported_once(folder, monk
 
 
 async def test_a_draft_left_by_a_crash_is_ignored(folder):
-    (folder / "state.new").write_bytes(b"half")
+    (folder / "saver.new").write_bytes(b"half")
     async with Node(state=folder) as node:
         assert node.engine.explain("bob").deals == 1
     assert files_in(folder).keys() == {"key", "lock", "state"}

@@ -3,15 +3,15 @@
 from collections.abc import Callable, Mapping
 from typing import Literal
 
-from sectrust_node.peer.book import NEVER, Contact
-from sectrust_node.peer.context import Context, now
-from sectrust_node.peer.transport import (
+from sectrust_node.peer.client.transport import (
     LocalError,
     Response,
     SilenceError,
     Transport,
     UnresolvedError,
 )
+from sectrust_node.peer.context import Context, now
+from sectrust_node.peer.discovery.address_book import NEVER, Contact
 from sectrust_node.trust.values import Report
 from sectrust_node.wire.messages import (
     MAX_REPLY_BYTES,

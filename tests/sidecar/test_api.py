@@ -13,9 +13,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from yarl import URL
 
 from sectrust_node import Opinion, Report
-from sectrust_node.peer import api_bodies
-from sectrust_node.peer.api import MAX_BODY_BYTES, Api
-from sectrust_node.peer.api_guard import ApiError, Guard
+from sectrust_node.sidecar.api import MAX_BODY_BYTES, Api
+from sectrust_node.sidecar.guard import ApiError, Guard
 from sectrust_node.trust.snapshot import changes_of
 from tests.peer.rig import both_models
 from tests.support import ROOT

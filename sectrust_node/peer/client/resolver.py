@@ -11,7 +11,7 @@ from contextlib import suppress
 
 from aiohttp.abc import AbstractResolver, ResolveResult
 
-from sectrust_node.peer.networks import Networks, kind_of
+from sectrust_node.peer.discovery.networks import Networks, kind_of
 from sectrust_node.wire.records import IPAddress
 
 _LOOKUPS_AT_ONCE = 16

@@ -7,9 +7,9 @@ import pytest
 from aiohttp import StreamReader
 
 from sectrust_node import DealError
-from sectrust_node.peer.bodies import Bodies
 from sectrust_node.peer.limits import MIB, Limits
 from sectrust_node.peer.node import runtime_of
+from sectrust_node.peer.server.bodies import Bodies
 from sectrust_node.wire.refusal import MessageError
 from tests.peer.rig import both_models, counters
 from tests.support import Clock, until
@@ -47,7 +47,7 @@ async def test_announcing_a_large_body_takes_no_room(rig, model):
 @both_models
 async def test_a_stalled_body_makes_way_for_one_that_arrives(rig, model, monkeypatch):
     clock = Clock()
-    monkeypatch.setattr("sectrust_node.peer.bodies.now", clock)
+    monkeypatch.setattr("sectrust_node.peer.server.bodies.now", clock)
     me = await rig.node(model=model, limits=LIMITS)
     hogs = [await rig.connect(me) for _ in range(2)]
     for count, hog in enumerate(hogs, 1):
@@ -101,7 +101,7 @@ async def test_a_body_larger_than_the_budget_passes_alone(rig):
 )
 async def test_the_slower_of_two_goes_whichever_is_read_first(order, refusal, monkeypatch):
     clock = Clock()
-    monkeypatch.setattr("sectrust_node.peer.bodies.now", clock)
+    monkeypatch.setattr("sectrust_node.peer.server.bodies.now", clock)
     bodies, streams, reads = Bodies(Limits(**LIMITS)), [], []
     for count in (1, 2):
         streams.append(StreamReader(Mock(), 4 * MIB, loop=asyncio.get_running_loop()))

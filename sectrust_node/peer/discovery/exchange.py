@@ -5,10 +5,10 @@ import logging
 from collections.abc import Sequence
 from contextlib import suppress
 
-from sectrust_node.peer.blame import Blame
-from sectrust_node.peer.book import NEVER, Contact
-from sectrust_node.peer.caller import Caller, CallError
+from sectrust_node.peer.client.attribution import Blame
+from sectrust_node.peer.client.rpc import Caller, CallError
 from sectrust_node.peer.context import Context, now
+from sectrust_node.peer.discovery.address_book import NEVER, Contact
 from sectrust_node.peer.tasks import Tasks
 from sectrust_node.wire.messages import MAX_RECORDS
 

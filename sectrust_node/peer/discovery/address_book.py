@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from random import Random
 
+from sectrust_node.peer.discovery.networks import Networks
 from sectrust_node.peer.limits import Limits
-from sectrust_node.peer.networks import Networks
 from sectrust_node.wire.identity import Admission
 from sectrust_node.wire.messages import FINGERPRINT_BYTES, MAX_NEWS
 from sectrust_node.wire.records import Record, read_record, verify_record

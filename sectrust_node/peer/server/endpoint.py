@@ -6,10 +6,10 @@ import re
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from sectrust_node.peer.bodies import Bodies
+from sectrust_node.peer.client.transport import CONTENT_TYPE
 from sectrust_node.peer.context import Context
-from sectrust_node.peer.service import Service
-from sectrust_node.peer.transport import CONTENT_TYPE
+from sectrust_node.peer.server.bodies import Bodies
+from sectrust_node.peer.server.responder import Service
 from sectrust_node.wire.messages import MAX_SMALL_BYTES, REQUESTS, Request, Transact
 from sectrust_node.wire.refusal import STATUS, MessageError
 

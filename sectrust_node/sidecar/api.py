@@ -14,8 +14,13 @@ from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
 from sectrust_node import __version__
-from sectrust_node.peer import metrics
-from sectrust_node.peer.api_bodies import (
+from sectrust_node.peer.client.transport import read_body
+from sectrust_node.peer.discovery.networks import parse_listen, url_for
+from sectrust_node.peer.node import ACCEPTABLE, Node, runtime_of
+from sectrust_node.peer.pacing import paced
+from sectrust_node.peer.server.listener import Listener, bind
+from sectrust_node.sidecar import metrics
+from sectrust_node.sidecar.bodies import (
     About,
     Body,
     Candidates,
@@ -23,12 +28,7 @@ from sectrust_node.peer.api_bodies import (
     Outcome,
     without_repeats,
 )
-from sectrust_node.peer.api_guard import ApiError, Guard, check_body_type
-from sectrust_node.peer.listener import Listener, bind
-from sectrust_node.peer.networks import parse_listen, url_for
-from sectrust_node.peer.node import ACCEPTABLE, Node, runtime_of
-from sectrust_node.peer.pacing import paced
-from sectrust_node.peer.transport import read_body
+from sectrust_node.sidecar.guard import ApiError, Guard, check_body_type
 from sectrust_node.trust.choice import NoChoiceError
 from sectrust_node.trust.engine import model_of
 from sectrust_node.wire.refusal import MessageError

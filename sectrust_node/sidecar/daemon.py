@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING
 
 import click
 
-from sectrust_node.peer.networks import url_for
+from sectrust_node.peer.discovery.networks import url_for
 from sectrust_node.peer.node import runtime_of
 from sectrust_node.swarm.host import Host
 
 if TYPE_CHECKING:
-    from sectrust_node.peer.api import Api
+    from sectrust_node.sidecar.api import Api
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +31,7 @@ class Daemon:
         self._outcomes: Counter[str] = Counter()
 
     def add_api(self, listen: str, token: str | None) -> None:
-        from sectrust_node.peer.api import Api  # a peer without one saves its memory
+        from sectrust_node.sidecar.api import Api  # a peer without one saves its memory
 
         self._api = Api(lambda: self._host.node, listen, token, self._outcomes)
 

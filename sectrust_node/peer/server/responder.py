@@ -4,10 +4,10 @@ import logging
 import math
 from collections.abc import Sequence
 
-from sectrust_node.peer.book import NEVER
 from sectrust_node.peer.context import Context, now
-from sectrust_node.peer.hooks import Handler, Hooks, Reporter
-from sectrust_node.peer.throttle import Throttle
+from sectrust_node.peer.discovery.address_book import NEVER
+from sectrust_node.peer.server.hooks import Handler, Hooks, Reporter
+from sectrust_node.peer.server.throttle import Throttle
 from sectrust_node.trust.engine import is_reported, model_of, revision_of
 from sectrust_node.trust.values import Report, trusted_report
 from sectrust_node.wire.codec import read_envelope, seal

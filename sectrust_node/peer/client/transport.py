@@ -12,9 +12,9 @@ import aiohttp
 from aiohttp.connector import Connection
 from aiohttp.http import HttpProcessingError
 
+from sectrust_node.peer.client.resolver import Resolver
 from sectrust_node.peer.deadline import Deadline
 from sectrust_node.peer.limits import MIB, Limits
-from sectrust_node.peer.resolver import Resolver
 from sectrust_node.wire.refusal import MessageError
 
 CONTENT_TYPE = "application/msgpack"

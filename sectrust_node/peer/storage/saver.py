@@ -9,10 +9,10 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from sectrust_node.common.options import InputError
-from sectrust_node.peer import state_format
 from sectrust_node.peer.pacing import paced
 from sectrust_node.peer.runtime import Runtime
-from sectrust_node.peer.state_folder import StateFolder
+from sectrust_node.peer.storage import formats
+from sectrust_node.peer.storage.folder import StateFolder
 from sectrust_node.trust.snapshot import DamageError, changes_of, restore, snapshot
 from sectrust_node.wire.identity import Identity
 
@@ -32,7 +32,7 @@ def saved_identity(
         key = folder.path / "key"
         if (data := folder.read("key")) is not None:
             with _loading(key):
-                saved = state_format.decode_key(data)
+                saved = formats.decode_key(data)
             if identity and identity.id != saved.id:
                 raise InputError(f"{key} is the key of {saved.id}, not of {identity.id}")
             return saved
@@ -40,7 +40,7 @@ def saved_identity(
             raise InputError(f"{key} is missing, so the state beside it cannot be used")
         identity = identity or Identity.generate(work_bits)
         try:
-            folder.write("key", state_format.encode_key(identity))
+            folder.write("key", formats.encode_key(identity))
         except OSError as error:
             raise InputError(f"cannot write {key}: {error.strerror}") from None
         return identity
@@ -48,7 +48,7 @@ def saved_identity(
 
 def load(runtime: Runtime, data: bytes, time_of_day_s: float) -> None:
     """Raises DamageError, or InputError for a sound file that is not for this peer."""
-    parts = state_format.decode_state(data)
+    parts = formats.decode_state(data)
     match next(parts, None):
         case {"saved_at": float(saved_at), "book": dict(book)} if abs(saved_at) < _LATEST_TIME_S:
             down_s = max(0.0, time_of_day_s - saved_at)
@@ -136,13 +136,13 @@ class Keeper:
         return changes_of(self._runtime.context.engine), book.my_sequence, book.fingerprints()
 
     async def _save(self) -> None:
-        encode = state_format.encode_part
+        encode = formats.encode_part
         parts = [encode(part) async for part in paced(snapshot(self._runtime.context.engine))]
         parts.insert(0, encode({"saved_at": time.time(), "book": self._runtime.export_book()}))
         await asyncio.to_thread(self._write, parts)
 
     def _write(self, parts: list[bytes]) -> None:
         try:
-            self._folder.write("state", state_format.encode_state(parts))
+            self._folder.write("state", formats.encode_state(parts))
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(self._file)) from None

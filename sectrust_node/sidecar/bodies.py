@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
-from sectrust_node.peer.api_guard import ApiError
+from sectrust_node.sidecar.guard import ApiError
 from sectrust_node.wire.messages import MAX_SUBJECT_BYTES
 from sectrust_node.wire.reports import fits
 

@@ -1,0 +1,1 @@
+"""Outgoing requests, transactions and failure attribution."""

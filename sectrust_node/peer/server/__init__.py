@@ -1,0 +1,1 @@
+"""Listening, admission and answering."""

@@ -1,0 +1,1 @@
+"""The daemon behind `sectrust node`: its local API, configuration, metrics and logs."""
