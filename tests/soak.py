@@ -13,14 +13,14 @@ from statistics import mean
 
 import psutil
 
-from sectrust_node.swarm.catalogue import load_scenario, vary
-from sectrust_node.swarm.dashboard.guard import Guard
-from sectrust_node.swarm.dashboard.watch import Watch
+from sectrust_node.results.summary import summarise
+from sectrust_node.results.totals import FULL_TRUST, UNSEEN
+from sectrust_node.scenario.catalogue import load_scenario, vary
 from sectrust_node.swarm.launcher import Launcher
-from sectrust_node.swarm.observer import Observer
-from sectrust_node.swarm.observer_server import observer_app, serve
-from sectrust_node.swarm.summary import summarise
-from sectrust_node.swarm.tally import FULL_TRUST, UNSEEN
+from sectrust_node.swarm.observer.guard import Guard
+from sectrust_node.swarm.observer.observer import Observer
+from sectrust_node.swarm.observer.server import observer_app, serve
+from sectrust_node.swarm.observer.watch import Watch
 
 MODELS = ("sectrust", "hardened")
 SAMPLES = 10

@@ -13,7 +13,7 @@ from sectrust_node.adversary.registry import BEHAVIOURS
 from sectrust_node.cli import COMMANDS
 from sectrust_node.lab.experiments import EXPERIMENTS
 from sectrust_node.peer.limits import Limits
-from sectrust_node.swarm.catalogue import shipped_scenarios
+from sectrust_node.scenario.catalogue import shipped_scenarios
 from sectrust_node.trust.models import MODELS, find_model
 from tests.support import options_of
 

@@ -6,13 +6,13 @@ from pathlib import Path
 import click
 
 from sectrust_node.cli.common import json_option
-from sectrust_node.cli.outputs import report_option, save
-from sectrust_node.cli.tables import show_tables
+from sectrust_node.cli.output.files import report_option, save
+from sectrust_node.cli.output.tables import show_tables
 from sectrust_node.common.options import InputError
 from sectrust_node.lab.table import Cell, Table
-from sectrust_node.swarm.dashboard.page import report_page
-from sectrust_node.swarm.dashboard.saved import load_runs
-from sectrust_node.swarm.summary import Data
+from sectrust_node.results.page import report_page
+from sectrust_node.results.saved import load_runs
+from sectrust_node.results.summary import Data
 
 FORMAT_VERSION = 1
 MAX_RUNS = 8  # as many as the page can tell apart

@@ -9,13 +9,13 @@ import click
 from sectrust_node.cli.common import json_option, option, printable
 from sectrust_node.cli.runs import SCENARIO_HELP, scenario_options
 from sectrust_node.common.options import InputError
+from sectrust_node.scenario.schema import Scenario
 from sectrust_node.swarm.deploy.docker import compose, stack
 from sectrust_node.swarm.deploy.folder import write_folder
 from sectrust_node.swarm.deploy.kubernetes import kubernetes
 from sectrust_node.swarm.deploy.plan import make_plan
 from sectrust_node.swarm.doctor import Machine, cores_needed, examine
-from sectrust_node.swarm.observer import MAX_MEMBERS
-from sectrust_node.swarm.scenario import Scenario
+from sectrust_node.swarm.observer.observer import MAX_MEMBERS
 
 
 @click.command(epilog=SCENARIO_HELP)

@@ -7,8 +7,8 @@ import click
 from sectrust_node.cli.common import json_option, option, printable
 from sectrust_node.cli.runs import SCENARIO_HELP, scenario_options
 from sectrust_node.common.options import InputError
+from sectrust_node.scenario.schema import Scenario
 from sectrust_node.swarm.doctor import Check, Layout, Machine, examine
-from sectrust_node.swarm.scenario import Scenario
 
 _LAYOUTS: dict[Layout, str] = {
     "processes": "as processes",

@@ -16,10 +16,10 @@ from sectrust_node.cli.common import option
 from sectrust_node.common.options import InputError, split_spec
 from sectrust_node.common.textfile import read_text
 from sectrust_node.peer.discovery.networks import parse_listen, parse_url
+from sectrust_node.scenario.timetable import parse_events, spells
 from sectrust_node.swarm.checkin import Badge
-from sectrust_node.swarm.deploy.container import Container
-from sectrust_node.swarm.deploy.timetable import parse_events, spells
-from sectrust_node.swarm.member import Membership
+from sectrust_node.swarm.member.container import Container
+from sectrust_node.swarm.member.loop import Membership
 from sectrust_node.trust.choice import Policy
 from sectrust_node.trust.models import find_model
 

@@ -13,7 +13,7 @@ from sectrust_node.sidecar.config import read_config
 from sectrust_node.sidecar.logs import FORMATS, LEVELS, start_logging
 
 if TYPE_CHECKING:
-    from sectrust_node.swarm.host import Host
+    from sectrust_node.swarm.member.host import Host
 
 _SPEC = "NAME[:KEY=VALUE,...]"
 _LISTEN = "127.0.0.1:0"
@@ -104,7 +104,7 @@ def _host(
 ) -> "Host":
     from sectrust_node.adversary.behaviour import overrides
     from sectrust_node.adversary.registry import make_behaviour
-    from sectrust_node.swarm.host import Host
+    from sectrust_node.swarm.member.host import Host
 
     script, node_options = make_behaviour(*split_spec(behaviour)), _node_options(**options)
     if cabal is not None and not script.malicious:

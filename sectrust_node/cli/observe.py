@@ -12,16 +12,16 @@ import click
 from yarl import URL
 
 from sectrust_node.cli.common import option, printable
-from sectrust_node.cli.outputs import Outputs, output_options
+from sectrust_node.cli.output.files import Outputs, output_options
 from sectrust_node.cli.watching import conclude, until_signal
 from sectrust_node.common.options import InputError
 from sectrust_node.common.textfile import read_text
 from sectrust_node.peer.discovery.networks import parse_listen, url_for
 from sectrust_node.peer.server.listener import bind
-from sectrust_node.swarm.dashboard.guard import Guard
-from sectrust_node.swarm.dashboard.watch import Watch
-from sectrust_node.swarm.observer import Observer
-from sectrust_node.swarm.observer_server import DEFAULT_PORT, observer_app, serve
+from sectrust_node.swarm.observer.guard import Guard
+from sectrust_node.swarm.observer.observer import Observer
+from sectrust_node.swarm.observer.server import DEFAULT_PORT, observer_app, serve
+from sectrust_node.swarm.observer.watch import Watch
 
 _PATIENCE_S = 5.0  # for a report's explanations; Compose allows ten seconds to stop
 _MAX_TOKEN_BYTES = 4096

@@ -11,10 +11,10 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from sectrust_node.cli.common import option
-from sectrust_node.cli.outputs import Outputs
-from sectrust_node.swarm.catalogue import load_scenario, shipped_scenarios, vary
-from sectrust_node.swarm.dashboard import record
-from sectrust_node.swarm.tally import Tally
+from sectrust_node.cli.output.files import Outputs
+from sectrust_node.results import runs
+from sectrust_node.results.totals import Tally
+from sectrust_node.scenario.catalogue import load_scenario, shipped_scenarios, vary
 
 if TYPE_CHECKING:
     from sectrust_node.lab.simulator import Simulation
@@ -88,14 +88,14 @@ def recent_rates(tally: Tally) -> str:
 def finish_simulation(simulation: "Simulation", outputs: Outputs) -> None:
     tally = simulation.tally
     if not outputs.report:
-        outputs.deliver(record.named_summary(tally, simulation.scenario), None)
+        outputs.deliver(runs.named_summary(tally, simulation.scenario), None)
         return
-    run = record.record(tally, simulation.scenario, "finished", simulated=True)
-    for viewer, subjects in record.sample_to_explain(tally):
+    run = runs.record(tally, simulation.scenario, "finished", simulated=True)
+    for viewer, subjects in runs.sample_to_explain(tally):
         engine = simulation.by_id[viewer.ids[0]].engine
         for subject in subjects:
             answer = engine.explain(subject.ids[0]).to_dict()
             run["explanations"].append(
-                record.explanation(tally, viewer, subject, answer, record.MAX_SAVED_WITNESSES)
+                runs.explanation(tally, viewer, subject, answer, runs.MAX_SAVED_WITNESSES)
             )
     outputs.deliver(run["summary"], run)

@@ -5,7 +5,8 @@ import json
 import click
 
 from sectrust_node.cli.common import option
-from sectrust_node.cli.outputs import Outputs, output_options
+from sectrust_node.cli.output.files import Outputs, output_options
+from sectrust_node.cli.output.tables import jobs_option, show_tables
 from sectrust_node.cli.runs import (
     SCENARIO_HELP,
     finish_simulation,
@@ -13,11 +14,10 @@ from sectrust_node.cli.runs import (
     recent_rates,
     scenario_options,
 )
-from sectrust_node.cli.tables import jobs_option, show_tables
 from sectrust_node.lab.simulator import Simulation
 from sectrust_node.lab.sweep import MAX_RUNS, MEASURES, Point, parse_grid, sweep
 from sectrust_node.lab.table import Table, cell_as_data
-from sectrust_node.swarm.scenario import Scenario
+from sectrust_node.scenario.schema import Scenario
 
 FORMAT_VERSION = 1
 _HEADINGS = {"success_rate": "success", "random_rate": "blind", "oracle_rate": "all-knowing"}

@@ -7,17 +7,17 @@ import socket
 import click
 
 from sectrust_node.cli.common import option, printable
-from sectrust_node.cli.outputs import Outputs, output_options
+from sectrust_node.cli.output.files import Outputs, output_options
 from sectrust_node.cli.runs import SCENARIO_HELP, progress, recent_rates, scenario_options
 from sectrust_node.cli.watching import conclude, until_signal
 from sectrust_node.common.options import InputError
 from sectrust_node.peer.server.listener import bind
-from sectrust_node.swarm.dashboard.guard import Guard
-from sectrust_node.swarm.dashboard.watch import Watch
+from sectrust_node.scenario.schema import Scenario
 from sectrust_node.swarm.launcher import Launcher
-from sectrust_node.swarm.observer import Observer
-from sectrust_node.swarm.observer_server import DEFAULT_PORT, observer_app, serve
-from sectrust_node.swarm.scenario import Scenario
+from sectrust_node.swarm.observer.guard import Guard
+from sectrust_node.swarm.observer.observer import Observer
+from sectrust_node.swarm.observer.server import DEFAULT_PORT, observer_app, serve
+from sectrust_node.swarm.observer.watch import Watch
 
 _PATIENCE_S = 60.0  # for a report's explanations
 _HURRIED_PATIENCE_S = 3.0  # the same, after Ctrl-C

@@ -5,8 +5,8 @@ import signal
 from collections.abc import Coroutine
 from typing import Any
 
-from sectrust_node.cli.outputs import Outputs
-from sectrust_node.swarm.dashboard.watch import Watch
+from sectrust_node.cli.output.files import Outputs
+from sectrust_node.swarm.observer.watch import Watch
 
 
 async def until_signal(work: Coroutine[Any, Any, object]) -> bool:

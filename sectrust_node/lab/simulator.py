@@ -11,9 +11,9 @@ from sectrust_node.adversary.behaviour import (
     overrides,
 )
 from sectrust_node.adversary.cabal import Cabal
-from sectrust_node.swarm.scenario import Group, Scenario
-from sectrust_node.swarm.sighting import Result, Turn, full_view, view_of
-from sectrust_node.swarm.tally import MAX_VIEWERS, Seat, Tally
+from sectrust_node.results.samples import Result, Turn, full_view, view_of
+from sectrust_node.results.totals import MAX_VIEWERS, Seat, Tally
+from sectrust_node.scenario.schema import Group, Scenario
 from sectrust_node.trust.choice import NoChoiceError, Policy
 from sectrust_node.trust.engine import TrustEngine, model_of, pick
 from sectrust_node.trust.report_store import Hearsay

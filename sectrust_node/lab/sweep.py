@@ -9,9 +9,9 @@ from sectrust_node.common.options import InputError
 from sectrust_node.lab.simulator import Simulation
 from sectrust_node.lab.stats import Estimate, estimate
 from sectrust_node.lab.workers import Progress, no_progress, run_all
-from sectrust_node.swarm.catalogue import vary
-from sectrust_node.swarm.scenario import Scenario
-from sectrust_node.swarm.summary import summarise
+from sectrust_node.results.summary import summarise
+from sectrust_node.scenario.catalogue import vary
+from sectrust_node.scenario.schema import Scenario
 
 MAX_RUNS = 100_000
 MEASURES = "success_rate", "random_rate", "oracle_rate", "requests_per_decision"

@@ -13,7 +13,7 @@ import click
 
 from sectrust_node.peer.discovery.networks import url_for
 from sectrust_node.peer.node import runtime_of
-from sectrust_node.swarm.host import Host
+from sectrust_node.swarm.member.host import Host
 
 if TYPE_CHECKING:
     from sectrust_node.sidecar.api import Api

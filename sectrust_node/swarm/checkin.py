@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from sectrust_node.swarm.sighting import Turn, View
+from sectrust_node.results.samples import Turn, View
 
 PATH = "/swarm/checkin"
 ARRIVAL_PATH = "/swarm/arrival"

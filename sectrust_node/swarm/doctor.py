@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, Self
 
+from sectrust_node.scenario.schema import Scenario
 from sectrust_node.swarm.deploy.docker import BRIDGE_PORTS
 from sectrust_node.swarm.deploy.plan import identities, memory_mib
-from sectrust_node.swarm.scenario import Scenario
 
 Layout = Literal["processes", "shared", "addresses"]
 

@@ -18,11 +18,11 @@ from random import Random
 from typing import Self
 
 from sectrust_node.common.options import InputError
-from sectrust_node.swarm import process
+from sectrust_node.scenario.schema import Group, Scenario
 from sectrust_node.swarm.checkin import Badge
-from sectrust_node.swarm.member import Membership
-from sectrust_node.swarm.observer import Member, Observer
-from sectrust_node.swarm.scenario import Group, Scenario
+from sectrust_node.swarm.member import process
+from sectrust_node.swarm.member.loop import Membership
+from sectrust_node.swarm.observer.observer import Member, Observer
 from sectrust_node.trust.choice import Policy
 
 MAX_PROCESSES = 2_000

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from sectrust_node.cli import main
-from sectrust_node.cli.tables import show_tables
+from sectrust_node.cli.output.tables import show_tables
 from sectrust_node.lab.experiments import EXPERIMENTS
 from sectrust_node.lab.experiments.bench import Bench
 from sectrust_node.lab.stats import Estimate

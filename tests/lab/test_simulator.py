@@ -2,8 +2,8 @@ import pytest
 
 from sectrust_node.adversary.registry import BEHAVIOURS
 from sectrust_node.lab.simulator import Simulation
-from sectrust_node.swarm.catalogue import load_scenario, vary
-from sectrust_node.swarm.summary import summarise
+from sectrust_node.results.summary import summarise
+from sectrust_node.scenario.catalogue import load_scenario, vary
 
 
 def simulate(name=None, **changes):

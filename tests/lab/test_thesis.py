@@ -8,7 +8,7 @@ import pytest
 from sectrust_node.lab.experiments import load, thesis_accuracy, thesis_rivals
 from sectrust_node.lab.experiments.bench import Bench
 from sectrust_node.lab.experiments.thesis_setting import Setting
-from sectrust_node.swarm.catalogue import load_scenario, vary
+from sectrust_node.scenario.catalogue import load_scenario, vary
 from tests.support import sectrust
 
 SEED = 1000

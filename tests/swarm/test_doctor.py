@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from sectrust_node.cli import main
-from sectrust_node.swarm.catalogue import load_scenario, vary
+from sectrust_node.scenario.catalogue import load_scenario, vary
 from sectrust_node.swarm.doctor import Machine, examine
 
 STOCK = Machine(

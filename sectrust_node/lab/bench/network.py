@@ -14,11 +14,11 @@ import aiohttp
 
 from sectrust_node.adversary.behaviour import Behaviour, Honest
 from sectrust_node.adversary.protocol_attacks import Staller
-from sectrust_node.lab.bench.floors import bare_server, post, signed, verify
+from sectrust_node.lab.bench.baselines import bare_server, post, signed, verify
 from sectrust_node.lab.bench.measure import Effort, Measure, alternate
 from sectrust_node.peer import workload
 from sectrust_node.peer.node import Node, runtime_of
-from sectrust_node.swarm.host import Host
+from sectrust_node.swarm.member.host import Host
 from sectrust_node.wire.identity import Identity
 from sectrust_node.wire.validation import seal_request
 

@@ -7,8 +7,8 @@ from random import Random
 
 from sectrust_node.lab.bench.measure import Effort, Measure, alternate
 from sectrust_node.lab.simulator import REPORT_OPINIONS, Peer, Simulation
-from sectrust_node.swarm.catalogue import load_scenario, vary
-from sectrust_node.swarm.summary import summarise
+from sectrust_node.results.summary import summarise
+from sectrust_node.scenario.catalogue import load_scenario, vary
 from sectrust_node.trust.engine import TrustEngine
 from sectrust_node.trust.values import Opinion, Report
 from sectrust_node.wire.reports import encode_report

@@ -9,8 +9,8 @@ from sectrust_node.lab.experiments.bench import Bench
 from sectrust_node.lab.simulator import Simulation
 from sectrust_node.lab.stats import estimate
 from sectrust_node.lab.table import Table
-from sectrust_node.swarm.scenario import Scenario, parse_scenario
-from sectrust_node.swarm.summary import summarise
+from sectrust_node.results.summary import summarise
+from sectrust_node.scenario.schema import Scenario, parse_scenario
 from sectrust_node.trust.models import MODELS
 
 UNTUNED_SEEDS = 1000  # the hardened model's constants were chosen on seeds below 100

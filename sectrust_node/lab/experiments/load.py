@@ -7,8 +7,8 @@ from sectrust_node.lab.experiments.bench import Bench
 from sectrust_node.lab.simulator import Simulation
 from sectrust_node.lab.stats import estimate
 from sectrust_node.lab.table import Table
-from sectrust_node.swarm.scenario import parse_scenario
-from sectrust_node.swarm.summary import summarise
+from sectrust_node.results.summary import summarise
+from sectrust_node.scenario.schema import parse_scenario
 
 POLICIES = (0, 0), (0.05, 0), (0.2, 0), (0.5, 0), (0.9, 0), (0, 0.1), (0.2, 0.1)  # spread, explore
 

@@ -18,7 +18,7 @@ from sectrust_node.lab.experiments.thesis_setting import (
 from sectrust_node.lab.simulator import Simulation
 from sectrust_node.lab.stats import estimate
 from sectrust_node.lab.table import Cell, Table
-from sectrust_node.swarm.summary import summarise
+from sectrust_node.results.summary import summarise
 
 # Table 4.2: mean and standard deviation over 30 runs.
 PUBLISHED = {

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from sectrust_node.common.options import split_spec
 from sectrust_node.lab.experiments.bench import Bench
 from sectrust_node.lab.simulator import Peer, Simulation
-from sectrust_node.swarm.scenario import Scenario, parse_scenario
+from sectrust_node.scenario.schema import Scenario, parse_scenario
 
 T = TypeVar("T")
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from itertools import count
 
 from sectrust_node.common.options import InputError
-from sectrust_node.swarm.deploy.timetable import format_events
-from sectrust_node.swarm.scenario import Group, Scenario
+from sectrust_node.scenario.schema import Group, Scenario
+from sectrust_node.scenario.timetable import format_events
 
 PEER_PORT = 7700
 OBSERVER_PORT = 8700

@@ -14,7 +14,7 @@ from packaging.utils import canonicalize_name
 
 from sectrust_node.cli import main
 from sectrust_node.cli.member import command as member
-from sectrust_node.swarm.catalogue import shipped_scenarios
+from sectrust_node.scenario.catalogue import shipped_scenarios
 from tests.containers.docker import AWKWARD
 from tests.support import ROOT, sectrust
 

@@ -1,0 +1,1 @@
+"""What a run gave: samples, totals, the summary and saved reports."""

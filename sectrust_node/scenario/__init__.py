@@ -1,0 +1,1 @@
+"""What a run is: the schema, the shipped scenarios and their events."""

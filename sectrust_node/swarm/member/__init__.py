@@ -1,0 +1,1 @@
+"""One peer of a swarm, in a process or a container."""

@@ -1,0 +1,158 @@
+"""What runs inside a container: one peer that keeps its own pace and its own timetable."""
+
+import asyncio
+import gc
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Coroutine, Sequence
+from contextlib import AsyncExitStack, suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from sectrust_node.adversary.behaviour import overrides
+from sectrust_node.adversary.registry import make_behaviour
+from sectrust_node.common.options import InputError
+from sectrust_node.peer.node import Node, runtime_of
+from sectrust_node.scenario.timetable import Spell
+from sectrust_node.swarm.member.host import Host
+from sectrust_node.swarm.member.loop import Membership, gather, meet, play
+
+_STOP_S = 1.5  # after SIGTERM; a name lookup cannot be cancelled, and may take longer
+_MEETING_PATIENCE_S = 30.0  # without meeting anyone new
+_LONELY_PATIENCE_S = 600.0  # without meeting anyone at all: hundreds take minutes to start
+_LONGEST_LINGER_S = 300.0
+
+_stopping = threading.Event()
+
+
+@dataclass(frozen=True)
+class Container:
+    membership: Membership
+    behaviour_options: dict[str, Any]
+    node_options: dict[str, Any]
+    spells: Sequence[Spell]
+    meet: int  # peers to know before the clock starts
+    meeting_places: Sequence[str] = ()  # HOST:PORT to listen on if free, as others join there
+    secret: str | None = field(default=None, repr=False)
+    key_seed: bytes = field(default_factory=lambda: os.urandom(32), repr=False)
+
+    def run(self) -> None:
+        """Return at the end of the timetable, or on SIGTERM or SIGINT."""
+        gc.freeze()  # the libraries' objects are never garbage, so spare the collector them
+        _on_stop(lambda: None)
+        with suppress(asyncio.CancelledError):
+            if self.spells:
+                _run(self._await_swarm() if self.spells[0].start else gather(self.membership))
+            round: float = 0
+            for spell in self.spells:
+                _run(asyncio.sleep(self._seconds(spell.start - round)))
+                if spell.ending == "crash":
+                    self._play_in_child(spell)
+                else:
+                    _run(self._play(spell))
+                round = spell.end
+
+    def _seconds(self, rounds: float) -> float:
+        return rounds / self.membership.badge.deals_per_s
+
+    async def _await_swarm(self) -> None:
+        """Start my clock with the others', as a peer with no address whom nobody learns of."""
+        async with Node(listen=None, join=self.node_options["join"]) as node:
+            await meet(node, self.meet, _LONELY_PATIENCE_S, _MEETING_PATIENCE_S)
+
+    def _play_in_child(self, spell: Spell) -> None:
+        """A real SIGKILL needs a process to spare, so that the container can join again."""
+        import multiprocessing
+
+        def play_until_killed() -> None:
+            try:
+                with suppress(asyncio.CancelledError):
+                    _run(self._play(spell))
+            except InputError as error:
+                sys.exit(f"sectrust: {error}")
+
+        child = multiprocessing.get_context("fork").Process(target=play_until_killed)
+        child.start()
+        _on_stop(child.terminate)
+        child.join()
+        if child.exitcode != -signal.SIGKILL:
+            sys.exit(child.exitcode)
+
+    async def _play(self, spell: Spell) -> None:
+        async with AsyncExitStack() as stack:
+            host = await self._start(stack)
+            _say(f"peer {host.node.id} joins at round {spell.start}, on {host.node.url}")
+            if not spell.start:
+                await meet(host.node, self.meet, _LONELY_PATIENCE_S, _MEETING_PATIENCE_S)
+            length_s = self._seconds(spell.end - spell.start)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(length_s):
+                    await play(host, replace(self.membership, first_round=spell.start))
+            _say(f"{spell.ending} after {host.round - spell.start} transactions")
+            if spell.ending == "crash":
+                os.kill(os.getpid(), signal.SIGKILL)
+            if spell.ending == "finish":
+                quiet_s = min(max(self._seconds(3), 2.0), 30.0)
+                await _linger(host, quiet_s, min(length_s, _LONGEST_LINGER_S))
+
+    async def _start(self, stack: AsyncExitStack) -> Host:
+        behaviour = make_behaviour(self.membership.badge.behaviour, self.behaviour_options)
+
+        async def start(listen: str) -> Host:
+            options = self.node_options | {"listen": listen}
+            return await stack.enter_async_context(
+                Host(behaviour, options, self.secret, self.key_seed)
+            )
+
+        if not overrides(behaviour, "forgery"):  # nobody could join through a forger
+            for place in self.meeting_places:
+                with suppress(InputError):  # taken; any other mistake is raised again below
+                    return await start(place)
+        return await start(self.node_options["listen"])
+
+
+async def _linger(host: Host, quiet_s: float, longest_s: float) -> None:
+    """Containers start minutes apart. Serve the later ones, or they would end by blaming me."""
+    deadline, seen = time.monotonic() + longest_s, None
+    while (left_s := deadline - time.monotonic()) > 0:
+        served = runtime_of(host.node).counters.served
+        before, seen = seen, served["ask"] + served["transact"]
+        if seen == before:
+            return
+        await asyncio.sleep(min(quiet_s, left_s))
+
+
+def _run(work: Coroutine[Any, Any, None]) -> None:
+    """A signal cancels the work, as does one that came before it began."""
+
+    async def cancellable() -> None:
+        loop, task = asyncio.get_running_loop(), asyncio.current_task()
+        assert task
+        _on_stop(lambda: loop.is_closed() or loop.call_soon_threadsafe(task.cancel))
+        await work
+
+    asyncio.run(cancellable())
+
+
+def _on_stop(stop: Callable[[], object]) -> None:
+    """The handler never raises: an exception could land in the middle of building a loop."""
+
+    def handle(*_: object) -> None:
+        _stopping.set()
+        for number in signal.SIGTERM, signal.SIGINT:
+            signal.signal(number, signal.SIG_IGN)
+        signal.signal(signal.SIGALRM, lambda *_: os._exit(0))
+        signal.setitimer(signal.ITIMER_REAL, _STOP_S)
+        stop()
+
+    for number in signal.SIGTERM, signal.SIGINT:
+        signal.signal(number, handle)
+    if _stopping.is_set():
+        stop()
+
+
+def _say(news: str) -> None:
+    print(news, file=sys.stderr, flush=True)

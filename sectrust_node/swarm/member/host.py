@@ -1,0 +1,249 @@
+"""Runs a behaviour on real Nodes, through the hooks that any application has."""
+
+import asyncio
+import hashlib
+import os
+import time
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import AsyncExitStack
+from typing import Any, Self
+
+from sectrust_node.adversary.behaviour import Behaviour, Honest, Service, overrides
+from sectrust_node.adversary.cabal import TAG_BYTES, Cabal, cabal_tag, marks_ally
+from sectrust_node.peer import workload
+from sectrust_node.peer.deal import DealError
+from sectrust_node.peer.node import Node, runtime_of
+from sectrust_node.peer.server.hooks import Busy
+from sectrust_node.results.samples import Result, Turn, view_of
+from sectrust_node.swarm.member.forgery import forging
+from sectrust_node.trust.choice import NoChoiceError
+from sectrust_node.trust.engine import model_of
+from sectrust_node.trust.values import Report, trusted_report
+from sectrust_node.wire.identity import Identity
+
+
+class Host:
+    """One process's peer, trading the built-in workload. An async context manager.
+
+    `secret` is the one that attackers share. `key_seed` gives a restarted process its old keys.
+    """
+
+    def __init__(
+        self,
+        behaviour: Behaviour,
+        node_options: Mapping[str, Any],
+        secret: str | None = None,
+        key_seed: bytes | None = None,
+    ) -> None:
+        self.behaviour = self._scripted = behaviour
+        self.victim_groups: Mapping[str, str] = {}
+        self._options = dict(node_options)
+        self._secret = secret if behaviour.malicious else None
+        self._key_seed = key_seed
+        if self._secret is not None:
+            behaviour.cabal = _TaggedCabal(self, self._secret, behaviour.ring_name())
+        self.node = self._new_node(self._options.pop("identity", None) or self._key(0))
+        self._options.pop("engine", None)  # it is named after that first key
+        self._siblings: list[Node] = []
+        self._stack, self._node_stack = AsyncExitStack(), AsyncExitStack()
+        self._busy = asyncio.Lock()  # a turn and a change of key exclude each other
+        self._washing: asyncio.Task[None] | None = None
+        self._spying_on: set[str] = set()
+
+    async def __aenter__(self) -> Self:
+        async with AsyncExitStack() as stack:
+            await stack.enter_async_context(self._node_stack)
+            await self._start(self.node, self._node_stack)
+            for number in range(1, self._scripted.identity_count()):
+                sibling = self._new_node(self._key(number), **self._beside(port=0))
+                await self._start(sibling, stack)
+                self._siblings.append(sibling)
+            self._stack = stack.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        if self._washing:
+            self._washing.cancel()
+            await asyncio.wait([self._washing])
+        await self._stack.aclose()
+
+    @property
+    def ids(self) -> tuple[str, ...]:
+        return (self.node.id, *(sibling.id for sibling in self._siblings))
+
+    @property
+    def round(self) -> int:
+        return self._scripted.round
+
+    @round.setter
+    def round(self, round: int) -> None:
+        self._scripted.round = round
+
+    @property
+    def active(self) -> bool:
+        return self.behaviour is self._scripted
+
+    def switch(self, active: bool) -> None:
+        """Act as scripted, or honestly. An attacker starts its books afresh: they hold its lies."""
+        if active != self.active:
+            self.behaviour = self._scripted if active else Honest()
+            if self._scripted.malicious:
+                for partner in list(model_of(self.node.engine).partners):
+                    self.node.engine.forget(partner)
+
+    def refusals(self) -> Counter[str]:
+        counters = runtime_of(self.node).counters
+        return counters.requests_refused + counters.replies_refused
+
+    # Asking
+
+    async def take_turn(self, candidate_count: int = 5) -> Turn:
+        """Start one transaction, and check its reply."""
+        async with self._busy:
+            node, runtime, behaviour = self.node, runtime_of(self.node), self.behaviour
+            for ally in behaviour.fake_deals():
+                node.engine.record(ally, 1.0)
+            drawn = node.candidates(candidate_count + len(self._siblings))
+            candidates = [peer for peer in drawn if peer not in self.ids][:candidate_count]
+            started_at, requests = time.monotonic(), 0
+            ranking = [(candidate, 0.0) for candidate in candidates]
+            provider = candidates[0] if candidates else None
+            if candidates and behaviour.picks == "trust":
+                requests = await node.consult(candidates)
+                try:
+                    provider, ranking = runtime.dealer.decide(candidates)
+                except NoChoiceError:
+                    provider, ranking = None, node.engine.rank(candidates)
+            latency_s = time.monotonic() - started_at
+            view = view_of(node.engine, ranking, candidates[:1])
+            sent = runtime.counters.sent["transact"]
+            result = await self._transact(provider) if provider else "none"
+            requests += runtime.counters.sent["transact"] - sent
+            self.round += 1
+            return Turn(self.round - 1, view, provider, result, requests, latency_s)
+
+    async def _transact(self, provider: str) -> Result:
+        counters = runtime_of(self.node).counters
+        request, blamed = workload.make_request(self.behaviour.rng), counters.blamed
+        try:
+            good = workload.check(request, await self.node.send(provider, request))
+        except DealError:
+            return "blamed" if counters.blamed > blamed else "none"
+        self.node.engine.record(provider, self.behaviour.judge(provider, float(good)))
+        return "good" if good else "bad"
+
+    # Answering
+
+    def _serve(self, asker: str, request: bytes) -> bytes:
+        service = self.behaviour.serve(asker)
+        if self.behaviour.wants_new_key() and not self._washing:
+            self._washing = asyncio.create_task(self._take_new_key())
+        if service is Service.REFUSED:
+            raise Busy
+        block = workload.serve(asker, request)
+        return block if service is Service.GOOD else self.behaviour.rng.randbytes(len(block))
+
+    def _advise(self, asker: str, report: Report) -> Report | None:
+        if report.issuer != self.node.id:  # a sibling speaks from the first identity's books
+            limit = runtime_of(self.node).context.limits.max_report_opinions
+            report = self.node.engine.report(limit=limit)
+        return self.behaviour.advise(report)
+
+    async def _serve_slowly(self, asker: str, request: bytes) -> bytes:
+        await asyncio.sleep(self.behaviour.delay_s())
+        return self._serve(asker, request)
+
+    async def _advise_slowly(self, asker: str, report: Report) -> Report | None:
+        behaviour = self.behaviour
+        await asyncio.sleep(behaviour.delay_s())
+        advice = self._advise(asker, report)
+        if advice and overrides(behaviour, "tailor") and not behaviour.cabal.is_ally(asker):
+            return behaviour.tailor(advice, await self._spy_on(asker))
+        return advice
+
+    async def _spy_on(self, asker: str) -> Report:
+        report = None
+        if asker not in self._spying_on:  # or two rival mirrors would ask each other for ever
+            self._spying_on.add(asker)
+            try:
+                report = await self.node.ask(asker)
+            finally:
+                self._spying_on.discard(asker)
+        return report or trusted_report(asker, {}, {})
+
+    # Keys and Nodes
+
+    def _key(self, number: int) -> Identity:
+        if self._key_seed is None:
+            return Identity.generate(self._options.get("work_bits", 0))
+        return Identity(hashlib.sha256(b"%b/%d" % (self._key_seed, number)).digest())
+
+    def _new_node(self, identity: Identity, **changes: Any) -> Node:
+        behaviour = self._scripted
+        slow = overrides(behaviour, "delay_s", "tailor")
+        tag = os.urandom(TAG_BYTES)
+        if self._secret is not None:
+            tag = cabal_tag(self._secret, identity.id, behaviour.ring_name())
+        return Node(
+            identity=identity,
+            handler=self._serve_slowly if slow else self._serve,
+            reporter=self._advise_slowly if slow else self._advise,
+            tag=tag,
+            **self._options | changes,
+        )
+
+    def _beside(self, port: int | None = None) -> dict[str, Any]:
+        """Options for a Node on the running one's port, or on another."""
+        listen = runtime_of(self.node).listen
+        if not listen:
+            return {}
+        host = f"[{listen[0]}]" if ":" in listen[0] else listen[0]
+        if port is None:
+            return {"listen": f"{host}:{listen[1]}"}
+        join = [*self._options.get("join", ()), self.node.url]
+        return {"listen": f"{host}:{port}", "advertise": None, "join": join}
+
+    async def _start(self, node: Node, stack: AsyncExitStack) -> None:
+        if overrides(self._scripted, "forgery"):
+            await stack.enter_async_context(forging(node, lambda: self.behaviour.forgery()))
+        else:
+            await stack.enter_async_context(node)
+
+    async def _take_new_key(self) -> None:
+        """Come back at the same address as a stranger, remembering everything."""
+        identity = await asyncio.to_thread(Identity.generate, self._options.get("work_bits", 0))
+        async with self._busy:
+            old, new = self.node, self._new_node(identity, **self._beside())
+            before, after = model_of(old.engine), model_of(new.engine)
+            after.partners, after.advisers = before.partners, before.advisers
+            after.hearsay, after.memory = before.hearsay, before.memory
+            runtime_of(new).import_book(runtime_of(old).export_book())
+            await self._node_stack.aclose()
+            await self._start(new, self._node_stack)
+            self.node, self._washing = new, None
+
+
+class _TaggedCabal(Cabal):
+    """Recognises allies by the tags in their address records."""
+
+    def __init__(self, host: Host, secret: str, ring: str) -> None:
+        self._host, self._secret, self._ring = host, secret, ring
+
+    def own_ids(self) -> Sequence[str]:
+        return self._host.ids
+
+    def is_ally(self, peer: str) -> bool:
+        contact = runtime_of(self._host.node).book.get(peer)
+        tagged = contact is not None and marks_ally(self._secret, peer, contact.record.tag)
+        return tagged or peer in self._host.ids
+
+    def ring(self) -> Sequence[str]:
+        return [
+            contact.id
+            for contact in runtime_of(self._host.node).book.unverified()
+            if contact.record.tag == cabal_tag(self._secret, contact.id, self._ring)
+        ]
+
+    def _group_of(self, peer: str) -> str | None:
+        return self._host.victim_groups.get(peer)

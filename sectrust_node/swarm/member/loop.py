@@ -1,0 +1,182 @@
+"""One peer of a swarm: it plays its rounds and tells the observer how they went."""
+
+import asyncio
+import logging
+import secrets
+import time
+from collections import Counter, deque
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import aiohttp
+
+from sectrust_node.peer.node import Node, runtime_of
+from sectrust_node.results.samples import Turn, View, full_view
+from sectrust_node.swarm import checkin
+from sectrust_node.swarm.checkin import Badge, Call, CheckIn, Orders
+from sectrust_node.swarm.member.host import Host
+
+log = logging.getLogger(__name__)
+
+MAX_EXPLAINED_WITNESSES = 300
+_MEETING_PATIENCE_S = 10.0  # without meeting anyone new
+_CALL_TIMEOUT_S = 5.0  # beyond the time that the observer may hold a call
+_RETRY_S = 1.0
+_GATHERING_TRIES = 3
+_FAILURES = aiohttp.ClientError, OSError, ValueError
+
+
+@dataclass(frozen=True)
+class Membership:
+    badge: Badge
+    observer_url: str
+    token: str = field(repr=False)
+    candidates: int = 5
+    conducted: bool = False  # whether it waits for the observer to grant each round
+    meet_first: int = 1  # peers to know before the first round
+    first_round: int = 0
+
+
+async def _post(
+    session: aiohttp.ClientSession, membership: Membership, path: str, call: Call, wait_s: float
+) -> Orders:
+    """Raises one of _FAILURES."""
+    token, body = membership.token, call.model_dump_json().encode()
+    mac = checkin.mac(token, body)
+    async with (
+        asyncio.timeout(wait_s + _CALL_TIMEOUT_S),
+        session.post(
+            membership.observer_url + path,
+            data=body,
+            headers={checkin.MAC_HEADER: mac},
+            allow_redirects=False,
+        ) as response,
+    ):
+        length = response.content_length
+        if response.status != 200 or length is None or length > checkin.MAX_BODY_BYTES:
+            raise ValueError(f"HTTP status {response.status}")
+        reply = await response.read()
+    if not checkin.is_authentic(response.headers.get(checkin.MAC_HEADER, ""), token, reply, mac):
+        raise ValueError("the reply is not from this swarm's observer")
+    return Orders.model_validate_json(reply)
+
+
+class _Line:
+    """The calls to the observer, and what waits to be said in the next."""
+
+    def __init__(self, host: Host, membership: Membership, session: aiohttp.ClientSession) -> None:
+        self._host, self._membership, self._session = host, membership, session
+        self.turns: deque[Turn] = deque(maxlen=checkin.MAX_TURNS)
+        self.ready = False
+        self.rounds = 0
+        self._explanations: dict[str, dict[str, Any]] = {}
+        self._view: View | None = None
+        self._refusals_told: Counter[str] = Counter()
+        self._lost = False
+
+    async def call(self, wait_s: float) -> bool:
+        """Check in and obey. Returns whether the observer answered."""
+        host, refusals = self._host, self._host.refusals()
+        message = CheckIn.model_construct(
+            nonce=secrets.token_hex(8),
+            badge=self._membership.badge,
+            ids=host.ids,
+            url=host.node.url,
+            ready=self.ready,
+            round=host.round,
+            quality=host.behaviour.quality(),
+            active=host.active,
+            wait_s=wait_s,
+            turns=list(self.turns),
+            refusals=refusals - self._refusals_told,
+            explanations=self._explanations,
+            view=self._view,
+        )
+        try:
+            orders = await _post(self._session, self._membership, checkin.PATH, message, wait_s)
+        except _FAILURES as error:
+            if not self._lost:
+                url, cause = self._membership.observer_url, str(error) or "no answer in time"
+                log.warning("no observer at %s (%.200r); trading goes on", url, cause)
+            self._lost = True
+            if isinstance(error, aiohttp.ClientConnectorError):
+                return False  # never sent, so keep it; otherwise it may have been counted
+            orders = None
+        self.turns.clear()
+        self._refusals_told, self._explanations, self._view = refusals, {}, None
+        if orders:
+            self._lost = False
+            self._obey(orders)
+        return orders is not None
+
+    def _obey(self, orders: Orders) -> None:
+        host, engine = self._host, self._host.node.engine
+        self.rounds = orders.rounds or 0
+        host.switch(orders.active)
+        host.victim_groups = orders.victims
+        for subject in orders.explain:
+            explanation = self._explanations[subject] = engine.explain(subject).to_dict()
+            del explanation["witnesses"][MAX_EXPLAINED_WITNESSES:]
+        if orders.send_view:
+            self._view = full_view(engine, runtime_of(host.node).book.usable())
+
+
+async def gather(membership: Membership) -> None:
+    """Wait until the observer has seen the others arrive, or seems not to be there."""
+    path, failures = checkin.ARRIVAL_PATH, 0
+    async with aiohttp.ClientSession(auto_decompress=False) as session:
+        while failures < _GATHERING_TRIES:
+            await asyncio.sleep(failures * _RETRY_S)
+            call = Call(nonce=secrets.token_hex(8), badge=membership.badge)
+            try:
+                if not (await _post(session, membership, path, call, checkin.MAX_WAIT_S)).wait:
+                    return
+                failures = 0
+            except _FAILURES:
+                failures += 1
+
+
+async def play(host: Host, membership: Membership) -> None:
+    """Trade until cancelled."""
+    host.round = membership.first_round
+    async with aiohttp.ClientSession(auto_decompress=False) as session:
+        line = _Line(host, membership, session)
+        await line.call(0)
+        await meet(host.node, membership.meet_first, _MEETING_PATIENCE_S, _MEETING_PATIENCE_S)
+        line.ready = True
+        interval_s = 1 / membership.badge.deals_per_s
+        due_at = time.monotonic() + host.behaviour.rng.random() * interval_s  # not all at once
+        while True:
+            if membership.conducted:
+                await _await_grant(line, host)
+            else:
+                await _await_time(line, due_at)
+                due_at = max(due_at + interval_s, time.monotonic())
+            line.turns.append(await host.take_turn(membership.candidates))
+            if membership.badge.malicious:
+                line.turns.clear()
+
+
+async def meet(node: Node, count: int, first_s: float, next_s: float) -> None:
+    """Wait to know `count` peers: `first_s` at most for the first, and `next_s` for each other."""
+    with suppress(TimeoutError):
+        while (known := len(runtime_of(node).book)) < count:
+            await asyncio.wait_for(node.wait_for_peers(known + 1), next_s if known else first_s)
+
+
+async def _await_grant(line: _Line, host: Host) -> None:
+    while True:
+        if not await line.call(checkin.MAX_WAIT_S):
+            await asyncio.sleep(_RETRY_S)
+        elif line.rounds > host.round:
+            return
+
+
+async def _await_time(line: _Line, due_at: float) -> None:
+    while True:
+        left_s = min(checkin.MAX_WAIT_S, max(0.0, due_at - time.monotonic()))
+        if not await line.call(left_s):
+            await asyncio.sleep(min(_RETRY_S, due_at - time.monotonic()))
+        if time.monotonic() >= due_at - 0.01:  # timers may fire a little early
+            return

@@ -1,0 +1,1 @@
+"""Collects a live swarm's results, and serves its dashboard."""

@@ -1,0 +1,114 @@
+"""Behaviours on real sockets, as an honest peer meets them."""
+
+import asyncio
+from contextlib import AsyncExitStack
+
+import pytest
+
+from sectrust_node.adversary import behaviour
+from sectrust_node.adversary.registry import make_behaviour
+from sectrust_node.common.options import split_spec
+from sectrust_node.lab.simulator import REPORT_OPINIONS
+from sectrust_node.peer.limits import Limits
+from sectrust_node.peer.node import runtime_of
+from sectrust_node.swarm.member.host import Host
+from tests.support import until
+
+
+@pytest.fixture
+async def start():
+    """Starts hosts, and returns each once it and the earlier ones know each other."""
+    hosts = []
+
+    async def start(spec, **options):
+        options["join"] = [host.node.url for host in hosts]
+        host = Host(make_behaviour(*split_spec(spec)), options, "secret")
+        hosts.append(await stack.enter_async_context(host))
+        others = sum(len(host.ids) for host in hosts) - 1
+        async with asyncio.timeout(60):
+            for each in hosts:
+                await each.node.wait_for_peers(others)
+        return host
+
+    async with AsyncExitStack() as stack:
+        yield start
+
+
+@pytest.mark.parametrize(
+    ("spec", "result"),
+    [("honest", "good"), ("front", "good"), ("liar", "bad"), ("free-rider", "none")],
+)
+async def test_what_an_honest_peer_gets(start, spec, result):
+    me, other = await start("honest"), await start(spec)
+    turn = await me.take_turn()
+    assert (turn.provider, turn.result, turn.requests) == (other.node.id, result, 2)
+
+
+async def test_attackers_know_each_other_and_honest_peers_know_nobody(start):
+    me, liar, colluder = await start("honest"), await start("liar"), await start("colluder")
+    partner = await start("colluder")
+    assert [liar.behaviour.cabal.is_ally(h.node.id) for h in (me, colluder)] == [False, True]
+    assert not me.behaviour.cabal.is_ally(liar.node.id)
+    assert colluder.behaviour.cabal.ring() == [partner.node.id]
+    assert len({len(peer.tag) for peer in liar.node.peers()}) == 1
+
+
+async def test_a_liar_slanders_until_it_is_switched_off(start):
+    me, liar = await start("honest"), await start("liar")
+    for active, said, result in (True, 0, "bad"), (False, 1, "good"):
+        liar.switch(active)
+        await liar.take_turn()
+        assert (await me.node.ask(liar.node.id)).opinions[me.node.id].satisfaction == said
+        assert (await me.take_turn()).result == result
+
+
+async def test_a_mirror_echoes_whoever_asks(start):
+    me, mirror = await start("honest"), await start("mirror")
+    me.node.engine.record("bob", 0.37)
+    assert (await me.node.ask(mirror.node.id)).opinions["bob"].satisfaction == 0.37
+
+
+async def test_a_whitewasher_returns_as_a_stranger_at_the_same_address(start):
+    me, washer = await start("honest"), await start("whitewasher")
+    old_id, url = washer.node.id, washer.node.url
+    assert (await me.take_turn()).result == "bad"
+    await until(lambda: washer.node.id != old_id)
+    await until(lambda: [peer.id for peer in me.node.peers()] == [washer.node.id])
+    assert washer.node.url == url
+
+
+async def test_a_sybil_answers_under_every_identity_with_one_voice(start):
+    me, sybil = await start("honest"), await start("sybil:identities=3")
+    await sybil.take_turn()
+    assert {peer.id for peer in me.node.peers()} == set(sybil.ids)
+    for identity in sybil.ids:
+        opinions = (await me.node.ask(identity)).opinions
+        assert [opinions[other].satisfaction for other in sybil.ids] == [1, 1, 1]
+
+
+async def test_a_staller_never_answers(start):
+    me = await start("honest", limits={"ask_timeout_s": 0.5})
+    staller = await start("staller")
+    assert await me.node.ask(staller.node.id) is None
+    assert runtime_of(me.node).counters.silences
+
+
+@pytest.mark.parametrize(
+    ("kind", "refusal"),
+    [
+        ("altered", "bad-signature"),
+        ("replayed", "wrong-request"),
+        ("misattributed", "wrong-signer"),
+    ],
+)
+async def test_each_forgery_is_refused_for_its_own_reason(start, kind, refusal):
+    me, forger = await start("honest"), await start(f"forger:kind={kind}")
+    assert [await me.node.ask(forger.node.id) for _ in range(2)] == [None, None]
+    assert me.refusals()[refusal] >= 1
+
+
+def test_the_simulator_assumes_the_real_limits():
+    limits = Limits()
+    assert limits.transact_timeout_s == behaviour.PATIENCE_S
+    assert limits.ask_timeout_s == behaviour.REPORT_PATIENCE_S
+    assert limits.max_report_opinions == REPORT_OPINIONS
