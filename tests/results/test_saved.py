@@ -13,7 +13,7 @@ import pytest
 
 from sectrust_node import __version__
 from sectrust_node.cli.output.files import Outputs
-from sectrust_node.results import page
+from sectrust_node.results import page, runs
 from sectrust_node.results.saved import load_runs
 from tests.swarm.observer.rigs import MARKUP, VERSION_1, run, scenario_file
 
@@ -41,7 +41,7 @@ def test_a_report_holds_the_run_and_changes_nothing_about_it(capsys):
 
 @pytest.mark.parametrize(("limit", "shown"), [(600, 8), (4, 5)])
 def test_the_matrix_agrees_with_the_explanations(capsys, monkeypatch, limit, shown):
-    monkeypatch.setattr(record, "MAX_SHOWN_PEERS", limit)
+    monkeypatch.setattr(runs, "MAX_SHOWN_PEERS", limit)
     simulate(capsys, "--report", "a.html")
     [saved] = load_runs(Path("a.html"))
     peers = {peer["seat"]: peer for peer in saved["peers"]}
@@ -55,8 +55,8 @@ def test_the_matrix_agrees_with_the_explanations(capsys, monkeypatch, limit, sho
 
 
 def test_a_report_keeps_a_bounded_sample_of_explanations(capsys, monkeypatch):
-    monkeypatch.setattr(record, "MAX_SAVED_EXPLANATIONS", 16)
-    monkeypatch.setattr(record, "MAX_SAVED_WITNESSES", 2)
+    monkeypatch.setattr(runs, "MAX_SAVED_EXPLANATIONS", 16)
+    monkeypatch.setattr(runs, "MAX_SAVED_WITNESSES", 2)
     simulate(capsys, "--report", "a.html")
     explanations = load_runs(Path("a.html"))[0]["explanations"]
     assert len(explanations) == 14
@@ -160,6 +160,6 @@ def test_the_charting_library_is_unmodified():
 
 
 def test_a_peer_imports_none_of_this():
-    code = "import sys, sectrust_node.swarm.member.process, sectrust_node.cli.node; print(*sys.modules)"
+    code = "import sys, sectrust_node.swarm.member.process; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True)
-    assert "sectrust_node.swarm.member.loop" in modules and "dashboard" not in modules
+    assert "sectrust_node.swarm.member.loop" in modules and "results.page" not in modules

@@ -13,6 +13,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from yarl import URL
 
 from sectrust_node import Opinion, Report
+from sectrust_node.sidecar import bodies
 from sectrust_node.sidecar.api import MAX_BODY_BYTES, Api
 from sectrust_node.sidecar.guard import ApiError, Guard
 from sectrust_node.trust.snapshot import changes_of
@@ -117,7 +118,7 @@ def test_the_file_has_the_fields_and_bounds_that_the_server_checks(name):
             if key not in ("title", "description")
         }
 
-    served = getattr(api_bodies, name).model_json_schema()
+    served = getattr(bodies, name).model_json_schema()
     assert rules(served) == rules(resolved(SPEC["components"]["schemas"][name]))
 
 

@@ -87,7 +87,7 @@ async def test_requests(vector, monkeypatch):
         "sectrust_node.peer.server.responder.now", lambda: 1e9
     )  # no allowance grows back
     monkeypatch.setattr(replay_guard.Tokens, "current", lambda self, now: self._token)
-    monkeypatch.setattr(tokens, "_draw", lambda: bytes.fromhex(VECTORS["token"]))
+    monkeypatch.setattr(replay_guard, "_draw", lambda: bytes.fromhex(VECTORS["token"]))
     async with Rig() as rig:
         bob = await rig.connect(
             await rig.node(identity=BOB, handler=handler, limits=limits, **given)

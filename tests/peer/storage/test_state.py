@@ -23,7 +23,7 @@ VERSION_1 = Path(__file__).with_name("state-v1")
 
 @pytest.fixture(autouse=True)
 def quick_saves(monkeypatch):
-    monkeypatch.setattr(state, "PAUSE_S", 0.01)
+    monkeypatch.setattr(saver, "PAUSE_S", 0.01)
 
 
 @pytest.fixture

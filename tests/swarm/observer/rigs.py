@@ -4,13 +4,12 @@ import json
 import re
 import subprocess
 from contextlib import contextmanager
-from pathlib import Path
 
 from sectrust_node.cli import main
 from sectrust_node.swarm.checkin import Badge, CheckIn
-from tests.support import SECTRUST
+from tests.support import ROOT, SECTRUST
 
-VERSION_1 = Path(__file__).with_name("report-v1.html")
+VERSION_1 = ROOT / "tests/results/report-v1.html"
 MARKUP = "</script><img src=x onerror=alert(1)>$data"
 
 

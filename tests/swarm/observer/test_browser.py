@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from sectrust_node.results import runs
 from sectrust_node.results.page import report_page
 from sectrust_node.results.saved import load_runs
 from tests.swarm.observer.rigs import MARKUP, VERSION_1, run, scenario_file, started
@@ -155,7 +156,7 @@ def test_starting_and_losing_the_observer(page):
 
 @pytest.mark.parametrize("width", [1366, 360])
 def test_a_saved_report_works_offline(page, tmp_path, capsys, monkeypatch, width):
-    monkeypatch.setattr(record, "MAX_SAVED_EXPLANATIONS", 8)  # enough for one honest peer
+    monkeypatch.setattr(runs, "MAX_SAVED_EXPLANATIONS", 8)  # enough for one honest peer
     report = tmp_path / "a.html"
     files = "--report", report, "--series", tmp_path / "a.csv"
     run(capsys, "simulate", scenario_file(tmp_path, MARKUP), *files)

@@ -9,6 +9,7 @@ from yarl import URL
 
 from sectrust_node import Opinion, Report, TrustEngine
 from sectrust_node.peer.server.listener import bind
+from sectrust_node.results import totals
 from sectrust_node.results.samples import Turn, View
 from sectrust_node.swarm.observer.guard import Guard
 from sectrust_node.swarm.observer.observer import Observer
@@ -134,7 +135,7 @@ async def test_a_peer_that_is_down_is_not_waited_for(site):
 
 async def test_the_observers_state_stops_growing(monkeypatch):
     """Under ever new keys, restarts, switches and classes of refusal."""
-    monkeypatch.setattr(tally, "MAX_IDS", 200)
+    monkeypatch.setattr(totals, "MAX_IDS", 200)
     clock, rng = Clock(), Random(1)
     observer = Observer(conducted=False, clock=clock)
     watch = Watch(observer, "trial")
