@@ -7,6 +7,7 @@ Every other module is private.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from sectrust_node.common.errors import SectrustError
 from sectrust_node.trust.choice import NoChoiceError
 from sectrust_node.trust.engine import TrustEngine
 from sectrust_node.trust.values import Explanation, Opinion, Report, Score, Witness
@@ -26,6 +27,7 @@ __all__ = [
     "Peer",
     "Report",
     "Score",
+    "SectrustError",
     "SignedReports",
     "TrustEngine",
     "Witness",

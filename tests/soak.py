@@ -17,7 +17,7 @@ from sectrust_node.results.summary import summarise
 from sectrust_node.results.totals import FULL_TRUST, UNSEEN
 from sectrust_node.scenario.catalogue import load_scenario, vary
 from sectrust_node.swarm.launcher import Launcher
-from sectrust_node.swarm.observer.guard import Guard
+from sectrust_node.swarm.observer.guard import DashboardGuard
 from sectrust_node.swarm.observer.observer import Observer
 from sectrust_node.swarm.observer.server import observer_app, serve
 from sectrust_node.swarm.observer.watch import Watch
@@ -75,19 +75,21 @@ async def sample(slots, duration_s):
 
 
 def standing(viewers, slots):
-    cells = [row[slot.member.seat.index] for row in viewers for slot in slots]
+    cells = [row[slot.member.record.index] for row in viewers for slot in slots]
     return mean(cell for cell in cells if cell != UNSEEN) / FULL_TRUST
 
 
 async def soak(peers, duration_s):
-    observer, token = Observer(conducted=True), secrets.token_hex(16)
+    observer, token = Observer(lock_step=True), secrets.token_hex(16)
     listener = socket.create_server(("127.0.0.1", 0))
     url = f"http://127.0.0.1:{listener.getsockname()[1]}"
     launcher = Launcher(scenario_of(peers), observer, url, token)
     honest = [slot for slot in launcher.slots if not slot.group.malicious]
     attackers = [slot for slot in launcher.slots if slot.group.malicious]
     troubled, spared = honest[::2], honest[1::2]
-    app = observer_app(Watch(observer, launcher.scenario), token, Guard(secrets.token_hex(16)))
+    app = observer_app(
+        Watch(observer, launcher.scenario), token, DashboardGuard(secrets.token_hex(16))
+    )
     async with serve(observer, app, listener), launcher:
         await launcher.start(launcher.slots)
         async with asyncio.TaskGroup() as tasks:
@@ -101,7 +103,7 @@ async def soak(peers, duration_s):
 
 
 def verdicts(launcher, samples, troubled, spared):
-    summary = summarise(launcher.observer.tally)
+    summary = summarise(launcher.observer.totals)
     for key in "transactions", "success_rate", "random_rate", "honest_blamed":
         print(f"{key}: {summary[key]:g}")
     (memory_then, descriptors_then), (memory, descriptors) = samples[-4], samples[-1]
@@ -111,7 +113,7 @@ def verdicts(launcher, samples, troubled, spared):
         "descriptors grew under 15% in that time": descriptors < 1.15 * descriptors_then,
     }
     for model in MODELS:
-        viewers = [slot.member.seat.trust_row for slot in spared if slot.group.model == model]
+        viewers = [slot.member.record.trust_row for slot in spared if slot.group.model == model]
         hit, calm = standing(viewers, troubled), standing(viewers, spared)
         claim = f"{model} trusts the troubled peers {hit:.2f} and the spared {calm:.2f}"
         checks[claim] = hit > 0.9 * calm

@@ -5,6 +5,8 @@ A line there may grow, but loses nothing once released. `python -m tests.test_in
 
 import enum
 import inspect
+import pkgutil
+from importlib import import_module
 from pathlib import Path
 
 import sectrust_node
@@ -35,7 +37,8 @@ def describe(name, thing):
     elif issubclass(thing, enum.Enum):
         yield f"{name}: {' '.join(thing.__members__)}"
     elif issubclass(thing, Exception):
-        yield f"{name}: a kind of {thing.__base__.__name__}"
+        built_in = next(base for base in thing.__mro__ if base.__module__ == "builtins")
+        yield f"{name}: a kind of {built_in.__name__}"
     else:
         yield call(name, thing)
         arguments = inspect.signature(thing).parameters
@@ -66,6 +69,20 @@ def interface():
 
 def test_the_public_interface_is_the_listed_one():
     assert list(interface()) == Path(__file__).with_name("interface.txt").read_text().splitlines()
+
+
+def test_every_error_of_the_package_has_the_one_base_class():
+    errors = {
+        thing
+        for module in pkgutil.walk_packages(sectrust_node.__path__, "sectrust_node.")
+        if not module.name.endswith(".plots")  # needs matplotlib
+        for thing in vars(import_module(module.name)).values()
+        if inspect.isclass(thing)
+        and issubclass(thing, Exception)
+        and thing.__module__ == module.name
+    }
+    assert sectrust_node.DealError in errors
+    assert [error for error in errors if not issubclass(error, sectrust_node.SectrustError)] == []
 
 
 if __name__ == "__main__":

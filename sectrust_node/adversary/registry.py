@@ -6,7 +6,7 @@ from importlib import import_module
 
 from sectrust_node.adversary import adaptive_attacks, liars, protocol_attacks
 from sectrust_node.adversary.behaviour import Behaviour, Honest
-from sectrust_node.common.options import InputError, unknown
+from sectrust_node.common.errors import InputError, unknown
 
 BEHAVIOURS: dict[str, type[Behaviour]] = {
     "honest": Honest,

@@ -7,8 +7,7 @@ from importlib import import_module
 import click
 
 from sectrust_node import __version__
-from sectrust_node.cli.common import printable
-from sectrust_node.common.options import InputError, unknown
+from sectrust_node.common.errors import InputError, printable, unknown
 
 COMMANDS = {
     "node": "Run one peer.",

@@ -7,7 +7,7 @@ from dataclasses import asdict
 import click
 
 from sectrust_node.cli.common import json_option, option
-from sectrust_node.common.options import unknown
+from sectrust_node.common.errors import unknown
 from sectrust_node.lab.bench import memory, network, scaling
 from sectrust_node.lab.bench.measure import Effort, Measure
 from sectrust_node.trust.models import find_model
@@ -37,7 +37,8 @@ def command(names: tuple[str, ...], model: str, quick: bool, as_json: bool) -> N
     for name in names or _BENCHMARKS:
         for measure in asyncio.run(_BENCHMARKS[name](Effort(model, quick))):
             click.echo(_describe(measure), err=as_json)
-            measures.append(asdict(measure) | {"ratio": measure.ratio, "met": measure.met})
+            row = asdict(measure) | {"ratio": measure.ratio, "met": measure.met}
+            measures.append({"floor" if key == "baseline" else key: row[key] for key in row})
     if as_json:
         click.echo(json.dumps({"model": model, "quick": quick, "measures": measures}))
 
@@ -45,7 +46,7 @@ def command(names: tuple[str, ...], model: str, quick: bool, as_json: bool) -> N
 def _describe(measure: Measure) -> str:
     bound = "at least" if measure.more_is_better else "at most"
     return (
-        f"{measure.name}\n  {measure.product:,.1f} against {measure.floor:,.1f} {measure.unit}: "
+        f"{measure.name}\n  {measure.product:,.1f} against {measure.baseline:,.1f} {measure.unit}: "
         f"{measure.ratio:.2f}x (target {bound} {measure.target:g}x: "
         f"{'met' if measure.met else 'MISSED'})"
     )

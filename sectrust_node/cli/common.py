@@ -16,8 +16,3 @@ def option(flag: str, *names: str, **settings: Any) -> Callable[[F], F]:
 
 
 json_option = option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-
-
-def printable(text: str) -> str:
-    """Text from users and peers, made harmless to a terminal and kept on one line."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

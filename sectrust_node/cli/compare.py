@@ -8,7 +8,7 @@ import click
 from sectrust_node.cli.common import json_option
 from sectrust_node.cli.output.files import report_option, save
 from sectrust_node.cli.output.tables import show_tables
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 from sectrust_node.lab.table import Cell, Table
 from sectrust_node.results.page import report_page
 from sectrust_node.results.saved import load_runs

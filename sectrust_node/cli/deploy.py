@@ -6,9 +6,9 @@ from pathlib import Path
 
 import click
 
-from sectrust_node.cli.common import json_option, option, printable
+from sectrust_node.cli.common import json_option, option
 from sectrust_node.cli.runs import SCENARIO_HELP, scenario_options
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError, printable
 from sectrust_node.scenario.schema import Scenario
 from sectrust_node.swarm.deploy.docker import compose, stack
 from sectrust_node.swarm.deploy.folder import write_folder

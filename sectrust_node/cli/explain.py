@@ -7,7 +7,8 @@ from urllib.parse import urlencode
 import click
 from rich.table import Column, Table
 
-from sectrust_node.cli.common import option, printable
+from sectrust_node.cli.common import option
+from sectrust_node.common.errors import printable
 from sectrust_node.sidecar.client import Client, client_options, console, table
 
 _TERMS = {

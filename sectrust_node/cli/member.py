@@ -13,11 +13,12 @@ import click
 
 from sectrust_node.adversary.registry import make_behaviour
 from sectrust_node.cli.common import option
-from sectrust_node.common.options import InputError, split_spec
+from sectrust_node.common.errors import InputError
+from sectrust_node.common.options import split_spec
 from sectrust_node.common.textfile import read_text
 from sectrust_node.peer.discovery.networks import parse_listen, parse_url
 from sectrust_node.scenario.timetable import parse_events, spells
-from sectrust_node.swarm.checkin import Badge
+from sectrust_node.swarm.checkin import Metadata
 from sectrust_node.swarm.member.container import Container
 from sectrust_node.swarm.member.loop import Membership
 from sectrust_node.trust.choice import Policy
@@ -93,7 +94,7 @@ def command(**given: Any) -> None:
         "ask": given["ask"],
         **vars(Policy.parse(given["policy"])),
     }
-    badge = Badge(
+    metadata = Metadata(
         member=f"{group}-{secrets.token_hex(6)}",  # replicas are given the very same settings
         group=group,
         behaviour=name,
@@ -108,7 +109,7 @@ def command(**given: Any) -> None:
     token = (given["token"] or "").strip() or _await_token(given["token_file"])
     if not token.isprintable():
         raise InputError("the members' token must be one line of text")
-    membership = Membership(badge, observer, token, given["candidates"])
+    membership = Membership(metadata, observer, token, given["candidates"])
 
     # Most meeting ports are empty at first, and hundreds of peers would each say so.
     logging.basicConfig(level=logging.WARNING, format="%(message)s")

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from sectrust_node.cli.common import option
-from sectrust_node.common.options import InputError, split_spec
+from sectrust_node.common.errors import InputError
+from sectrust_node.common.options import split_spec
 from sectrust_node.sidecar.config import read_config
 from sectrust_node.sidecar.logs import FORMATS, LEVELS, start_logging
 

@@ -11,14 +11,14 @@ from pathlib import Path
 import click
 from yarl import URL
 
-from sectrust_node.cli.common import option, printable
+from sectrust_node.cli.common import option
 from sectrust_node.cli.output.files import Outputs, output_options
 from sectrust_node.cli.watching import conclude, until_signal
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError, printable
 from sectrust_node.common.textfile import read_text
 from sectrust_node.peer.discovery.networks import parse_listen, url_for
 from sectrust_node.peer.server.listener import bind
-from sectrust_node.swarm.observer.guard import Guard
+from sectrust_node.swarm.observer.guard import DashboardGuard
 from sectrust_node.swarm.observer.observer import Observer
 from sectrust_node.swarm.observer.server import DEFAULT_PORT, observer_app, serve
 from sectrust_node.swarm.observer.watch import Watch
@@ -55,7 +55,9 @@ def command(
 ) -> None:
     """Keep the score of peers that run elsewhere, as in containers, and serve their dashboard."""
     host, port = parse_listen(listen, "--listen")
-    guard = Guard(operator_token or secrets.token_urlsafe(12), _parse_public_url(public_url))
+    guard = DashboardGuard(
+        operator_token or secrets.token_urlsafe(12), _parse_public_url(public_url)
+    )
     if not re.fullmatch(r"[A-Za-z0-9._~+/=-]{8,256}", guard.token):
         raise InputError("--operator-token must be 8 to 256 letters, digits or any of ._~+/=-")
     if duration_s and math.isnan(duration_s):
@@ -65,7 +67,7 @@ def command(
         raise InputError("the members' token must be one line of text")
     if members_token == guard.token:
         raise InputError("--operator-token must differ from the members': every attacker has that")
-    watch = Watch(Observer(conducted=False), printable(name))
+    watch = Watch(Observer(lock_step=False), printable(name))
 
     async def run() -> None:
         async with serve(watch.observer, observer_app(watch, members_token, guard), listener):

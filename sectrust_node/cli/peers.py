@@ -4,7 +4,7 @@ import json
 
 import click
 
-from sectrust_node.cli.common import printable
+from sectrust_node.common.errors import printable
 from sectrust_node.sidecar.client import Client, client_options, console, table
 
 

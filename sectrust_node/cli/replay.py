@@ -11,8 +11,9 @@ import click
 from rich.console import Console
 from rich.progress import Progress
 
-from sectrust_node.cli.common import json_option, option, printable
-from sectrust_node.common.options import InputError, split_spec
+from sectrust_node.cli.common import json_option, option
+from sectrust_node.common.errors import InputError, printable
+from sectrust_node.common.options import split_spec
 from sectrust_node.lab.replay.cells import DateOrder
 from sectrust_node.lab.replay.ratings import read_ratings
 from sectrust_node.lab.replay.run import Replay, Scale, replay

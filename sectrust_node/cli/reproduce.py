@@ -7,10 +7,11 @@ from pathlib import Path
 
 import click
 
-from sectrust_node.cli.common import json_option, option, printable
+from sectrust_node.cli.common import json_option, option
 from sectrust_node.cli.output.files import save
 from sectrust_node.cli.output.tables import jobs_option, show_tables
 from sectrust_node.cli.runs import progress
+from sectrust_node.common.errors import printable
 from sectrust_node.lab.experiments import EXPERIMENTS, find_experiment
 from sectrust_node.lab.experiments.bench import Bench
 from sectrust_node.lab.table import Table

@@ -13,7 +13,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from sectrust_node.cli.common import option
 from sectrust_node.cli.output.files import Outputs
 from sectrust_node.results import runs
-from sectrust_node.results.totals import Tally
+from sectrust_node.results.totals import Totals
 from sectrust_node.scenario.catalogue import load_scenario, shipped_scenarios, vary
 
 if TYPE_CHECKING:
@@ -73,29 +73,29 @@ def progress(total: int, unit: str = "round") -> Iterator[Callable[[int, str], N
     yield update
 
 
-def recent_rates(tally: Tally) -> str:
+def recent_rates(totals: Totals) -> str:
     """How the last few rounds went, as a note for `progress`."""
-    recent = [period.totals for period in tally.periods[-4:]]
-    count = sum(totals["transactions"] for totals in recent)
+    recent = [period.sums for period in totals.periods[-4:]]
+    count = sum(sums["transactions"] for sums in recent)
     if not count:
         return ""
-    success, blind, best = (
-        sum(totals[rate] for totals in recent) / count for rate in ("success", "random", "oracle")
+    success, random_rate, best = (
+        sum(sums[rate] for sums in recent) / count for rate in ("success", "random", "oracle")
     )
-    return f"success {success:.2f} (blind {blind:.2f}, all-knowing {best:.2f})"
+    return f"success {success:.2f} (blind {random_rate:.2f}, all-knowing {best:.2f})"
 
 
 def finish_simulation(simulation: "Simulation", outputs: Outputs) -> None:
-    tally = simulation.tally
+    totals = simulation.totals
     if not outputs.report:
-        outputs.deliver(runs.named_summary(tally, simulation.scenario), None)
+        outputs.deliver(runs.named_summary(totals, simulation.scenario), None)
         return
-    run = runs.record(tally, simulation.scenario, "finished", simulated=True)
-    for viewer, subjects in runs.sample_to_explain(tally):
+    run = runs.run_data(totals, simulation.scenario, "finished", simulated=True)
+    for viewer, subjects in runs.sample_to_explain(totals):
         engine = simulation.by_id[viewer.ids[0]].engine
         for subject in subjects:
             answer = engine.explain(subject.ids[0]).to_dict()
             run["explanations"].append(
-                runs.explanation(tally, viewer, subject, answer, runs.MAX_SAVED_WITNESSES)
+                runs.explanation(totals, viewer, subject, answer, runs.MAX_SAVED_WITNESSES)
             )
     outputs.deliver(run["summary"], run)

@@ -57,7 +57,7 @@ def command(
         return
     simulation = Simulation(scenario)
     with progress(scenario.workload.rounds) as update:
-        simulation.run(lambda tally: update(simulation.round, recent_rates(tally)))
+        simulation.run(lambda totals: update(simulation.round, recent_rates(totals)))
     simulation.take_full_views()
     finish_simulation(simulation, outputs)
 

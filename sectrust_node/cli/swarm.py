@@ -6,15 +6,15 @@ import socket
 
 import click
 
-from sectrust_node.cli.common import option, printable
+from sectrust_node.cli.common import option
 from sectrust_node.cli.output.files import Outputs, output_options
 from sectrust_node.cli.runs import SCENARIO_HELP, progress, recent_rates, scenario_options
 from sectrust_node.cli.watching import conclude, until_signal
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError, printable
 from sectrust_node.peer.server.listener import bind
 from sectrust_node.scenario.schema import Scenario
 from sectrust_node.swarm.launcher import Launcher
-from sectrust_node.swarm.observer.guard import Guard
+from sectrust_node.swarm.observer.guard import DashboardGuard
 from sectrust_node.swarm.observer.observer import Observer
 from sectrust_node.swarm.observer.server import DEFAULT_PORT, observer_app, serve
 from sectrust_node.swarm.observer.watch import Watch
@@ -35,12 +35,12 @@ _HURRIED_PATIENCE_S = 3.0  # the same, after Ctrl-C
 @option("--hold", is_flag=True, help="After the run, keep the dashboard open until Ctrl-C.")
 def command(scenario: Scenario, outputs: Outputs, dashboard_port: int | None, hold: bool) -> int:
     """Run a swarm on this machine: one process per peer, talking over HTTP on loopback."""
-    observer, token = Observer(conducted=True), secrets.token_hex(16)
-    watch, guard = Watch(observer, scenario), Guard(secrets.token_urlsafe(12))
+    observer, token = Observer(lock_step=True), secrets.token_hex(16)
+    watch, guard = Watch(observer, scenario), DashboardGuard(secrets.token_urlsafe(12))
 
     async def play() -> None:
         with progress(scenario.workload.rounds) as update:
-            await launcher.run(lambda done: update(done, recent_rates(observer.tally)))
+            await launcher.run(lambda done: update(done, recent_rates(observer.totals)))
 
     async def run() -> None:
         async with serve(observer, observer_app(watch, token, guard), listener), launcher:

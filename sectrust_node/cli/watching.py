@@ -22,10 +22,10 @@ async def until_signal(work: Coroutine[Any, Any, object]) -> bool:
 
 async def conclude(watch: Watch, outputs: Outputs, patience_s: float) -> None:
     """A report's explanations come from the peers, so this must precede their end."""
-    run = watch.record()
+    run = watch.run_data()
 
     async def add_explanations() -> None:
-        run.update(await watch.full_record(patience_s))
+        run.update(await watch.full_run_data(patience_s))
 
     if outputs.report:
         await until_signal(add_explanations())

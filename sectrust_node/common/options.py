@@ -2,25 +2,12 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self, TypeVar, cast
 
+from sectrust_node.common.errors import InputError, unknown
+
 T = TypeVar("T")
-
-
-class InputError(ValueError):
-    """The user's mistake, in one line that names the cause."""
-
-
-def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that does not exist, suggesting the nearest that does."""
-    from difflib import get_close_matches  # only a mistake pays for the import
-
-    known = sorted(known)
-    if nearest := get_close_matches(str(name).lower(), known, n=1):
-        return InputError(f"unknown {kind} {name!r}; did you mean {nearest[0]!r}?")
-    hint = f"choose from {', '.join(known)}" if known else "there are none"
-    return InputError(f"unknown {kind} {name!r}; {hint}")
 
 
 @dataclasses.dataclass(frozen=True)

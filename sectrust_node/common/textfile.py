@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 
 MAX_TOML_BYTES = 1 << 20
 

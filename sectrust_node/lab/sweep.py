@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 from sectrust_node.lab.simulator import Simulation
 from sectrust_node.lab.stats import Estimate, estimate
 from sectrust_node.lab.workers import Progress, no_progress, run_all

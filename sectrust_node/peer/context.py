@@ -11,8 +11,8 @@ from sectrust_node.peer.limits import Limits
 from sectrust_node.trust.engine import TrustEngine
 from sectrust_node.trust.values import MAX_COUNT
 from sectrust_node.wire.identity import Admission, Identity
-from sectrust_node.wire.records import next_sequence, seal_record
-from sectrust_node.wire.replay_guard import Tokens
+from sectrust_node.wire.records import next_sequence, sign_record
+from sectrust_node.wire.replay_guard import ReplayGuard
 
 now = time.monotonic
 
@@ -31,8 +31,10 @@ class Context:
 
     def __post_init__(self) -> None:
         self.me = self.identity.id
-        self.book = AddressBook(self.me, self.limits, self.admission, self.networks, self.rng)
-        self.tokens = Tokens(self.limits.token_lifetime_s, self.limits.max_served, now())
+        self.address_book = AddressBook(
+            self.me, self.limits, self.admission, self.networks, self.rng
+        )
+        self.replay_guard = ReplayGuard(self.limits.token_lifetime_s, self.limits.max_served, now())
         self._record = b""
         self._recorded: tuple[object, ...] = ()
 
@@ -40,9 +42,9 @@ class Context:
         """My address record, renewed with each token and when an earlier run's outranks it."""
         if self.url is None:
             return None
-        book, token = self.book, self.tokens.current(now())
+        book, token = self.address_book, self.replay_guard.current(now())
         if self._recorded != (self.url, token, book.my_sequence):
             book.my_sequence = min(MAX_COUNT, next_sequence(book.my_sequence))
-            self._record = seal_record(self.identity, book.my_sequence, self.url, token, self.tag)
+            self._record = sign_record(self.identity, book.my_sequence, self.url, token, self.tag)
             self._recorded = self.url, token, book.my_sequence
         return self._record

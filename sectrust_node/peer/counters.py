@@ -12,7 +12,7 @@ class Counters:
     served: Counter[str] = field(default_factory=Counter)  # by kind
     requests_refused: Counter[str] = field(default_factory=Counter)  # by me, by class
     replies_refused: Counter[str] = field(default_factory=Counter)  # by me, by class
-    silences: int = 0  # requests of mine that brought nothing usable
+    unanswered: int = 0  # requests of mine that brought nothing usable
     local_errors: int = 0
     failed_saves: int = 0
     blamed: int = 0  # outcomes of 0 recorded for silence

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from sectrust_node.common.errors import SectrustError
+
 
 @dataclass(frozen=True, slots=True)
 class Deal:
@@ -12,7 +14,7 @@ class Deal:
     outcome: float | None
 
 
-class DealError(Exception):
+class DealError(SectrustError):
     """No acceptable reply. `reason` says what became of the last attempt:
 
     `rejected` by the judge; `refused` by the provider; `silent`, for nothing usable; `replaced`,

@@ -8,15 +8,15 @@ from typing import Self
 
 from aiohttp import web
 
-from sectrust_node.common.options import InputError
-from sectrust_node.peer.client.transactions import Dealer
+from sectrust_node.common.errors import InputError
+from sectrust_node.peer.client.transactions import Transactions
 from sectrust_node.peer.context import Context
 from sectrust_node.peer.deal import Deal, DealError, Peer
 from sectrust_node.peer.discovery.networks import Networks, parse_listen, parse_url
 from sectrust_node.peer.limits import Limits
 from sectrust_node.peer.runtime import Runtime
 from sectrust_node.peer.server.hooks import Handler, Judge, Reporter
-from sectrust_node.peer.server.responder import Service
+from sectrust_node.peer.server.responder import Responder
 from sectrust_node.trust.choice import NoChoiceError, Policy
 from sectrust_node.trust.engine import TrustEngine
 from sectrust_node.trust.values import Report
@@ -88,7 +88,7 @@ class Node:
         admission = _admission(work_bits, allow, block)
         if state is not None:
             from sectrust_node.peer.storage.saver import (  # most peers need neither
-                Keeper,
+                StateSaver,
                 saved_identity,
             )
 
@@ -108,10 +108,13 @@ class Node:
             tag,
             None if advertise is None else parse_url("advertise", advertise),
         )
-        service, policy = Service(context, handler, reporter), Policy(min_trust, spread, explore)
-        self._runtime = Runtime(context, service, address, list(dict.fromkeys(urls)), policy, ask)
+        responder, policy = (
+            Responder(context, handler, reporter),
+            Policy(min_trust, spread, explore),
+        )
+        self._runtime = Runtime(context, responder, address, list(dict.fromkeys(urls)), policy, ask)
         self._judge = judge
-        self._life = self._runtime if state is None else Keeper(state, self._runtime)
+        self._life = self._runtime if state is None else StateSaver(state, self._runtime)
 
     async def __aenter__(self) -> Self:
         await self._life.start()
@@ -146,7 +149,7 @@ class Node:
     async def wait_for_peers(self, count: int = 1) -> None:
         """Return once that many other peers are known. Bound the wait with `asyncio.timeout`."""
         _check_count("count", count, 0)
-        self._dealer()
+        self._transactions()
         await self._runtime.discovery.wait_for(count)
 
     async def transact(
@@ -163,27 +166,27 @@ class Node:
         raises DealError. A reply judged None is returned only if no better one comes. Without
         a judge the first reply is returned, and nothing is recorded.
         """
-        dealer, judge = self._dealer(), judge or self._judge
+        transactions, judge = self._transactions(), judge or self._judge
         _check_count("attempts", attempts, 1)
-        dealer.check_request(request)
+        transactions.check_request(request)
         if candidates is None:
-            candidates = dealer.candidates(max(5, attempts))
+            candidates = transactions.candidates(max(5, attempts))
         left = _strings("candidates", candidates)
-        left = [peer for peer in dict.fromkeys(left) if self._runtime.book.get(peer)]
+        left = [peer for peer in dict.fromkeys(left) if self._runtime.address_book.get(peer)]
         if not left:
             raise DealError("no candidate is in the address book", "no-choice")
-        await dealer.consult(left)
+        await transactions.consult(left)
         deals: list[Deal] = []
         errors: list[DealError] = []
         for _ in range(min(attempts, len(left))):
             try:
-                provider, _ = dealer.decide(left)
+                provider, _ = transactions.decide(left)
             except NoChoiceError as error:
                 errors.append(DealError(str(error), "no-choice"))
                 break
             left.remove(provider)
             try:
-                reply = await dealer.send(provider, request)
+                reply = await transactions.send(provider, request)
             except DealError as error:
                 errors.append(error)
                 continue
@@ -204,26 +207,26 @@ class Node:
     def candidates(self, n: int = 5) -> list[str]:
         """Up to `n` known peers, at random."""
         _check_count("n", n, 0)
-        return self._runtime.dealer.candidates(n)
+        return self._runtime.transactions.candidates(n)
 
     async def consult(self, subjects: Iterable[str] = ()) -> int:
         """Ask a few peers for their reports and hear them. Returns how many were asked."""
-        return await self._dealer().consult(_strings("subjects", subjects))
+        return await self._transactions().consult(_strings("subjects", subjects))
 
     async def ask(self, peer: str, subjects: Iterable[str] = ()) -> Report | None:
         """Hear one peer's report, if it gives one. Opinions of `subjects` come first."""
-        return await self._dealer().ask(peer, _strings("subjects", subjects))
+        return await self._transactions().ask(peer, _strings("subjects", subjects))
 
     async def choose(self, candidates: Iterable[str]) -> str:
         """Consult, then pick one of any subjects. Raises NoChoiceError."""
-        dealer, subjects = self._dealer(), _strings("candidates", candidates)
+        transactions, subjects = self._transactions(), _strings("candidates", candidates)
         if subjects:
-            await dealer.consult(subjects)
-        return dealer.decide(subjects)[0]
+            await transactions.consult(subjects)
+        return transactions.decide(subjects)[0]
 
     async def send(self, peer: str, request: bytes) -> bytes:
         """One peer's reply, for the caller to judge and record. Raises DealError."""
-        return await self._dealer().send(peer, request)
+        return await self._transactions().send(peer, request)
 
     async def _record(self, provider: str, verdict: object) -> float | None:
         if inspect.isawaitable(verdict):
@@ -235,10 +238,10 @@ class Node:
         self.engine.record(provider, verdict)
         return float(verdict)
 
-    def _dealer(self) -> Dealer:
+    def _transactions(self) -> Transactions:
         if not self._runtime.started:
             raise RuntimeError("the node has not been started: use `async with node`")
-        return self._runtime.dealer
+        return self._runtime.transactions
 
 
 def runtime_of(node: Node) -> Runtime:

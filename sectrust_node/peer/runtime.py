@@ -8,11 +8,11 @@ from typing import Any
 
 from aiohttp import web
 
-from sectrust_node.common.options import InputError
-from sectrust_node.peer.client.attribution import Blame
+from sectrust_node.common.errors import InputError
+from sectrust_node.peer.client.attribution import Attribution
 from sectrust_node.peer.client.resolver import Resolver
-from sectrust_node.peer.client.rpc import Caller
-from sectrust_node.peer.client.transactions import Dealer
+from sectrust_node.peer.client.rpc import RpcClient
+from sectrust_node.peer.client.transactions import Transactions
 from sectrust_node.peer.client.transport import Transport
 from sectrust_node.peer.context import Context, now
 from sectrust_node.peer.deal import Peer
@@ -20,7 +20,7 @@ from sectrust_node.peer.discovery.exchange import Discovery
 from sectrust_node.peer.discovery.networks import address_towards, url_for
 from sectrust_node.peer.server.endpoint import ROUTE, Endpoint
 from sectrust_node.peer.server.listener import Listener, bind
-from sectrust_node.peer.server.responder import Service
+from sectrust_node.peer.server.responder import Responder
 from sectrust_node.peer.tasks import Tasks
 from sectrust_node.trust.choice import Policy
 from sectrust_node.trust.values import MAX_AGE_S, MAX_COUNT
@@ -36,17 +36,21 @@ class Runtime:
     def __init__(
         self,
         context: Context,
-        service: Service,
+        responder: Responder,
         listen: tuple[str, int] | None,
         join: Sequence[str],
         policy: Policy,
         ask: int,
     ) -> None:
-        self.context, self.counters, self.book = context, context.counters, context.book
-        self.endpoint = Endpoint(context, service)
+        self.context, self.counters, self.address_book = (
+            context,
+            context.counters,
+            context.address_book,
+        )
+        self.endpoint = Endpoint(context, responder)
         self.listen = listen  # has the real port once started
         self.started = self._mounted = False
-        self._service, self._join = service, join
+        self._responder, self._join = responder, join
         self._stack = AsyncExitStack()
         self._tasks = Tasks()
         hosts = [host_of(url) for url in join]
@@ -55,10 +59,10 @@ class Runtime:
         for host in hosts:
             if host and not isinstance(host, str):
                 context.networks.adopt(host)
-        caller = Caller(context, self._transport)
-        self.blame = Blame(context, caller, self._tasks)
-        self.dealer = Dealer(context, caller, self.blame, policy, ask)
-        self.discovery = Discovery(context, caller, self.blame, self._tasks, join)
+        rpc = RpcClient(context, self._transport)
+        self.attribution = Attribution(context, rpc, self._tasks)
+        self.transactions = Transactions(context, rpc, self.attribution, policy, ask)
+        self.discovery = Discovery(context, rpc, self.attribution, self._tasks, join)
         self._saved: list[tuple[bytes, float]] = []
 
     def mount(self, app: web.Application) -> None:
@@ -86,11 +90,11 @@ class Runtime:
                 listener = Listener(self.endpoint, self.context.limits)
                 await listener.start(sock)
                 stack.push_async_callback(listener.close)
-            self.book.my_url = self.context.url
+            self.address_book.my_url = self.context.url
             await self._adopt_networks()
             self._transport.open()
             stack.push_async_callback(self._transport.close)
-            stack.push_async_callback(self._service.hooks.close)
+            stack.push_async_callback(self._responder.hooks.close)
             stack.push_async_callback(self._tasks.close)
             self._stack = stack.pop_all()
         self.started = self.endpoint.open = True
@@ -109,21 +113,21 @@ class Runtime:
                 contact.url,
                 contact.record.tag,
                 answered_lately=at - contact.answered_at < lately_s,
-                backed_off=self.blame.dealing.holds(contact.id, at),
+                backed_off=self.attribution.transacting.holds(contact.id, at),
             )
-            for contact in self.book
+            for contact in self.address_book
         ]
 
-    def export_book(self) -> dict[str, Any]:
+    def export_addresses(self) -> dict[str, Any]:
         """Plain data, fit for JSON or MessagePack."""
         at = now()
         records = [
             [contact.record.signed.hex(), round(at - contact.alive_at)]
-            for contact in self.book.unverified()
+            for contact in self.address_book.unverified()
         ]
-        return {"sequence": self.book.my_sequence, "records": records}
+        return {"sequence": self.address_book.my_sequence, "records": records}
 
-    def import_book(self, saved: Mapping[str, Any], down_s: float = 0.0) -> None:
+    def import_addresses(self, saved: Mapping[str, Any], down_s: float = 0.0) -> None:
         """Saved records are checked like any others. Raises InputError for the wrong shape."""
         try:
             sequence = saved["sequence"]
@@ -134,7 +138,7 @@ class Runtime:
                 raise ValueError(records)
         except (KeyError, TypeError, ValueError, OverflowError):
             raise InputError("the saved address book is damaged") from None
-        self.book.my_sequence = max(self.book.my_sequence, sequence)
+        self.address_book.my_sequence = max(self.address_book.my_sequence, sequence)
         self._saved = records
         if self.started:  # before that, my own network is unknown
             self._learn_saved()
@@ -142,7 +146,7 @@ class Runtime:
     def _learn_saved(self) -> None:
         records, self._saved = self._saved, []
         for signed, age_s in records:
-            self.book.learn(signed, age_s, now())
+            self.address_book.learn(signed, age_s, now())
 
     async def _url_of(self, host: str, port: int) -> str:
         if host in ("0.0.0.0", "::"):

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from sectrust_node import __version__
 from sectrust_node.results.summary import Data, summarise
-from sectrust_node.results.totals import Seat, Tally
+from sectrust_node.results.totals import PeerRecord, Totals
 from sectrust_node.scenario.schema import Scenario
 
 MAX_SHOWN_PEERS = 600  # beyond this, each group is shown by an even sample
@@ -21,14 +21,14 @@ _NOT_TERMS = {"subject", "deals", "witnesses"}
 State = Literal["starting", "running", "finished", "stopped"]
 
 
-def named_summary(tally: Tally, scenario: Scenario | str) -> Data:
+def named_summary(totals: Totals, scenario: Scenario | str) -> Data:
     """An observer that only watches has a name for the run, but no scenario and no seed."""
     name, seed = (scenario, None) if isinstance(scenario, str) else (scenario.name, scenario.seed)
-    return {"scenario": name, "seed": seed, **summarise(tally)}
+    return {"scenario": name, "seed": seed, **summarise(totals)}
 
 
-def record(
-    tally: Tally,
+def run_data(
+    totals: Totals,
     scenario: Scenario | str,
     state: State,
     *,
@@ -40,66 +40,70 @@ def record(
         for round, group, active in switches
     ]
     if isinstance(scenario, Scenario):
-        marks += [event.model_dump() for event in scenario.events if event.round < tally.rounds]
+        marks += [event.model_dump() for event in scenario.events if event.round < totals.rounds]
     return {
         "release": __version__,
         "simulated": simulated,
         "state": state,
         "scenario": None if isinstance(scenario, str) else scenario.model_dump(mode="json"),
-        "summary": named_summary(tally, scenario),
+        "summary": named_summary(totals, scenario),
         "marks": sorted(marks, key=lambda mark: mark["round"]),
-        "peers": _peers(tally),
+        "peers": _peers(totals),
         "down": {
-            name: sum(not seat.up for seat in cohort.seats)
-            for name, cohort in tally.cohorts.items()
+            name: sum(not record.up for record in group.records)
+            for name, group in totals.groups.items()
         },
         "explanations": [],
     }
 
 
-def shown_seats(tally: Tally) -> list[Seat]:
+def shown_peers(totals: Totals) -> list[PeerRecord]:
     """By group, the honest groups first."""
-    step = math.ceil(len(tally.seats) / MAX_SHOWN_PEERS) or 1
-    cohorts = sorted(tally.cohorts.values(), key=lambda cohort: cohort.malicious)
-    return [seat for cohort in cohorts for seat in cohort.seats[::step]]
+    step = math.ceil(len(totals.records) / MAX_SHOWN_PEERS) or 1
+    groups = sorted(totals.groups.values(), key=lambda group: group.malicious)
+    return [record for group in groups for record in group.records[::step]]
 
 
-def _peers(tally: Tally) -> list[Data]:
-    shown = shown_seats(tally)
-    viewers = [seat for seat in shown if seat.trust_row is not None]
-    matrix = tally.matrix(viewer.trust_row for viewer in viewers)
-    columns = b"".join(matrix[seat.index :: len(tally.seats)] for seat in shown)
+def _peers(totals: Totals) -> list[Data]:
+    shown = shown_peers(totals)
+    viewers = [record for record in shown if record.trust_row is not None]
+    matrix = totals.matrix(viewer.trust_row for viewer in viewers)
+    columns = b"".join(matrix[record.index :: len(totals.records)] for record in shown)
     rows = {
         viewer: base64.b64encode(columns[place :: len(viewers)]).decode()
         for place, viewer in enumerate(viewers)
     }
     return [
         {
-            "seat": seat.index,
-            "name": seat.name,
-            "group": seat.cohort.name,
-            "up": seat.up,
-            "served": seat.served,
-            "trusts": rows.get(seat),
+            "seat": record.index,
+            "name": record.name,
+            "group": record.group.name,
+            "up": record.up,
+            "served": record.served,
+            "trusts": rows.get(record),
         }
-        for seat in shown
+        for record in shown
     ]
 
 
-def sample_to_explain(tally: Tally) -> Iterator[tuple[Seat, list[Seat]]]:
+def sample_to_explain(totals: Totals) -> Iterator[tuple[PeerRecord, list[PeerRecord]]]:
     """A few honest peers, from each group in turn, each with every subject on the page."""
-    shown = shown_seats(tally)
-    by_group: dict[str, list[Seat]] = {}
-    for seat in shown:
-        if seat.up and seat.trust_row is not None:
-            by_group.setdefault(seat.cohort.name, []).append(seat)
-    viewers = (seat for rank in zip_longest(*by_group.values()) for seat in rank if seat)
+    shown = shown_peers(totals)
+    by_group: dict[str, list[PeerRecord]] = {}
+    for record in shown:
+        if record.up and record.trust_row is not None:
+            by_group.setdefault(record.group.name, []).append(record)
+    viewers = (record for rank in zip_longest(*by_group.values()) for record in rank if record)
     for viewer in islice(viewers, max(1, MAX_SAVED_EXPLANATIONS // (len(shown) or 1))):
-        yield viewer, [seat for seat in shown if seat.ids and seat is not viewer]
+        yield viewer, [record for record in shown if record.ids and record is not viewer]
 
 
 def explanation(
-    tally: Tally, viewer: Seat, subject: Seat, answer: dict[str, Any], max_witnesses: int
+    totals: Totals,
+    viewer: PeerRecord,
+    subject: PeerRecord,
+    answer: dict[str, Any],
+    max_witnesses: int,
 ) -> Data:
     """An engine's explanation, with ids put into the names that the page uses."""
     kept = [witness for witness in answer["witnesses"] if witness["kept"]]
@@ -116,16 +120,16 @@ def explanation(
         "score": {term: round(value, 3) for term, value in terms.items()},
         "kept": len(kept),
         "heard": len(kept) + len(others),
-        "witnesses": [_witness(tally, witness) for witness in listed],
+        "witnesses": [_witness(totals, witness) for witness in listed],
     }
 
 
-def _witness(tally: Tally, witness: Data) -> list[Any]:
+def _witness(totals: Totals, witness: Data) -> list[Any]:
     """A list, since a report holds thousands: see `saved.Witness`."""
-    seat = tally.by_id.get(witness["issuer"])
+    record = totals.by_id.get(witness["issuer"])
     return [
-        seat.name if seat else witness["issuer"][:16],
-        seat.cohort.name if seat else None,
+        record.name if record else witness["issuer"][:16],
+        record.group.name if record else None,
         round(witness["satisfaction"], 2),
         round(witness["direct_trust"], 2),
         witness["count"],

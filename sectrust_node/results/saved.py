@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 from sectrust_node.common.textfile import read_text
 from sectrust_node.results import page, summary
 from sectrust_node.results.runs import State
@@ -89,7 +89,7 @@ class Mark(_Part):
     action: Literal["join", "leave", "crash", "on", "off"]
 
 
-class Peer(_Part):
+class SavedPeer(_Part):
     seat: Count
     name: str
     group: str
@@ -129,7 +129,7 @@ class Run(_Part):
     state: State | None = None
     scenario: dict[str, Any] | None = None
     marks: list[Mark] = []
-    peers: list[Peer] = []
+    peers: list[SavedPeer] = []
     down: dict[str, Count] = {}
     explanations: list[Explanation] = []
 

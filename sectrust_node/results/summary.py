@@ -11,10 +11,10 @@ from sectrust_node.results.totals import (
     LATENCY_BINS_PER_DOUBLING,
     TRUST_BINS,
     UNSEEN,
-    Cohort,
+    GroupRecord,
+    PeerRecord,
     Period,
-    Seat,
-    Tally,
+    Totals,
 )
 
 FORMAT_VERSION = 1
@@ -22,84 +22,87 @@ FORMAT_VERSION = 1
 Data = dict[str, Any]
 
 
-def summarise(tally: Tally) -> Data:
-    ungrouped = (Period(period.totals, latencies=period.latencies) for period in tally.periods)
+def summarise(totals: Totals) -> Data:
+    ungrouped = (Period(period.sums, latencies=period.latencies) for period in totals.periods)
     whole = reduce(Period.absorb, ungrouped, Period())
     matrices = [
-        tally.matrix(seat.trust_row for seat in tally.seats),
-        tally.matrix(seat.verdict_row for seat in tally.seats),
+        totals.matrix(record.trust_row for record in totals.records),
+        totals.matrix(record.verdict_row for record in totals.records),
     ]
-    groups = {name: _group(tally, matrices, cohort) for name, cohort in tally.cohorts.items()}
+    groups = {name: _group(totals, matrices, group) for name, group in totals.groups.items()}
     kinds = {
-        kind: [seat for seat in tally.seats if seat.cohort.malicious == (kind == "malicious")]
+        kind: [
+            record for record in totals.records if record.group.malicious == (kind == "malicious")
+        ]
         for kind in ("honest", "malicious")
     }
     return {
         "version": FORMAT_VERSION,
-        "peers": len(tally.seats),
-        "down": sum(not seat.up for seat in tally.seats),
-        "rounds": tally.rounds,
+        "peers": len(totals.records),
+        "down": sum(not record.up for record in totals.records),
+        "rounds": totals.rounds,
         **_rates(whole),
-        **{kind: _standing(tally, matrices, seats) for kind, seats in kinds.items()},
+        **{kind: _standing(totals, matrices, records) for kind, records in kinds.items()},
         "honest_blamed": sum(g["blamed"] for g in groups.values() if not g["malicious"]),
-        "refusals": dict(sorted(tally.refusals.items())),
+        "refusals": dict(sorted(totals.refusals.items())),
         "groups": groups,
-        "series": series(tally),
+        "series": series(totals),
     }
 
 
-def series(tally: Tally) -> list[Data]:
+def series(totals: Totals) -> list[Data]:
     """One point per period. `round` is the period's last, counting from 1."""
     return [
-        {"round": min((index + 1) * tally.period_rounds, tally.rounds), **_point(tally, period)}
-        for index, period in enumerate(tally.periods)
-        if period.totals["transactions"]
+        {"round": min((index + 1) * totals.period_rounds, totals.rounds), **_point(totals, period)}
+        for index, period in enumerate(totals.periods)
+        if period.sums["transactions"]
     ]
 
 
-def _point(tally: Tally, period: Period) -> Data:
-    point, count = period.point, period.totals["transactions"]
-    if not point or point["transactions"] != count or len(point["groups"]) != len(tally.cohorts):
-        groups = {name: _group_in(period, name) for name in tally.cohorts}
+def _point(totals: Totals, period: Period) -> Data:
+    point, count = period.point, period.sums["transactions"]
+    if not point or point["transactions"] != count or len(point["groups"]) != len(totals.groups):
+        groups = {name: _group_in(period, name) for name in totals.groups}
         point = period.point = {**_rates(period), "groups": groups}
     return point
 
 
 def _rates(period: Period) -> Data:
-    totals = period.totals
-    count = totals["transactions"]
+    sums = period.sums
+    count = sums["transactions"]
     return {
         "transactions": int(count),
-        "success_rate": _ratio(totals["success"], count),
-        "random_rate": _ratio(totals["random"], count),
-        "oracle_rate": _ratio(totals["oracle"], count),
-        "requests_per_decision": _ratio(totals["requests"], count),
+        "success_rate": _ratio(sums["success"], count),
+        "random_rate": _ratio(sums["random"], count),
+        "oracle_rate": _ratio(sums["oracle"], count),
+        "requests_per_decision": _ratio(sums["requests"], count),
         "latency_median_s": _latency_s(period, 0.5),
         "latency_p95_s": _latency_s(period, 0.95),
     }
 
 
-def _group(tally: Tally, matrices: list[bytes], cohort: Cohort) -> Data:
+def _group(totals: Totals, matrices: list[bytes], group: GroupRecord) -> Data:
     return {
-        "behaviour": cohort.behaviour,
-        "model": cohort.model,
-        "malicious": cohort.malicious,
-        **_standing(tally, matrices, cohort.seats),
-        "blamed": tally.blamed[cohort.name],
+        "behaviour": group.behaviour,
+        "model": group.model,
+        "malicious": group.malicious,
+        **_standing(totals, matrices, group.records),
+        "blamed": totals.blamed[group.name],
     }
 
 
-def _standing(tally: Tally, matrices: list[bytes], seats: list[Seat]) -> Data:
+def _standing(totals: Totals, matrices: list[bytes], records: list[PeerRecord]) -> Data:
     """The honest peers' latest view of these seats. Recommenders count once per honest peer."""
     trusts, verdicts = (
-        b"".join(matrix[seat.index :: len(tally.seats)] for seat in seats) for matrix in matrices
+        b"".join(matrix[record.index :: len(totals.records)] for record in records)
+        for matrix in matrices
     )
     seen = trusts.replace(bytes([UNSEEN]), b"")
     return {
-        "peers": len(seats),
+        "peers": len(records),
         "trust": _ratio(sum(seen) / FULL_TRUST, len(seen)),
-        "served": sum(seat.served for seat in seats),
-        "busiest_served": max((seat.served for seat in seats), default=0),
+        "served": sum(record.served for record in records),
+        "busiest_served": max((record.served for record in records), default=0),
         "recommenders_kept": verdicts.count(KEPT),
         "recommenders_dropped": verdicts.count(DROPPED),
     }

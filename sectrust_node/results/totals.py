@@ -21,23 +21,23 @@ DROPPED, KEPT = 0, 1
 
 
 @dataclass
-class Cohort:
+class GroupRecord:
     """A group, as the score keeper sees it."""
 
     name: str
     behaviour: str
     model: str
     malicious: bool
-    seats: list["Seat"] = field(default_factory=list)
+    records: list["PeerRecord"] = field(default_factory=list)
 
 
 @dataclass(eq=False)
-class Seat:
+class PeerRecord:
     """One process, whatever keys it goes through."""
 
     index: int
     name: str
-    cohort: Cohort = field(repr=False)
+    group: GroupRecord = field(repr=False)
     ids: tuple[str, ...] = ()
     up: bool = True
     served: int = 0  # transactions that honest peers sent it
@@ -51,10 +51,10 @@ class Seat:
         if not self.qualities or self.qualities[-1][1] != quality:
             self.qualities.append((round, quality))
 
-    def quality_for(self, asker: "Seat", round: int) -> float:
+    def quality_for(self, asker: "PeerRecord", round: int) -> float:
         if not self.up:
             return 0.0
-        if self.victims and {asker.cohort.name, *asker.ids}.isdisjoint(self.victims):
+        if self.victims and {asker.group.name, *asker.ids}.isdisjoint(self.victims):
             return 1.0
         quality = 1.0
         for since, quality in reversed(self.qualities):  # noqa: B007
@@ -67,7 +67,7 @@ class Seat:
 class Period:
     """Sums over some consecutive rounds. Keys of `groups` are (group, what)."""
 
-    totals: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
+    sums: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
     groups: defaultdict[tuple[str, str | int], float] = field(
         default_factory=lambda: defaultdict(float)
     )
@@ -75,19 +75,19 @@ class Period:
     point: dict[str, Any] | None = None  # its latest summary; an open page asks again and again
 
     def absorb(self, other: "Period") -> "Period":
-        for name, amount in other.totals.items():
-            self.totals[name] += amount
+        for name, amount in other.sums.items():
+            self.sums[name] += amount
         for key, amount in other.groups.items():
             self.groups[key] += amount
         self.latencies.update(other.latencies)
         return self
 
 
-class Tally:
+class Totals:
     def __init__(self) -> None:
-        self.cohorts: dict[str, Cohort] = {}
-        self.seats: list[Seat] = []
-        self.by_id: dict[str, Seat] = {}
+        self.groups: dict[str, GroupRecord] = {}
+        self.records: list[PeerRecord] = []
+        self.by_id: dict[str, PeerRecord] = {}
         self.periods: list[Period] = []
         self.period_rounds = 1
         self.rounds = 0
@@ -95,73 +95,73 @@ class Tally:
         self.blamed: Counter[str] = Counter()  # outcomes of 0 for silence, by the silent group
         self._viewers = 0
 
-    def add_cohort(self, name: str, behaviour: str, model: str, malicious: bool) -> Cohort:
-        return self.cohorts.setdefault(name, Cohort(name, behaviour, model, malicious))
+    def add_group(self, name: str, behaviour: str, model: str, malicious: bool) -> GroupRecord:
+        return self.groups.setdefault(name, GroupRecord(name, behaviour, model, malicious))
 
-    def add_seat(self, cohort: Cohort) -> Seat:
-        seat = Seat(len(self.seats), f"{cohort.name}-{len(cohort.seats) + 1}", cohort)
-        self.seats.append(seat)
-        cohort.seats.append(seat)
-        if not cohort.malicious and self._viewers < MAX_VIEWERS:
+    def add_peer(self, group: GroupRecord) -> PeerRecord:
+        record = PeerRecord(len(self.records), f"{group.name}-{len(group.records) + 1}", group)
+        self.records.append(record)
+        group.records.append(record)
+        if not group.malicious and self._viewers < MAX_VIEWERS:
             self._viewers += 1
-            seat.trust_row, seat.verdict_row = bytearray(), bytearray()
-        return seat
+            record.trust_row, record.verdict_row = bytearray(), bytearray()
+        return record
 
-    def identify(self, seat: Seat, ids: tuple[str, ...]) -> None:
+    def identify(self, record: PeerRecord, ids: tuple[str, ...]) -> None:
         """Old ids still lead to the seat, because others go on naming them."""
-        seat.ids = ids
+        record.ids = ids
         for peer in ids:
-            self.by_id[peer] = seat
+            self.by_id[peer] = record
         if len(self.by_id) > MAX_IDS:
-            current = {peer: seat for seat in self.seats for peer in seat.ids}
+            current = {peer: record for record in self.records for peer in record.ids}
             self.by_id = dict(list(self.by_id.items())[MAX_IDS // 2 :]) | current
 
-    def add_turn(self, asker: Seat, turn: Turn, round: int | None = None) -> None:
+    def add_turn(self, asker: PeerRecord, turn: Turn, round: int | None = None) -> None:
         """Count an honest peer's turn, in `round` if the swarm's differs from the peer's own."""
         round = turn.round if round is None else round
         period, by_id = self._period(round), self.by_id
-        totals, groups = period.totals, period.groups
+        sums, groups = period.sums, period.groups
         qualities = []
         for subject, trust in turn.view.trusts:
-            seat = by_id.get(subject)
-            qualities.append(seat.quality_for(asker, round) if seat else 0.0)
-            if seat:
-                groups[seat.cohort.name, "trust"] += trust
-                groups[seat.cohort.name, min(int(trust * TRUST_BINS), TRUST_BINS - 1)] += 1
+            record = by_id.get(subject)
+            qualities.append(record.quality_for(asker, round) if record else 0.0)
+            if record:
+                groups[record.group.name, "trust"] += trust
+                groups[record.group.name, min(int(trust * TRUST_BINS), TRUST_BINS - 1)] += 1
         for what, issuers in ("kept", turn.view.kept), ("dropped", turn.view.dropped):
             for issuer in issuers:
-                if seat := by_id.get(issuer):
-                    groups[seat.cohort.name, what] += 1
-        totals["transactions"] += 1
-        totals["success"] += turn.result == "good"
-        totals["random"] += sum(qualities) / (len(qualities) or 1)
-        totals["oracle"] += max(qualities, default=0.0)
-        totals["requests"] += turn.requests
+                if record := by_id.get(issuer):
+                    groups[record.group.name, what] += 1
+        sums["transactions"] += 1
+        sums["success"] += turn.result == "good"
+        sums["random"] += sum(qualities) / (len(qualities) or 1)
+        sums["oracle"] += max(qualities, default=0.0)
+        sums["requests"] += turn.requests
         if turn.latency_s > 0:
             period.latencies[math.ceil(math.log2(turn.latency_s) * LATENCY_BINS_PER_DOUBLING)] += 1
         if provider := by_id.get(turn.provider or ""):
             provider.served += 1
-            self.blamed[provider.cohort.name] += turn.result == "blamed"
+            self.blamed[provider.group.name] += turn.result == "blamed"
         self.add_view(asker, turn.view)
 
-    def add_view(self, viewer: Seat, view: View) -> None:
+    def add_view(self, viewer: PeerRecord, view: View) -> None:
         trusts, verdicts, by_id = viewer.trust_row, viewer.verdict_row, self.by_id
         if trusts is None or verdicts is None:
             return
         for row in trusts, verdicts:
-            row.extend(bytes([UNSEEN]) * (len(self.seats) - len(row)))
+            row.extend(bytes([UNSEEN]) * (len(self.records) - len(row)))
         for subject, trust in view.trusts:
-            if seat := by_id.get(subject):
-                trusts[seat.index] = round(trust * FULL_TRUST)
+            if record := by_id.get(subject):
+                trusts[record.index] = round(trust * FULL_TRUST)
         for verdict, issuers in (KEPT, view.kept), (DROPPED, view.dropped):
             for issuer in issuers:
-                if seat := by_id.get(issuer):
-                    verdicts[seat.index] = verdict
+                if record := by_id.get(issuer):
+                    verdicts[record.index] = verdict
 
     def matrix(self, rows: Iterable[bytearray | None]) -> bytes:
         """These rows end to end, so that `[seat.index :: len(seats)]` is a seat's column."""
         blank = bytes([UNSEEN])
-        return b"".join(row.ljust(len(self.seats), blank) for row in rows if row is not None)
+        return b"".join(row.ljust(len(self.records), blank) for row in rows if row is not None)
 
     def _period(self, round: int) -> Period:
         """Neighbouring periods merge when there are too many, so a run of any length fits."""

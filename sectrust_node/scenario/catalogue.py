@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from sectrust_node.adversary.registry import find_behaviour, make_behaviour
-from sectrust_node.common.options import InputError, split_spec, unknown
+from sectrust_node.common.errors import InputError, unknown
+from sectrust_node.common.options import split_spec
 from sectrust_node.common.textfile import read_toml
 from sectrust_node.scenario.schema import MAX_PEERS, Scenario, Workload, parse_scenario
 from sectrust_node.trust.models import find_model

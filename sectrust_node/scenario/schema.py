@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from sectrust_node.adversary.behaviour import Behaviour
 from sectrust_node.adversary.registry import find_behaviour, make_behaviour
-from sectrust_node.common.options import InputError, unknown
+from sectrust_node.common.errors import InputError, unknown
 from sectrust_node.trust.choice import Policy
 from sectrust_node.trust.models import find_model
 
@@ -126,7 +126,7 @@ def parse_scenario(data: Mapping[str, Any], source: str) -> Scenario:
         raise InputError(f"{source}: {_describe(first)}") from None
 
 
-class _KeyedError(ValueError):
+class _KeyedError(InputError):
     def __init__(self, key: str, problem: object) -> None:
         super().__init__(problem)
         self.key = key

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 
 _EVENT = re.compile(r"([0-9]{1,10}):(join|leave|crash)")
 

@@ -28,7 +28,7 @@ from sectrust_node.sidecar.bodies import (
     Outcome,
     without_repeats,
 )
-from sectrust_node.sidecar.guard import ApiError, Guard, check_body_type
+from sectrust_node.sidecar.guard import ApiError, ApiGuard, check_body_type
 from sectrust_node.trust.choice import NoChoiceError
 from sectrust_node.trust.engine import model_of
 from sectrust_node.wire.refusal import MessageError
@@ -48,7 +48,7 @@ class Api:
     ) -> None:
         self._node, self._outcomes = node, outcomes
         self._address = parse_listen(listen, "api")
-        self._guard = Guard(self._address[0], token)
+        self._guard = ApiGuard(self._address[0], token)
         self._metrics = metrics.Metrics(lambda: runtime_of(node()), outcomes)
         self.answering: set[asyncio.BaseTransport | None] = set()
         self.routes: dict[str, tuple[str, Route]] = {
@@ -120,7 +120,7 @@ class Api:
     async def _status(self, request: web.BaseRequest) -> web.Response:
         node = self._node()
         about = {"url": node.url, "model": node.engine._model_name, "version": __version__}
-        return _json({"id": node.id, "peers": len(runtime_of(node).book), **about})
+        return _json({"id": node.id, "peers": len(runtime_of(node).address_book), **about})
 
     async def _record(self, request: web.BaseRequest) -> web.Response:
         outcome = await self._read(request, Outcome)
@@ -142,8 +142,8 @@ class Api:
             self.answering.discard(transport)
         choice: str | None
         try:
-            policy = replace(runtime.dealer.policy, **changes)
-            choice, ranking = runtime.dealer.decide(asked.candidates, policy)
+            policy = replace(runtime.transactions.policy, **changes)
+            choice, ranking = runtime.transactions.decide(asked.candidates, policy)
         except NoChoiceError:
             blocked = runtime.context.admission.block
             choice = None
@@ -161,7 +161,11 @@ class Api:
 
     async def _peers(self, request: web.BaseRequest) -> web.Response:
         node = self._node()
-        engine, book, partners = node.engine, runtime_of(node).book, model_of(node.engine).partners
+        engine, book, partners = (
+            node.engine,
+            runtime_of(node).address_book,
+            model_of(node.engine).partners,
+        )
 
         def standing(subject: str) -> dict[str, Any]:
             deals = partners[subject].count if subject in partners else 0

@@ -14,7 +14,7 @@ from rich.console import Console
 from rich.table import Column, Table
 
 from sectrust_node.cli.common import json_option, option
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 from sectrust_node.sidecar.config import read_config
 from sectrust_node.sidecar.guard import check_token
 

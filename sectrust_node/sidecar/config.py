@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from sectrust_node.common.options import InputError, unknown
+from sectrust_node.common.errors import InputError, unknown
 
 VERSION = 1
 

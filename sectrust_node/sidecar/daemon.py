@@ -93,7 +93,7 @@ class Daemon:
                 self._log_standing("running")
 
     def _standing(self) -> dict[str, int]:
-        peers, outcomes = len(runtime_of(self._host.node).book), self._outcomes
+        peers, outcomes = len(runtime_of(self._host.node).address_book), self._outcomes
         deals = outcomes["good"] + outcomes["bad"] + outcomes["none"]
         return {"peers": peers, "deals": deals, "good": outcomes["good"]}
 

@@ -5,7 +5,7 @@ import ipaddress
 import re
 from collections.abc import Mapping
 
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError, SectrustError
 
 MIN_TOKEN_LENGTH = 16
 
@@ -14,7 +14,7 @@ _HOST = re.compile(r"(?:\[(?P<v6>[^\]]+)\]|(?P<other>[^:\[\]]+))(?::[0-9]+)?")
 _BODY_TYPES = ("application/x-www-form-urlencoded", "application/json", "")
 
 
-class ApiError(Exception):
+class ApiError(SectrustError):
     """Becomes a 4xx. `reason` is for programs and `message` for people."""
 
     def __init__(self, status: int, reason: str, message: str, **headers: str) -> None:
@@ -34,7 +34,7 @@ def check_token(token: str) -> None:
         raise InputError("the API's token must be up to 512 ASCII characters, without spaces")
 
 
-class Guard:
+class ApiGuard:
     """For an API that listens on `host`."""
 
     def __init__(self, host: str, token: str | None) -> None:

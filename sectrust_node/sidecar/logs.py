@@ -4,7 +4,7 @@ import json
 import logging
 from datetime import UTC, datetime
 
-from sectrust_node.cli.common import printable
+from sectrust_node.common.errors import printable
 
 
 class TextFormatter(logging.Formatter):

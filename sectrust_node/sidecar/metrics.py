@@ -41,15 +41,15 @@ class Metrics(Collector):
         about = {"version": __version__, "model": engine._model_name}
         yield InfoMetricFamily("sectrust", "This peer's software.", about)
         for name, meaning, size in (
-            ("peers", "Peers in the address book.", len(runtime.book)),
+            ("peers", "Peers in the address book.", len(runtime.address_book)),
             ("partners", "Subjects that I have dealt with.", len(model.partners)),
-            ("reports", "Reports held.", len(model.hearsay.reports)),
-            ("opinions", "Opinions held, over all reports.", model.hearsay.opinion_count),
+            ("reports", "Reports held.", len(model.store.reports)),
+            ("opinions", "Opinions held, over all reports.", model.store.opinion_count),
         ):
             yield GaugeMetricFamily(f"sectrust_{name}", meaning, size)
         for name, meaning, count in (
             ("reports_heard", "Reports heard.", engine._heard),
-            ("silences", "Requests of mine that brought nothing usable.", counters.silences),
+            ("silences", "Requests of mine that brought nothing usable.", counters.unanswered),
             ("blamed", "Outcomes of 0 recorded for silence.", counters.blamed),
             ("local_errors", "Requests of mine that failed on my side.", counters.local_errors),
             ("failed_saves", "Failures to save the state.", counters.failed_saves),

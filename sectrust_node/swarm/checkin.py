@@ -26,7 +26,7 @@ class _Message(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
 
-class Badge(_Message):
+class Metadata(_Message):
     """Who a member is. It repeats this, so that a restarted observer loses nobody."""
 
     member: Name
@@ -42,7 +42,7 @@ class Call(_Message):
     """On its own, it asks whether the swarm has gathered."""
 
     nonce: Name  # makes every reply's MAC good for one call only
-    badge: Badge
+    metadata: Metadata
 
 
 class CheckIn(Call):

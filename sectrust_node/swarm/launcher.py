@@ -17,9 +17,9 @@ from multiprocessing.process import BaseProcess
 from random import Random
 from typing import Self
 
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 from sectrust_node.scenario.schema import Group, Scenario
-from sectrust_node.swarm.checkin import Badge
+from sectrust_node.swarm.checkin import Metadata
 from sectrust_node.swarm.member import process
 from sectrust_node.swarm.member.loop import Membership
 from sectrust_node.swarm.observer.observer import Member, Observer
@@ -37,7 +37,7 @@ _STOP_S = 5.0
 @dataclass
 class Slot:
     group: Group
-    badge: Badge
+    metadata: Metadata
     member: Member
     key_seed: bytes
     process: BaseProcess | None = None
@@ -143,7 +143,7 @@ class Launcher:
                     self.stop(slot, crash=event.action == "crash")
 
     def _add_slot(self, group: Group, name: str) -> None:
-        badge = Badge(
+        metadata = Metadata(
             member=name,
             group=group.name,
             behaviour=group.behaviour,
@@ -152,9 +152,9 @@ class Launcher:
             victims=group.new_behaviour().targets(),
             deals_per_s=self.scenario.workload.deals_per_s,
         )
-        member = self.observer.enrol(badge)
-        member.seat.up = False
-        self.slots.append(Slot(group, badge, member, secrets.token_bytes(32)))
+        member = self.observer.enrol(metadata)
+        member.record.up = False
+        self.slots.append(Slot(group, metadata, member, secrets.token_bytes(32)))
 
     def _spawn(self, slot: Slot, others: int) -> None:
         group, member, workload = slot.group, slot.member, self.scenario.workload
@@ -163,11 +163,11 @@ class Launcher:
         seed = self._rng.getrandbits(63)
         part = process.Part(
             membership=Membership(
-                slot.badge,
+                slot.metadata,
                 self._url,
                 self._token,
                 workload.candidates,
-                conducted=True,
+                lock_step=True,
                 meet_first=others,
                 first_round=self.round,
             ),
@@ -184,7 +184,7 @@ class Launcher:
             seed=seed + 1,
             secret=self._secret if group.malicious else None,
         )
-        member.url, member.ready, member.seat.up = None, False, True
+        member.url, member.ready, member.record.up = None, False, True
         member.round = member.rounds = self.round
         child = slot.process = self._context.Process(target=process.main, args=(part,))
         child.start()
@@ -194,13 +194,13 @@ class Launcher:
         child, slot.process = slot.process, None
         if child:
             asyncio.get_running_loop().remove_reader(child.sentinel)
-            slot.member.seat.up = False
+            slot.member.record.up = False
             slot.member.wake()
         return child
 
     def _on_death(self, slot: Slot) -> None:
         self._release(slot)
-        self.failures.append(slot.badge.member)
+        self.failures.append(slot.metadata.member)
 
     def _running(self) -> list[Slot]:
         return [slot for slot in self.slots if slot.process]
@@ -212,7 +212,7 @@ class Launcher:
     async def _checked_in(self, slot: Slot, condition: Callable[[Member], object]) -> None:
         await slot.member.wait(lambda: condition(slot.member) or not slot.process, _PATIENCE_S)
         if not condition(slot.member):
-            raise InputError(f"peer {slot.badge.member} did not start")
+            raise InputError(f"peer {slot.metadata.member} did not start")
 
 
 def _raise_descriptor_limit(needed: int) -> None:

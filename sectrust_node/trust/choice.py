@@ -4,10 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from random import Random
 
+from sectrust_node.common.errors import SectrustError
 from sectrust_node.common.options import Options, setting
 
 
-class NoChoiceError(ValueError):
+class NoChoiceError(SectrustError, ValueError):
     """There is no candidate, or none is trusted enough."""
 
 

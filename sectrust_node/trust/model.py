@@ -8,7 +8,7 @@ from random import Random
 from typing import Any, ClassVar, Generic, TypeVar
 
 from sectrust_node.common.options import Options, setting
-from sectrust_node.trust.report_store import Heard, Hearsay
+from sectrust_node.trust.report_store import ReportStore, StoredReport
 from sectrust_node.trust.values import Opinion, Report, Score, Verdict
 
 
@@ -35,7 +35,7 @@ class Partner:
 
 
 @dataclass(slots=True)
-class Adviser:
+class Recommender:
     """My experience of one issuer's advice."""
 
     checks: int = 0
@@ -48,10 +48,10 @@ class Memory:
 
 P = TypeVar("P", bound=Parameters)
 PartnerT = TypeVar("PartnerT", bound=Partner)
-AdviserT = TypeVar("AdviserT", bound=Adviser)
+RecommenderT = TypeVar("RecommenderT", bound=Recommender)
 
 
-class Model(ABC, Generic[P, PartnerT, AdviserT]):
+class Model(ABC, Generic[P, PartnerT, RecommenderT]):
     """A trust model. `TrustEngine` checks every argument before it arrives here.
 
     All state lives in `partners`, `advisers`, `memory` and `hearsay`, as dataclasses of plain
@@ -61,7 +61,7 @@ class Model(ABC, Generic[P, PartnerT, AdviserT]):
 
     parameters: ClassVar[type[Parameters]] = Parameters
     partner_type: ClassVar[type[Partner]] = Partner
-    adviser_type: ClassVar[type[Adviser]] = Adviser
+    recommender_type: ClassVar[type[Recommender]] = Recommender
     memory_type: ClassVar[type[Memory]] = Memory
 
     def __init__(self, me: str, params: P, rng: Random) -> None:
@@ -69,9 +69,9 @@ class Model(ABC, Generic[P, PartnerT, AdviserT]):
         self.params = params
         self.rng = rng
         self.partners: dict[str, PartnerT] = {}
-        self.advisers: dict[str, AdviserT] = {}
+        self.recommenders: dict[str, RecommenderT] = {}
         self.memory: Any = self.memory_type()
-        self.hearsay = Hearsay()
+        self.store = ReportStore()
 
     # What a model defines
 
@@ -111,9 +111,9 @@ class Model(ABC, Generic[P, PartnerT, AdviserT]):
 
     # What every model gets
 
-    def witnesses(self, subject: str) -> Mapping[str, Heard]:
+    def witnesses(self, subject: str) -> Mapping[str, StoredReport]:
         """The reports with an opinion of the subject, by issuer."""
-        reports = self.hearsay.about(subject)
+        reports = self.store.about(subject)
         if self.me in reports:  # only on shared hearsay
             reports = dict(reports)
             del reports[self.me]
@@ -125,28 +125,28 @@ class Model(ABC, Generic[P, PartnerT, AdviserT]):
             self.partners[subject] = self.partner_type()  # type: ignore[assignment]
         return self.partners[subject]
 
-    def adviser(self, issuer: str) -> AdviserT:
+    def recommender(self, issuer: str) -> RecommenderT:
         """The issuer's row, made if need be."""
-        if issuer not in self.advisers:
-            self.advisers[issuer] = self.adviser_type()  # type: ignore[assignment]
-        return self.advisers[issuer]
+        if issuer not in self.recommenders:
+            self.recommenders[issuer] = self.recommender_type()  # type: ignore[assignment]
+        return self.recommenders[issuer]
 
     def record(self, subject: str, outcome: float, value: float, now: float) -> None:
         self.learn(subject, outcome, value, now)
         _trim(self.partners, self.params.max_partners, self._partner_worth)
-        _trim(self.advisers, self.params.max_reports, self._issuer_worth)
+        _trim(self.recommenders, self.params.max_reports, self._issuer_worth)
 
     def hear(self, report: Report, now: float) -> None:
         self.on_report(report, now)
-        self.hearsay.put(report, now)
-        self.hearsay.trim(self.params.max_reports, self.params.max_opinions, self._issuer_worth)
-        _trim(self.advisers, self.params.max_reports, self._issuer_worth)
+        self.store.put(report, now)
+        self.store.trim(self.params.max_reports, self.params.max_opinions, self._issuer_worth)
+        _trim(self.recommenders, self.params.max_reports, self._issuer_worth)
 
     def forget(self, subject: str) -> None:
         self.partners.pop(subject, None)
-        self.advisers.pop(subject, None)
-        self.hearsay.drop(subject)
-        self.hearsay.drop_subject(subject)
+        self.recommenders.pop(subject, None)
+        self.store.drop(subject)
+        self.store.drop_subject(subject)
 
     # Worth is earned by my own deals, so a flood of one-off ids pushes out only its own kind.
 
@@ -155,11 +155,11 @@ class Model(ABC, Generic[P, PartnerT, AdviserT]):
         return partner.count, partner.satisfaction < 0.5, partner.last_deal
 
     def _issuer_worth(self, issuer: str) -> tuple[float, ...]:
-        partner, adviser = self.partners.get(issuer), self.advisers.get(issuer)
-        heard = self.hearsay.reports.get(issuer)
+        partner, recommender = self.partners.get(issuer), self.recommenders.get(issuer)
+        heard = self.store.reports.get(issuer)
         return (
             partner.count if partner else 0,
-            adviser.checks if adviser else 0,
+            recommender.checks if recommender else 0,
             heard.heard_at if heard else float("-inf"),
         )
 

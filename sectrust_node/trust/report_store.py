@@ -7,21 +7,21 @@ from sectrust_node.trust.values import Opinion, Report
 
 
 @dataclass(slots=True)
-class Heard:
+class StoredReport:
     opinions: Mapping[str, Opinion]
     extra: Mapping[str, float]
     heard_at: float
 
 
-class Hearsay:
+class ReportStore:
     """Each engine has its own, except that simulated peers who all ask everyone may share one."""
 
     def __init__(self) -> None:
-        self.reports: dict[str, Heard] = {}
+        self.reports: dict[str, StoredReport] = {}
         self.opinion_count = 0
-        self._by_subject: dict[str, dict[str, Heard]] = {}
+        self._by_subject: dict[str, dict[str, StoredReport]] = {}
 
-    def about(self, subject: str) -> Mapping[str, Heard]:
+    def about(self, subject: str) -> Mapping[str, StoredReport]:
         """The reports that hold an opinion of the subject, by issuer."""
         return self._by_subject.get(subject, {})
 
@@ -31,7 +31,7 @@ class Hearsay:
             opinions = {subject: said for subject, said in opinions.items() if subject != issuer}
         heard = self.reports.get(issuer)
         if heard is None:
-            heard = self.reports[issuer] = Heard({}, {}, now)
+            heard = self.reports[issuer] = StoredReport({}, {}, now)
         heard.extra, heard.heard_at = report.extra, now
         self._replace(issuer, heard, opinions)
 
@@ -57,7 +57,7 @@ class Hearsay:
             if len(self.reports) <= max_reports and self.opinion_count <= max_opinions:
                 return
 
-    def _replace(self, issuer: str, heard: Heard, new: Mapping[str, Opinion]) -> None:
+    def _replace(self, issuer: str, heard: StoredReport, new: Mapping[str, Opinion]) -> None:
         # Successive reports name nearly the same subjects, so index only the difference.
         old, index = heard.opinions, self._by_subject
         heard.opinions = new

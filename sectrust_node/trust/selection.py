@@ -9,7 +9,7 @@ from sectrust_node.trust.engine import TrustEngine, model_of, time_of
 STRANGER_SHARE = 0.25  # Algorithm 1 falls back on strangers, so some must be heard
 
 
-def whom_to_ask(
+def select_recommenders(
     engine: TrustEngine,
     peers: Sequence[str],
     count: int,
@@ -22,7 +22,7 @@ def whom_to_ask(
     The cost depends on the number of partners or of peers, whichever is less.
     """
     model, now = model_of(engine), time_of(engine)
-    reports = model.hearsay.reports
+    reports = model.store.reports
     known: Iterable[str] = model.partners
     if len(peers) < len(model.partners):  # an application's subjects need not be peers
         known = filter(model.partners.__contains__, peers)

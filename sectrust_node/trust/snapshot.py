@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from operator import attrgetter
 from typing import Any, get_args, get_origin, get_type_hints
 
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError, SectrustError
 from sectrust_node.trust.engine import TrustEngine, model_of, time_of
 from sectrust_node.trust.model import Partner
-from sectrust_node.trust.report_store import Hearsay
+from sectrust_node.trust.report_store import ReportStore
 from sectrust_node.trust.values import MAX_COUNT, Opinion, Report
 
 Part = dict[str, Any]
@@ -22,7 +22,7 @@ _ROWS_PER_PART = 256
 _MAX_TIME_S = 1e16
 
 
-class DamageError(ValueError):
+class DamageError(SectrustError, ValueError):
     """The parts are not what `snapshot` gives."""
 
 
@@ -36,9 +36,9 @@ def snapshot(engine: TrustEngine) -> Iterator[Part]:
     model = model_of(engine)
     yield {"part": "engine", "me": engine.me, "model": engine._model_name}
     yield from _table_parts("partners", model.partners, model.partner_type)
-    yield from _table_parts("advisers", model.advisers, model.adviser_type)
-    for issuer in list(model.hearsay.reports):
-        if heard := model.hearsay.reports.get(issuer):
+    yield from _table_parts("advisers", model.recommenders, model.recommender_type)
+    for issuer in list(model.store.reports):
+        if heard := model.store.reports.get(issuer):
             yield {
                 "part": "report",
                 "issuer": issuer,
@@ -87,14 +87,14 @@ def _restore(engine: TrustEngine, parts: Iterator[Part], down_s: float) -> None:
         raise InputError(
             f"it was saved by the model {head['model']!r:.40}, not by {engine._model_name!r}"
         )
-    types = {"partners": model.partner_type, "advisers": model.adviser_type}
+    types = {"partners": model.partner_type, "advisers": model.recommender_type}
     readers = {name: _Reader(row_type) for name, row_type in types.items()}
     tables: dict[str, dict[str, Any]] = {name: {} for name in types}
-    hearsay = Hearsay()
+    store = ReportStore()
     while (kind := (part := next(parts))["part"]) != "end":
         if kind == "report":
             opinions = {subject: Opinion(*said) for subject, said in part["opinions"].items()}
-            hearsay.put(Report(part["issuer"], opinions, part["extra"]), _time(part["heard_at"]))
+            store.put(Report(part["issuer"], opinions, part["extra"]), _time(part["heard_at"]))
         else:
             names = _names(part["names"])
             tables[kind].update(zip(names, readers[kind].rows(part["columns"]), strict=True))
@@ -103,8 +103,8 @@ def _restore(engine: TrustEngine, parts: Iterator[Part], down_s: float) -> None:
     memory = _Reader(model.memory_type).row(part["memory"])
     concealed, now = _names(part["concealed"]), _time(part["time"] + down_s)
 
-    model.partners, model.advisers = tables["partners"], tables["advisers"]
-    model.hearsay, model.memory = hearsay, memory
+    model.partners, model.recommenders = tables["partners"], tables["advisers"]
+    model.store, model.memory = store, memory
     engine._concealed = set(concealed)
     engine._clock_offset_s, engine._last_time = now - engine._clock(), now
     engine._revision += 1

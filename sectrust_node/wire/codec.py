@@ -85,7 +85,7 @@ def signed_bytes(message_type: str, payload: bytes) -> bytes:
     return b"sectrust/%d/%b\0%b" % (VERSION, message_type.encode(), payload)
 
 
-def seal(identity: Identity, message_type: str, fields: dict[str, object]) -> bytes:
+def sign_message(identity: Identity, message_type: str, fields: dict[str, object]) -> bytes:
     payload = pack(fields)
     signature = sign(identity, signed_bytes(message_type, payload))
     return pack((VERSION, identity.public_key, payload, signature))

@@ -12,7 +12,7 @@ from typing import Self
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 from sectrust_node.wire.refusal import MessageError
 
 MAX_WORK_BITS = 32  # days on one core

@@ -7,7 +7,7 @@ import time
 from functools import lru_cache
 from typing import NamedTuple
 
-from sectrust_node.wire.codec import read_envelope, seal
+from sectrust_node.wire.codec import read_envelope, sign_message
 from sectrust_node.wire.identity import Identity
 from sectrust_node.wire.messages import (
     FINGERPRINT_BYTES,
@@ -43,9 +43,9 @@ def next_sequence(last: int) -> int:
     return max(last + 1, time.time_ns() // 1000)
 
 
-def seal_record(identity: Identity, sequence: int, url: str, token: bytes, tag: bytes) -> bytes:
+def sign_record(identity: Identity, sequence: int, url: str, token: bytes, tag: bytes) -> bytes:
     fields = {"sequence": sequence, "url": url, "token": token, "tag": tag}
-    return seal(identity, Address.type, fields)
+    return sign_message(identity, Address.type, fields)
 
 
 def read_record(signed: bytes) -> Record:

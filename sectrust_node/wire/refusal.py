@@ -2,6 +2,8 @@
 
 from typing import Final
 
+from sectrust_node.common.errors import SectrustError
+
 STATUS: Final = {
     "malformed": 400,
     "not-finite": 400,
@@ -28,7 +30,7 @@ CLASSES: Final = (*STATUS, "wrong-signer", "wrong-request", "outdated")
 """The last three apply only to replies and broadcasts, which get no answer."""
 
 
-class MessageError(ValueError):
+class MessageError(SectrustError, ValueError):
     """A message was refused. `reason` is its class of refusal, such as "bad-signature"."""
 
     def __init__(self, reason: str, detail: str = "") -> None:

@@ -10,7 +10,7 @@ def _draw() -> bytes:
     return os.urandom(TOKEN_BYTES)
 
 
-class Tokens:
+class ReplayGuard:
     """Two tokens are valid at a time, each with the requests served under it.
 
     Retiring a token forgets its requests, and none of them can be served again. A restart

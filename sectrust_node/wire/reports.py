@@ -4,10 +4,10 @@ from collections.abc import Callable, Collection, Mapping
 from itertools import islice, repeat
 from typing import TypeVar
 
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 from sectrust_node.trust.engine import TrustEngine, model_of
 from sectrust_node.trust.values import Opinion, Report, trusted_report
-from sectrust_node.wire.codec import pack, read_envelope, seal
+from sectrust_node.wire.codec import pack, read_envelope, sign_message
 from sectrust_node.wire.identity import Admission, Identity, check_work_bits, id_of, share
 from sectrust_node.wire.messages import (
     MAX_OPINIONS,
@@ -110,7 +110,7 @@ class SignedReports:
             raise InputError(f"a signed report holds {MAX_OPINIONS} opinions at most")
         self.sequence = next_sequence(self.sequence)
         fields = {"sequence": self.sequence, "opinions": encode_report(report)}
-        return seal(self._identity, Broadcast.type, fields)
+        return sign_message(self._identity, Broadcast.type, fields)
 
     def hear(self, data: bytes) -> Report:
         """Check a sealed report and hand it to the engine, or raise MessageError."""
@@ -128,7 +128,7 @@ class SignedReports:
         self._engine.hear(report)
         self._latest[issuer] = broadcast.sequence
         # A number matters only while there is a report to replace, so the engine's bound is ours.
-        held = model_of(self._engine).hearsay.reports
+        held = model_of(self._engine).store.reports
         if len(self._latest) > 2 * len(held) + 64:
             self._latest = {name: last for name, last in self._latest.items() if name in held}
         return report

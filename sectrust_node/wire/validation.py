@@ -4,7 +4,7 @@ import hashlib
 import os
 from typing import TypeVar
 
-from sectrust_node.wire.codec import Envelope, read_envelope, seal
+from sectrust_node.wire.codec import Envelope, read_envelope, sign_message
 from sectrust_node.wire.identity import Admission, Identity
 from sectrust_node.wire.messages import NONCE_BYTES, HelloReply, Reply, Request
 from sectrust_node.wire.refusal import MessageError
@@ -18,11 +18,11 @@ def digest(request: bytes) -> bytes:
     return hashlib.sha256(request).digest()
 
 
-def seal_request(identity: Identity, kind: str, to: str | None, **fields: object) -> bytes:
-    return seal(identity, kind, {"to": to, "nonce": os.urandom(NONCE_BYTES), **fields})
+def sign_request(identity: Identity, kind: str, to: str | None, **fields: object) -> bytes:
+    return sign_message(identity, kind, {"to": to, "nonce": os.urandom(NONCE_BYTES), **fields})
 
 
-def open_request(
+def validate_request(
     envelope: Envelope, kind: type[RequestT], me: str, admission: Admission
 ) -> RequestT:
     admission.check(envelope.key)  # first, as it is cheaper than the signature
@@ -33,7 +33,7 @@ def open_request(
     return request
 
 
-def open_reply(
+def validate_reply(
     body: bytes, kind: type[ReplyT], request: bytes, signer: str | None, max_bytes: int
 ) -> tuple[Envelope, ReplyT]:
     """With `signer` None, anybody may have signed it."""

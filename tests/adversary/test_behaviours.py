@@ -9,7 +9,8 @@ from sectrust_node import Opinion, Report
 from sectrust_node.adversary import Service
 from sectrust_node.adversary.cabal import Cabal, cabal_tag, marks_ally
 from sectrust_node.adversary.registry import make_behaviour
-from sectrust_node.common.options import InputError, split_spec
+from sectrust_node.common.errors import InputError
+from sectrust_node.common.options import split_spec
 
 TRUTH = Report("me", {"ally": Opinion(0.1, 0.05, 3), "honest": Opinion(0.9, 0.8, 4)})
 

@@ -54,7 +54,7 @@ def test_a_flag_beats_a_variable_which_beats_the_file(configured, tmp_path, monk
     for name, value in {"CONFIG": "node.toml", "MIN_TRUST": "0.2", "SPREAD": "0.2"}.items():
         monkeypatch.setenv(f"SECTRUST_{name}", value)
     runtime = runtime_of(configured("--min-trust", 0.3, "--limits", "max_hooks=20"))
-    policy, context = runtime.dealer.policy, runtime.context
+    policy, context = runtime.transactions.policy, runtime.context
     assert (policy.min_trust, policy.spread, policy.explore) == (0.3, 0.2, 1)
     assert (context.limits.max_peers, context.limits.max_hooks) == (10, 20)
     assert (context.admission.block, context.admission.allow) == ({"a, b"}, {SOMEBODY})

@@ -16,10 +16,10 @@ async def main(peer, url):
     join = os.environ.get("SECTRUST_JOIN") or [f"127.0.0.1:{port}" for port in range(7700, 7708)]
     async with Node(listen=None, join=join) as node, asyncio.timeout(120):
         runtime = runtime_of(node)
-        while not (peer in runtime.book and (report := await node.ask(peer))):
+        while not (peer in runtime.address_book and (report := await node.ask(peer))):
             await runtime.discovery.exchange()
             await asyncio.sleep(0.2)
-        _, hello = await runtime.discovery._caller.hello(url, peer, want=32)
+        _, hello = await runtime.discovery._rpc.hello(url, peer, want=32)
     deals = sum(opinion.count for opinion in report.opinions.values())
     print(json.dumps({"addresses": len(hello.records), "deals": deals}))
 

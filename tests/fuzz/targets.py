@@ -9,7 +9,7 @@ from contextlib import suppress
 from functools import cache
 
 from sectrust_node import Identity, MessageError, Node, Opinion, Report, SignedReports, TrustEngine
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 from sectrust_node.peer.node import runtime_of
 from sectrust_node.peer.storage import formats, saver
 from sectrust_node.trust.engine import model_of

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 from sectrust_node.lab.replay import ratings
 from sectrust_node.lab.replay.cells import Dates, Numbers
 from sectrust_node.lab.replay.ratings import read_ratings

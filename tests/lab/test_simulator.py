@@ -39,5 +39,5 @@ def test_sharing_one_copy_of_the_reports_changes_no_result():
 def test_groups_join_crash_and_return_on_time():
     simulation = Simulation(load_scenario("churn"))
     present = []
-    simulation.run(lambda tally: present.append(sum(seat.up for seat in tally.seats)))
+    simulation.run(lambda totals: present.append(sum(record.up for record in totals.records)))
     assert present == [26] * 15 + [32] * 10 + [28] * 15 + [32] * 10 + [26] * 10

@@ -12,8 +12,8 @@ from aiohttp import web
 from sectrust_node import Identity, Node
 from sectrust_node.peer.context import now
 from sectrust_node.peer.node import runtime_of
-from sectrust_node.wire.records import seal_record
-from sectrust_node.wire.validation import seal_request
+from sectrust_node.wire.records import sign_record
+from sectrust_node.wire.validation import sign_request
 
 both_models = pytest.mark.parametrize("model", ["sectrust", "hardened"])
 
@@ -34,7 +34,7 @@ def counters(node):
 
 
 def book(node):
-    return runtime_of(node).book
+    return runtime_of(node).address_book
 
 
 def introduce(node, *others):
@@ -43,13 +43,17 @@ def introduce(node, *others):
 
 
 def record_at(url, identity=None, sequence=1):
-    return seal_record(identity or Identity.generate(), sequence, url, bytes(16), b"")
+    return sign_record(identity or Identity.generate(), sequence, url, bytes(16), b"")
 
 
 def request_to(node, kind, identity=None, **fields):
     if kind == "transact":
-        fields = {"token": runtime_of(node).context.tokens.current(now()), "data": b"hi", **fields}
-    return seal_request(identity or Identity.generate(), kind, node.id, **fields)
+        fields = {
+            "token": runtime_of(node).context.replay_guard.current(now()),
+            "data": b"hi",
+            **fields,
+        }
+    return sign_request(identity or Identity.generate(), kind, node.id, **fields)
 
 
 def resolve_by(monkeypatch, addresses_of):

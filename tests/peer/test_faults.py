@@ -77,7 +77,7 @@ async def test_an_outage_that_ends_before_the_time_out_is_not_blamed_either(rig,
     first.mode = "swallow"
     second.cut()
     sending = asyncio.create_task(me.send(provider.id, b"hi"))
-    await until(lambda: counters(me).silences)
+    await until(lambda: counters(me).unanswered)
     first.mode = second.mode = "pass"
     with pytest.raises(DealError):
         await sending
@@ -109,7 +109,7 @@ async def test_fifty_requests_lost_together_cost_one_outcome(rig, model, max_out
 async def test_a_node_rejoins_when_its_join_address_comes_up_last(rig, model, caplog):
     _, url = rig.reserve()
     early = await rig.node(join=[url], model=model, limits=BRISK)
-    await until(lambda: counters(early).silences >= 3)
+    await until(lambda: counters(early).unanswered >= 3)
     first = await rig.node(listen=url.removeprefix("http://"))
     await until(lambda: first.id in book(early) and early.id in book(first))
     complaints = [record.message for record in caplog.records if record.levelno >= logging.WARNING]
@@ -121,7 +121,7 @@ async def test_a_node_keeps_its_peers_through_an_outage(rig, model):
     me = await rig.node(*providers, listen=None, model=model, limits=BRISK)
     for relay in relays:
         relay.cut()
-    await until(lambda: counters(me).silences >= 25)
+    await until(lambda: counters(me).unanswered >= 25)
     assert len(me.peers()) == 2
     for relay in relays:
         relay.mode = "pass"
@@ -181,7 +181,7 @@ async def test_one_off_ids_push_out_neither_a_cheat_nor_a_partner(rig, model):
             await me.ask(passer.id)
             await deal(me, passer)
     assert len(me.engine.report().opinions) <= 8
-    assert len(model_of(me.engine).hearsay.reports) <= 8
+    assert len(model_of(me.engine).store.reports) <= 8
     assert [me.engine.explain(peer.id).deals for peer in (cheat, partner)] == [3, 3]
     assert [witness.issuer for witness in me.engine.explain("bob").witnesses] == [partner.id]
 

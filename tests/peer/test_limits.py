@@ -16,7 +16,7 @@ from sectrust_node.peer.node import runtime_of
 from sectrust_node.peer.server.throttle import Throttle
 from sectrust_node.trust.engine import model_of
 from sectrust_node.trust.model import Parameters
-from sectrust_node.wire.codec import seal
+from sectrust_node.wire.codec import sign_message
 from tests.peer.rig import book, both_models, counters, hang, record_at, request_to
 from tests.support import ROOT, Clock, until
 
@@ -230,7 +230,7 @@ async def test_hanging_hooks_are_bounded_for_each_asker_and_in_all(rig):
     last = request_to(me, "transact", askers[4])
     assert (await connections[4].post("transact", last)).refusal == "busy"
     connections[0].writer.close()
-    await until(lambda: len(runtime_of(me)._service.hooks._tasks) == 3)
+    await until(lambda: len(runtime_of(me)._responder.hooks._tasks) == 3)
 
 
 async def test_a_hook_that_overruns_becomes_a_refusal(rig):
@@ -282,7 +282,7 @@ async def test_a_hostile_reply(rig, reply, refusal):
         writer.write(reply)
 
     counted = await asked(rig, serve)
-    assert (counted.silences, list(counted.replies_refused)) == (1, [refusal] if refusal else [])
+    assert (counted.unanswered, list(counted.replies_refused)) == (1, [refusal] if refusal else [])
 
 
 async def test_a_signed_reply_may_not_nest_either(rig):
@@ -290,7 +290,7 @@ async def test_a_signed_reply_may_not_nest_either(rig):
         nested = []
         for _ in range(200):
             nested = [nested]
-        writer.write(http(seal(identity, "ask-reply", {"opinions": nested})))
+        writer.write(http(sign_message(identity, "ask-reply", {"opinions": nested})))
 
     assert (await asked(rig, serve)).replies_refused == {"too-large": 1}
 
@@ -312,7 +312,7 @@ async def test_a_dripping_reply(rig):
             await asyncio.sleep(0.01)
 
     counted = await asked(rig, serve, ask_timeout_s=0.2)
-    assert counted.silences + counted.local_errors == 1
+    assert counted.unanswered + counted.local_errors == 1
 
 
 async def test_a_redirect_is_not_followed(rig):

@@ -18,7 +18,7 @@ from sectrust_node import (
     Report,
     TrustEngine,
 )
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 from sectrust_node.peer import workload
 from sectrust_node.peer.context import now
 from sectrust_node.peer.node import runtime_of
@@ -212,14 +212,14 @@ async def test_a_stopping_peer_refuses_its_work_in_hand_and_leaves_no_task(rig):
 async def test_the_address_book_survives_as_plain_data(rig):
     provider, me = await rig.node(), await rig.client()
     book(me).learn(runtime_of(provider).context.record(), 1e18, now())  # the oldest age allowed
-    saved = json.loads(json.dumps(runtime_of(me).export_book()))
+    saved = json.loads(json.dumps(runtime_of(me).export_addresses()))
     restored = Node()
-    runtime_of(restored).import_book(saved, down_s=3600)
+    runtime_of(restored).import_addresses(saved, down_s=3600)
     async with restored:
         assert list(book(restored).usable()) == [provider.id]
     for damaged in ({}, {**saved, "sequence": -1}, {**saved, "records": [["zz", 0]]}, None):
         with pytest.raises(InputError, match="damaged"):
-            runtime_of(Node()).import_book(damaged)
+            runtime_of(Node()).import_addresses(damaged)
 
 
 async def test_a_port_in_use(rig):

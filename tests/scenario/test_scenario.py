@@ -1,6 +1,6 @@
 import pytest
 
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 from sectrust_node.scenario.catalogue import load_scenario, shipped_scenarios, vary
 
 # Version 1 of the format, with every key: it must go on loading.

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 from sectrust_node.scenario.schema import parse_scenario
 from sectrust_node.scenario.timetable import Spell, format_events, parse_events, spells
 

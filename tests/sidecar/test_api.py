@@ -15,7 +15,7 @@ from yarl import URL
 from sectrust_node import Opinion, Report
 from sectrust_node.sidecar import bodies
 from sectrust_node.sidecar.api import MAX_BODY_BYTES, Api
-from sectrust_node.sidecar.guard import ApiError, Guard
+from sectrust_node.sidecar.guard import ApiError, ApiGuard
 from sectrust_node.trust.snapshot import changes_of
 from tests.peer.rig import both_models
 from tests.support import ROOT
@@ -255,8 +255,8 @@ async def test_a_token_guards_every_route_but_liveness(sidecar):
 def test_off_loopback_it_needs_a_good_token(host):
     for token in (None, "short"):
         with pytest.raises(ValueError, match="needs --api-token"):
-            Guard(host, token)
-    guard = Guard(host, TOKEN)
+            ApiGuard(host, token)
+    guard = ApiGuard(host, TOKEN)
     guard.check_source({"Host": "sidecar:7701"})
     with pytest.raises(ApiError):
         guard.check_token({})

@@ -88,8 +88,8 @@ def test_a_flood_of_one_off_ids_leaves_what_i_know(flood_outcome):
     assert [engine.score(name) for name in ("friend", "cheat", "far")] == before
     assert engine.explain("cheat").deals == 2
     assert len(model.partners) <= 50
-    assert max(len(model.advisers), len(model.hearsay.reports)) <= 40
-    assert len(model.hearsay._by_subject) <= model.hearsay.opinion_count <= 100
+    assert max(len(model.recommenders), len(model.store.reports)) <= 40
+    assert len(model.store._by_subject) <= model.store.opinion_count <= 100
 
 
 def test_a_new_report_replaces_the_last():

@@ -46,8 +46,8 @@ def play(model, script):
 
 def state(engine):
     model = model_of(engine)
-    reports = {x: (dict(h.opinions), h.heard_at) for x, h in model.hearsay.reports.items()}
-    return copy.deepcopy((model.partners, model.advisers, model.memory, reports))
+    reports = {x: (dict(h.opinions), h.heard_at) for x, h in model.store.reports.items()}
+    return copy.deepcopy((model.partners, model.recommenders, model.memory, reports))
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 from sectrust_node import Opinion, Report, TrustEngine
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 from sectrust_node.peer.storage.formats import decode_state, encode_part, encode_state
 from sectrust_node.trust.engine import model_of
 from sectrust_node.trust.models import MODELS

@@ -13,7 +13,7 @@ from sectrust_node.wire.identity import sign, verify, work_of
 from sectrust_node.wire.records import read_record, verify_record
 from sectrust_node.wire.refusal import CLASSES, STATUS
 from sectrust_node.wire.reports import decode_report
-from sectrust_node.wire.validation import open_reply
+from sectrust_node.wire.validation import validate_reply
 from tests.peer.rig import Rig, echo
 from tests.support import ROOT
 
@@ -86,7 +86,7 @@ async def test_requests(vector, monkeypatch):
     monkeypatch.setattr(
         "sectrust_node.peer.server.responder.now", lambda: 1e9
     )  # no allowance grows back
-    monkeypatch.setattr(replay_guard.Tokens, "current", lambda self, now: self._token)
+    monkeypatch.setattr(replay_guard.ReplayGuard, "current", lambda self, now: self._token)
     monkeypatch.setattr(replay_guard, "_draw", lambda: bytes.fromhex(VECTORS["token"]))
     async with Rig() as rig:
         bob = await rig.connect(
@@ -97,21 +97,21 @@ async def test_requests(vector, monkeypatch):
         answer = await bob.post(kind, body, vector.get("headers", ()), vector.get("path"))
     if vector["expect"] == "ok":
         assert answer.status == 200
-        open_reply(answer.body, TYPES[f"{kind}-reply"], body, BOB.id, 2**20)
+        validate_reply(answer.body, TYPES[f"{kind}-reply"], body, BOB.id, 2**20)
         return
     assert (answer.refusal, answer.status) == (vector["expect"], STATUS[vector["expect"]])
     unread = "headers" in vector or "path" in vector or kind not in messages.REQUESTS
     if unread:
         assert not answer.body
     else:
-        _, refusal = open_reply(answer.body, messages.Refusal, body, BOB.id, 2**20)
+        _, refusal = validate_reply(answer.body, messages.Refusal, body, BOB.id, 2**20)
         assert refusal.reason == vector["expect"]
 
 
 @each("replies")
 def test_replies(vector):
     def check(body, request):
-        _, reply = open_reply(body, TYPES[vector["type"]], request, BOB.id, 2**20)
+        _, reply = validate_reply(body, TYPES[vector["type"]], request, BOB.id, 2**20)
         if vector["type"] == "ask-reply":
             assert_is_the_report(decode_report(BOB.id, reply.opinions))
 

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 
 from sectrust_node import Identity, MessageError, Opinion, Report, SignedReports, TrustEngine
 from sectrust_node.wire import messages
-from sectrust_node.wire.codec import pack, read_envelope, seal, unpack
+from sectrust_node.wire.codec import pack, read_envelope, sign_message, unpack
 from sectrust_node.wire.identity import verify, work_of
 from sectrust_node.wire.records import host_of
-from sectrust_node.wire.replay_guard import Tokens
+from sectrust_node.wire.replay_guard import ReplayGuard
 from sectrust_node.wire.reports import decode_report, encode_report
 
 P = 2**255 - 19
@@ -186,7 +186,7 @@ def test_a_flood_of_keys_neither_fills_memory_nor_lets_an_old_report_back():
     receiver.hear(sender.seal())
     empty = {"sequence": 1, "opinions": encode_report(Report("", {}))}
     for _ in range(200):
-        receiver.hear(seal(Identity.generate(), "broadcast", empty))
+        receiver.hear(sign_message(Identity.generate(), "broadcast", empty))
     assert len(receiver._latest) < 100
     with pytest.raises(MessageError, match="outdated"):
         receiver.hear(old)
@@ -194,7 +194,7 @@ def test_a_flood_of_keys_neither_fills_memory_nor_lets_an_old_report_back():
 
 @given(st.lists(st.tuples(st.integers(0, 12), st.floats(0, 8)), max_size=80))
 def test_no_transaction_is_served_twice_in_bounded_memory(steps):
-    tokens, now, signed_with, served = Tokens(10, 4, 0), 0, {}, []
+    tokens, now, signed_with, served = ReplayGuard(10, 4, 0), 0, {}, []
     for number, pause_s in steps:
         now += pause_s
         is_new = number not in signed_with
@@ -209,7 +209,7 @@ def test_no_transaction_is_served_twice_in_bounded_memory(steps):
 
 
 def test_a_token_outlives_its_successors_issue_but_not_its_lifetime():
-    tokens = Tokens(10, 100, 0)
+    tokens = ReplayGuard(10, 100, 0)
     token = tokens.current(0)
     assert tokens.current(9) != token
     tokens.spend(token, b"key", b"1", 9.9)

@@ -12,9 +12,9 @@ from typing import Any
 
 import click
 
-from sectrust_node.cli.common import json_option, option, printable
+from sectrust_node.cli.common import json_option, option
 from sectrust_node.cli.output.summary import show_summary
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError, printable
 from sectrust_node.results.page import report_page
 from sectrust_node.results.series import as_csv
 from sectrust_node.results.summary import Data

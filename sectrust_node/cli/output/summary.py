@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from sectrust_node.cli.common import printable
+from sectrust_node.common.errors import printable
 
 _BAR_WIDTH = 36
 _SPANS = 8
@@ -55,15 +55,15 @@ def _over_time(series: list[Data], block: str) -> Table:
     for start in range(0, len(series), step):
         points = series[start : start + step]
         count = sum(point["transactions"] for point in points)
-        success, blind, best = (
+        success, random_rate, best = (
             sum(point[rate] * point["transactions"] for point in points) / count
             for rate in ("success_rate", "random_rate", "oracle_rate")
         )
         last = points[-1]["round"]
         bar = Text(block * round(success * _BAR_WIDTH), style="blue")
-        bar.stylize("dim", 0, round(blind * _BAR_WIDTH))
+        bar.stylize("dim", 0, round(random_rate * _BAR_WIDTH))
         rounds = f"{first}-{last}" if last > first else str(last)
-        table.add_row(rounds, f"{success:.2f}", f"{blind:.2f}", f"{best:.2f}", bar)
+        table.add_row(rounds, f"{success:.2f}", f"{random_rate:.2f}", f"{best:.2f}", bar)
         first = last + 1
     return table
 

@@ -6,7 +6,8 @@ import click
 import rich.table
 from rich.console import Console
 
-from sectrust_node.cli.common import option, printable
+from sectrust_node.cli.common import option
+from sectrust_node.common.errors import printable
 from sectrust_node.lab.stats import Estimate
 from sectrust_node.lab.table import Cell, Table
 

@@ -19,13 +19,13 @@ class Measure:
     name: str
     unit: str
     product: float
-    floor: float
+    baseline: float
     target: float  # for the ratio
     more_is_better: bool = False
 
     @property
     def ratio(self) -> float:
-        return self.product / self.floor
+        return self.product / self.baseline
 
     @property
     def met(self) -> bool:
@@ -35,8 +35,8 @@ class Measure:
 Trial = Callable[[], Awaitable[float]]
 
 
-async def alternate(product: Trial, floor: Trial, effort: Effort) -> tuple[float, float]:
+async def alternate(product: Trial, baseline: Trial, effort: Effort) -> tuple[float, float]:
     """Medians of short trials taken in turn, so that a busy machine slows both alike."""
-    pairs = [(await product(), await floor()) for _ in range(1 + effort.scaled(15))]
-    products, floors = zip(*pairs[1:], strict=True)  # the first pair warms up
-    return median(products), median(floors)
+    pairs = [(await product(), await baseline()) for _ in range(1 + effort.scaled(15))]
+    products, baselines = zip(*pairs[1:], strict=True)  # the first pair warms up
+    return median(products), median(baselines)

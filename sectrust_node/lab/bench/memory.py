@@ -6,7 +6,7 @@ import re
 import sys
 from pathlib import Path
 
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 from sectrust_node.lab.bench.measure import Effort, Measure
 
 _LIBRARIES = """
@@ -24,8 +24,8 @@ async def memory(effort: Effort) -> list[Measure]:
         raise InputError("the memory benchmark needs Linux")
     node = "-m", "sectrust_node", "node", "--listen", "127.0.0.1:0", "--duration-s", "60"
     product = await _anonymous_mb(*node, "--model", effort.model)
-    floor = await _anonymous_mb("-c", _LIBRARIES)
-    return [Measure("memory of an idle peer", "MB", product, floor, 1.3)]
+    baseline = await _anonymous_mb("-c", _LIBRARIES)
+    return [Measure("memory of an idle peer", "MB", product, baseline, 1.3)]
 
 
 async def _anonymous_mb(*arguments: str) -> float:

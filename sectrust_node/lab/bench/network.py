@@ -20,7 +20,7 @@ from sectrust_node.peer import workload
 from sectrust_node.peer.node import Node, runtime_of
 from sectrust_node.swarm.member.host import Host
 from sectrust_node.wire.identity import Identity
-from sectrust_node.wire.validation import seal_request
+from sectrust_node.wire.validation import sign_request
 
 _UNTHROTTLED = {"requests_per_s": 1e9, "strangers_per_s": 1e9}
 _CONNECTIONS = 8
@@ -46,13 +46,13 @@ async def replies(effort: Effort) -> list[Measure]:
         url, request = f"{url}/sectrust/v1/ask", _ask(peer_id)
         reply_bytes = len(await post(session, url, request))
         bare = await stack.enter_async_context(_server_process(effort.model, reply_bytes))
-        product, floor = await alternate(
+        product, baseline = await alternate(
             partial(trial, peer, url, request),
             partial(trial, bare, bare.recv(), signed(len(request))),
             effort,
         )
     name = "signed replies of 100 opinions"
-    return [Measure(name, "a second", product, floor, 0.7, more_is_better=True)]
+    return [Measure(name, "a second", product, baseline, 0.7, more_is_better=True)]
 
 
 async def transaction(effort: Effort) -> list[Measure]:
@@ -72,14 +72,14 @@ async def transaction(effort: Effort) -> list[Measure]:
         session = await stack.enter_async_context(aiohttp.ClientSession())
         request = _ask(others[0].node.id)
         report = await post(session, f"{others[0].node.url}/sectrust/v1/ask", request)
-        advisers = [await stack.enter_async_context(bare_server(len(report))) for _ in others]
+        recommenders = [await stack.enter_async_context(bare_server(len(report))) for _ in others]
         provider = await stack.enter_async_context(bare_server(workload.BLOCK_BYTES + 200))
 
         async def exchange(url: str) -> None:
             verify(await post(session, url, signed(len(request))))
 
         async def bare() -> None:
-            await asyncio.gather(*map(exchange, rng.sample(advisers, 8)))
+            await asyncio.gather(*map(exchange, rng.sample(recommenders, 8)))
             await exchange(provider)
 
         async def cpu_ms(is_product: bool) -> float:
@@ -88,8 +88,8 @@ async def transaction(effort: Effort) -> list[Measure]:
                 await (whole() if is_product else bare())
             return (time.process_time() - before_s) / count * 1000
 
-        product, floor = await alternate(partial(cpu_ms, True), partial(cpu_ms, False), effort)
-    return [Measure("CPU for a whole transaction", "ms", product, floor, 2.0)]
+        product, baseline = await alternate(partial(cpu_ms, True), partial(cpu_ms, False), effort)
+    return [Measure("CPU for a whole transaction", "ms", product, baseline, 2.0)]
 
 
 async def stallers(effort: Effort) -> list[Measure]:
@@ -104,10 +104,10 @@ async def stallers(effort: Effort) -> list[Measure]:
             turns = [await host.take_turn() for _ in range(effort.scaled(20))]
             return median(turn.latency_s for turn in turns) * 1000
 
-        product, floor = await alternate(
+        product, baseline = await alternate(
             partial(latency_ms, troubled), partial(latency_ms, healthy), effort
         )
-    return [Measure("median decision, a fifth stalling against none", "ms", product, floor, 2.0)]
+    return [Measure("median decision, a fifth stalling against none", "ms", product, baseline, 2.0)]
 
 
 async def _swarm(stack: AsyncExitStack, cast: list[Behaviour], effort: Effort) -> list[Host]:
@@ -117,14 +117,14 @@ async def _swarm(stack: AsyncExitStack, cast: list[Behaviour], effort: Effort) -
     for host in hosts[1:]:
         record = runtime_of(host.node).context.record()
         assert record
-        runtime_of(hosts[0].node).import_book({"sequence": 0, "records": [[record.hex(), 0]]})
+        runtime_of(hosts[0].node).import_addresses({"sequence": 0, "records": [[record.hex(), 0]]})
     return hosts
 
 
 def _ask(peer: str) -> bytes:
     """A request as a peer sends it: naming five candidates."""
     subjects = [Identity.generate().id for _ in range(5)]
-    return seal_request(Identity.generate(), "ask", peer, subjects=subjects)
+    return sign_request(Identity.generate(), "ask", peer, subjects=subjects)
 
 
 def _cpu_s(server: Connection) -> float:

@@ -6,7 +6,7 @@ from functools import partial
 from random import Random
 
 from sectrust_node.lab.bench.measure import Effort, Measure, alternate
-from sectrust_node.lab.simulator import REPORT_OPINIONS, Peer, Simulation
+from sectrust_node.lab.simulator import REPORT_OPINIONS, SimulatedPeer, Simulation
 from sectrust_node.results.summary import summarise
 from sectrust_node.scenario.catalogue import load_scenario, vary
 from sectrust_node.trust.engine import TrustEngine
@@ -67,7 +67,9 @@ def _filled_engine(model: str, size: int) -> tuple[TrustEngine, list[str]]:
 class _Metered(Simulation):
     sent_bytes = 0
 
-    def _advice(self, peer: Peer, issuer: str, asker: Peer, first: Sequence[str]) -> Report | None:
+    def _advice(
+        self, peer: SimulatedPeer, issuer: str, asker: SimulatedPeer, first: Sequence[str]
+    ) -> Report | None:
         report = super()._advice(peer, issuer, asker, first)
         if report and not asker.behaviour.malicious:
             self.sent_bytes += len(encode_report(report, REPORT_OPINIONS))

@@ -7,7 +7,7 @@ docstring describes it in the list that `sectrust reproduce` prints.
 from collections.abc import Callable
 from importlib import import_module
 
-from sectrust_node.common.options import unknown
+from sectrust_node.common.errors import unknown
 from sectrust_node.lab.experiments.bench import Bench
 from sectrust_node.lab.table import Table
 

@@ -5,7 +5,7 @@ from random import Random
 from typing import NamedTuple
 
 from sectrust_node.trust.engine import TrustEngine, model_of
-from sectrust_node.trust.report_store import Hearsay
+from sectrust_node.trust.report_store import ReportStore
 
 ROUNDS = 180  # the paper's "runs"
 PROVIDERS = 140
@@ -59,7 +59,7 @@ class _Market:
     def __init__(self, model: str, liars: float, seed: int) -> None:
         # The market's own draws do not depend on the model, so all models face the same one.
         self._rng = rng = Random(seed)
-        self._round, self._board, self._oracle = 0, Hearsay(), model == ORACLE
+        self._round, self._board, self._oracle = 0, ReportStore(), model == ORACLE
         self._kinds = {
             self._new_name(): name
             for name, kind in KINDS.items()
@@ -105,7 +105,7 @@ class _Market:
     def _join(self, name: str, model: str) -> TrustEngine:
         """A round is a second on the clock, as in the simulator."""
         engine = TrustEngine(name, model, None, lambda: self._round, self._rng.getrandbits(64))
-        model_of(engine).hearsay = self._board
+        model_of(engine).store = self._board
         return engine
 
     def _is_active(self) -> bool:

@@ -59,17 +59,17 @@ def measure(
         "events": [{"round": half, "group": "newcomers", "action": "join"}],
     }
     simulation = Simulation(parse_scenario(data, "the load experiment"))
-    tally = simulation.tally
+    totals = simulation.totals
     for _ in range(half):
         simulation.step()
-    for seat in tally.seats:
-        seat.served = 0
+    for record in totals.records:
+        record.served = 0
     simulation.run()
-    loads = [seat.served for seat in tally.seats if not seat.cohort.malicious]
+    loads = [record.served for record in totals.records if not record.group.malicious]
     mean = fmean(loads)
     return {
-        "success": summarise(tally)["success_rate"],
+        "success": summarise(totals)["success_rate"],
         "busiest": max(loads) / mean,
         "deviation": pstdev(loads) / mean,
-        "newcomers": fmean(seat.served for seat in tally.cohorts["newcomers"].seats) / mean,
+        "newcomers": fmean(record.served for record in totals.groups["newcomers"].records) / mean,
     }

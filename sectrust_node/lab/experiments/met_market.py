@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 from random import Random
 from typing import Literal, NamedTuple
 
-from sectrust_node.common.options import unknown
+from sectrust_node.common.errors import unknown
 from sectrust_node.trust.engine import TrustEngine, model_of
 from sectrust_node.trust.models.published.met import MetParameters, share_network
-from sectrust_node.trust.report_store import Hearsay
+from sectrust_node.trust.report_store import ReportStore
 from sectrust_node.trust.values import Opinion, Report
 
 DAYS = 100
@@ -35,7 +35,7 @@ ATTACKS = {
 }
 
 
-class Outcome(NamedTuple):
+class MarketResult(NamedTuple):
     robustness: float  # eq. 11: 1 if the honest seller wins every duopoly deal, −1 if none
     dishonest_error: float  # eq. 12: how far advice was from each duopoly seller's true quality
     honest_error: float
@@ -53,7 +53,7 @@ def trade(
     advice_only: bool = False,
     networks: Networks = "collusive",
     days: int = DAYS,
-) -> Outcome:
+) -> MarketResult:
     """One run. With `advice_only`, buyers choose by indirect trust, though they still learn."""
     if attack not in ATTACKS:
         raise unknown("attack", attack, ATTACKS)
@@ -62,7 +62,7 @@ def trade(
         market.open_day()
     won, lost = market.sales[market.honest], market.sales[market.dishonest]
     readings = days * len(market.buyers)
-    return Outcome(
+    return MarketResult(
         (won - lost) / (won + lost or 1),
         market.errors[market.dishonest] / readings,
         market.errors[market.honest] / readings,
@@ -82,7 +82,7 @@ class _Market:
         self, model: str, attack: Attack, networks: Networks, advice_only: bool, rng: Random
     ) -> None:
         self._attack, self._networks, self._advice_only = attack, networks, advice_only
-        self._rng, self._day, self._board = rng, 0, Hearsay()
+        self._rng, self._day, self._board = rng, 0, ReportStore()
 
         self.honest, self.dishonest = self._new_name(), self._new_name()
         self._common = [self._new_name() for _ in range(2 * COMMON_SELLERS)]
@@ -99,7 +99,7 @@ class _Market:
             for _ in range(BUYERS - attack.attackers)
         ]
         for buyer in self.buyers:
-            model_of(buyer).hearsay = self._board
+            model_of(buyer).store = self._board
             self._board.put(buyer.report(), self._day)
 
     def open_day(self) -> None:

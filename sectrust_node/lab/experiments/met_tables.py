@@ -3,7 +3,7 @@
 from typing import get_args
 
 from sectrust_node.lab.experiments.bench import Bench
-from sectrust_node.lab.experiments.met_market import ATTACKS, DAYS, Networks, Outcome, trade
+from sectrust_node.lab.experiments.met_market import ATTACKS, DAYS, MarketResult, Networks, trade
 from sectrust_node.lab.stats import estimate
 from sectrust_node.lab.table import Cell, Table
 
@@ -82,6 +82,6 @@ def met(bench: Bench) -> list[Table]:
     ]
 
 
-def _trial(setting: Setting, attack: str, days: int, seed: int) -> Outcome:
+def _trial(setting: Setting, attack: str, days: int, seed: int) -> MarketResult:
     model, advice_only, networks = setting
     return trade(model, attack, seed, advice_only=advice_only, networks=networks, days=days)

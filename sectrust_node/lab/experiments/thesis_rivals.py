@@ -32,13 +32,13 @@ PUBLISHED = {
 _SUCCESS = "success rate"
 
 
-class Outcome(NamedTuple):
+class RunResult(NamedTuple):
     success: float
-    blind: float
+    random_rate: float
     cpu_s: float
 
 
-Outcomes = dict[Setting, list[Outcome]]
+Outcomes = dict[Setting, list[RunResult]]
 
 
 def rivals(bench: Bench) -> list[Table]:
@@ -156,26 +156,26 @@ def scale(bench: Bench) -> list[Table]:
     return [replace(table, plot="log-lines", note=f"{rounds} rounds, best of 5, 40% liars.")]
 
 
-def compete(setting: Setting, seed: int) -> Outcome:
+def compete(setting: Setting, seed: int) -> RunResult:
     scenario = setting.scenario(seed)
     start_s = time.process_time()
-    tally = Simulation(scenario).run()
+    totals = Simulation(scenario).run()
     cpu_s = time.process_time() - start_s
-    summary = summarise(tally)
-    return Outcome(summary["success_rate"], summary["random_rate"], cpu_s)
+    summary = summarise(totals)
+    return RunResult(summary["success_rate"], summary["random_rate"], cpu_s)
 
 
 def choices_by_spell(setting: Setting, seed: int) -> list[float]:
     """In each quarter of the run, the share of honest peers' choices that were malicious."""
     simulation = Simulation(setting.scenario(seed))
-    seats, chosen = simulation.tally.seats, []
+    records, chosen = simulation.totals.records, []
     for _ in range(4):
-        for seat in seats:
-            seat.served = 0
+        for record in records:
+            record.served = 0
         for _ in range(setting.rounds // 4):
             simulation.step()
-        malicious = sum(seat.served for seat in seats if seat.cohort.malicious)
-        chosen.append(malicious / sum(seat.served for seat in seats))
+        malicious = sum(record.served for record in records if record.group.malicious)
+        chosen.append(malicious / sum(record.served for record in records))
     return chosen
 
 
@@ -194,5 +194,5 @@ def _success_table(
     for key, row in layout.items():
         runs = {column: outcomes[setting] for column, setting in row.items()}
         rows[key] = {column: estimate(run.success for run in runs[column]) for column in row}
-        rows[key]["blind"] = estimate(run.blind for run in next(iter(runs.values())))
+        rows[key]["blind"] = estimate(run.random_rate for run in next(iter(runs.values())))
     return Table(title, axis, rows, _SUCCESS, "lines", base.describe())

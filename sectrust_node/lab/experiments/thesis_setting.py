@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from sectrust_node.common.options import split_spec
 from sectrust_node.lab.experiments.bench import Bench
-from sectrust_node.lab.simulator import Peer, Simulation
+from sectrust_node.lab.simulator import SimulatedPeer, Simulation
 from sectrust_node.scenario.schema import Scenario, parse_scenario
 
 T = TypeVar("T")
@@ -78,5 +78,5 @@ def shares(bench: Bench, usual: Sequence[float], last: int) -> Sequence[float]:
     return bench.size(usual, (usual[0], usual[-1]), [tenth / 10 for tenth in range(1, last + 1)])
 
 
-def honest_peers(simulation: Simulation) -> list[Peer]:
+def honest_peers(simulation: Simulation) -> list[SimulatedPeer]:
     return [peer for peer in simulation.peers if not peer.behaviour.malicious]

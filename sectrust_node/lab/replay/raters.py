@@ -8,13 +8,13 @@ from collections.abc import Iterator, Mapping
 from random import Random
 
 from sectrust_node.trust.model import AnyModel, Parameters
-from sectrust_node.trust.report_store import Heard, Hearsay
+from sectrust_node.trust.report_store import ReportStore, StoredReport
 from sectrust_node.trust.values import Opinion
 
 MAX_WITNESSES = 1000  # of one target, the latest; without a bound, fame costs quadratic time
 
 
-class Raters(Hearsay):
+class Raters(ReportStore):
     def __init__(self, model_type: type[AnyModel], params: Parameters) -> None:
         super().__init__()
         self.now = 0.0
@@ -39,7 +39,7 @@ class Raters(Hearsay):
     def _model(self, rater: str) -> AnyModel:
         if rater not in self._models:
             self._models[rater] = self._model_type(rater, self._params, self._rng)
-            self._models[rater].hearsay = self
+            self._models[rater].store = self
         return self._models[rater]
 
 
@@ -64,7 +64,7 @@ class _LiveOpinions(Mapping[str, Opinion]):
         return len(self._model.partners)
 
 
-class _LiveReport(Heard):
+class _LiveReport(StoredReport):
     __slots__ = ("_model", "_raters")
 
     def __init__(self, model: AnyModel, raters: Raters) -> None:

@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 from sectrust_node.common.textfile import read_text
 from sectrust_node.lab.replay.cells import DateOrder, Dates, Numbers, is_number, is_time
 

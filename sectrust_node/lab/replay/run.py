@@ -6,7 +6,7 @@ from itertools import groupby, pairwise
 from operator import attrgetter, itemgetter
 from typing import Any
 
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 from sectrust_node.lab.replay.raters import Raters
 from sectrust_node.lab.replay.ratings import Rating
 from sectrust_node.trust.models import find_model

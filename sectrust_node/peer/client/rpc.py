@@ -3,10 +3,11 @@
 from collections.abc import Callable, Mapping
 from typing import Literal
 
+from sectrust_node.common.errors import SectrustError
 from sectrust_node.peer.client.transport import (
     LocalError,
+    NoResponseError,
     Response,
-    SilenceError,
     Transport,
     UnresolvedError,
 )
@@ -23,7 +24,7 @@ from sectrust_node.wire.messages import (
 )
 from sectrust_node.wire.refusal import STATUS, MessageError
 from sectrust_node.wire.reports import decode_report
-from sectrust_node.wire.validation import ReplyT, open_reply, seal_request
+from sectrust_node.wire.validation import ReplyT, sign_request, validate_reply
 
 Failure = Literal["refused", "silent", "replaced", "local"]
 
@@ -31,7 +32,7 @@ Failure = Literal["refused", "silent", "replaced", "local"]
 _UNREAD = {STATUS[reason]: reason for reason in ("too-large", "too-slow", "busy")}
 
 
-class CallError(Exception):
+class RpcError(SectrustError):
     """`replaced`: another peer has proved that it now answers at the address."""
 
     def __init__(self, failure: Failure, cause: str, blameless: bool = False) -> None:
@@ -39,7 +40,7 @@ class CallError(Exception):
         self.failure, self.cause, self.blameless = failure, cause, blameless
 
 
-class Caller:
+class RpcClient:
     def __init__(self, context: Context, transport: Transport) -> None:
         self._context, self.transport = context, transport
         self.answered_at = NEVER  # the last signed reply from anybody else
@@ -61,7 +62,7 @@ class Caller:
         except MessageError as error:
             raise self._unusable(error) from None
         self.heard_at = now()
-        context.book.hear_news(reply.news, self.heard_at)
+        context.address_book.hear_news(reply.news, self.heard_at)
         return report
 
     async def transact(self, contact: Contact, data: bytes, on_slow: Callable[[], None]) -> bytes:
@@ -82,7 +83,7 @@ class Caller:
 
         try:
             return await attempt()
-        except CallError as error:
+        except RpcError as error:
             if (error.failure, error.cause) != ("refused", "stale-token"):
                 raise
         return await attempt()  # with the token that the refusal brought
@@ -99,57 +100,59 @@ class Caller:
         on_slow: Callable[[], None] | None = None,
     ) -> tuple[str, ReplyT]:
         context = self._context
-        request = seal_request(context.identity, kind, peer, record=context.record(), **fields)
+        request = sign_request(context.identity, kind, peer, record=context.record(), **fields)
         context.counters.sent[kind] += 1
         try:
             response = await self.transport.post(url, kind, request, max_bytes, timeout_s, on_slow)
             if response.status != 200:
                 raise self._refusal(url, peer, request, response)
-            envelope, reply = open_reply(response.body, reply_type, request, peer, max_bytes)
+            envelope, reply = validate_reply(response.body, reply_type, request, peer, max_bytes)
             context.admission.check(envelope.key)
         except LocalError as error:
             context.counters.local_errors += 1
-            raise CallError("local", str(error)) from None
-        except SilenceError as error:
-            context.counters.silences += 1
-            raise CallError("silent", str(error), isinstance(error, UnresolvedError)) from None
+            raise RpcError("local", str(error)) from None
+        except NoResponseError as error:
+            context.counters.unanswered += 1
+            raise RpcError("silent", str(error), isinstance(error, UnresolvedError)) from None
         except MessageError as error:
             raise self._unusable(error) from None
         if isinstance(reply, HelloReply):
-            context.book.introduce(envelope.signer, reply.record, now(), None if peer else url)
+            context.address_book.introduce(
+                envelope.signer, reply.record, now(), None if peer else url
+            )
         self._answered(envelope.signer, url, reply.token)
         return envelope.signer, reply
 
-    def _refusal(self, url: str, peer: str | None, request: bytes, response: Response) -> CallError:
+    def _refusal(self, url: str, peer: str | None, request: bytes, response: Response) -> RpcError:
         if len(request) > MAX_SMALL_BYTES and response.status in _UNREAD and not response.body:
-            return CallError("refused", _UNREAD[response.status])
+            return RpcError("refused", _UNREAD[response.status])
         if not 400 <= response.status < 500 or not response.body:
             raise MessageError("malformed", f"HTTP status {response.status}")
-        envelope, refusal = open_reply(response.body, Refusal, request, None, MAX_SMALL_BYTES)
+        envelope, refusal = validate_reply(response.body, Refusal, request, None, MAX_SMALL_BYTES)
         signer = envelope.signer
         if peer not in (signer, None):
             if refusal.reason != "wrong-recipient":
                 raise MessageError("wrong-signer")
             if refusal.record:
-                self._context.book.introduce(signer, refusal.record, now())
+                self._context.address_book.introduce(signer, refusal.record, now())
             self._answered(signer, url, refusal.token)
-            return CallError("replaced", "another peer now has its address")
+            return RpcError("replaced", "another peer now has its address")
         self._answered(signer, url, refusal.token)
         if refusal.reason == "replayed" and response.resent:
-            self._context.counters.silences += 1
-            return CallError("silent", "it took the request and cut the connection")
-        return CallError("refused", refusal.reason)
+            self._context.counters.unanswered += 1
+            return RpcError("silent", "it took the request and cut the connection")
+        return RpcError("refused", refusal.reason)
 
-    def _unusable(self, error: MessageError) -> CallError:
+    def _unusable(self, error: MessageError) -> RpcError:
         counters = self._context.counters
         counters.replies_refused[error.reason] += 1
-        counters.silences += 1
-        return CallError("silent", f"its reply is unusable ({error.reason})")
+        counters.unanswered += 1
+        return RpcError("silent", f"its reply is unusable ({error.reason})")
 
     def _answered(self, peer: str, url: str, token: bytes) -> None:
         context, at = self._context, now()
-        context.book.answered(peer, url, at)
-        if contact := context.book.get(peer):
+        context.address_book.answered(peer, url, at)
+        if contact := context.address_book.get(peer):
             contact.token = token
         if peer != context.me:
             self.answered_at = at

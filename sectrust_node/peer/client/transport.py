@@ -12,6 +12,7 @@ import aiohttp
 from aiohttp.connector import Connection
 from aiohttp.http import HttpProcessingError
 
+from sectrust_node.common.errors import SectrustError
 from sectrust_node.peer.client.resolver import Resolver
 from sectrust_node.peer.deadline import Deadline
 from sectrust_node.peer.limits import MIB, Limits
@@ -25,15 +26,15 @@ _LOCAL_ERRNOS = frozenset(
 )
 
 
-class LocalError(Exception):
+class LocalError(SectrustError):
     """The fault is mine."""
 
 
-class SilenceError(Exception):
+class NoResponseError(SectrustError):
     """No complete HTTP response came back."""
 
 
-class UnresolvedError(SilenceError):
+class UnresolvedError(NoResponseError):
     """Its name gave no address, which may as well be my resolver's fault."""
 
 
@@ -142,7 +143,7 @@ class Transport:
                 raise LocalError("this process is stalled") from None
             if isinstance(error, OSError) and error.errno in _LOCAL_ERRNOS:
                 raise LocalError(_describe(error)) from None
-            raise SilenceError(_describe(error)) from None
+            raise NoResponseError(_describe(error)) from None
 
     async def _post(
         self, url: str, kind: str, body: bytes, max_bytes: int, resent: bool

@@ -16,7 +16,7 @@ from sectrust_node.wire.refusal import MessageError
 NEVER = -math.inf
 _NEWS_S = 20.0  # how long a newcomer's record rides on other messages
 _OLDEST_S = 1e9  # so that a claimed age stays in range as it grows
-_SILENCES_UNTRIED, _SILENCES_PROVEN = 2, 5  # in a row, before an address is dropped
+_UNANSWERED_UNTRIED, _UNANSWERED_PROVEN = 2, 5  # in a row, before an address is dropped
 
 
 @dataclass(slots=True, eq=False)
@@ -28,7 +28,7 @@ class Contact:
     verified: bool = False
     answered_at: float = NEVER  # its last signed reply to me at this URL
     blamed_at: float = NEVER
-    silences: int = 0
+    unanswered: int = 0
 
     @property
     def id(self) -> str:
@@ -193,7 +193,7 @@ class AddressBook:
             for contact in map(self._contacts.__getitem__, self.usable())
             if contact.record.fingerprint not in has
             and contact.alive_at > since
-            and not contact.silences
+            and not contact.unanswered
             and contact.id != asker
         ]
         if len(missing) > want:
@@ -205,7 +205,7 @@ class AddressBook:
         if self.flooded:
             return []
         latest = [self.get(peer) for at, peer in self._news if now - at < _NEWS_S]
-        return [contact.record.signed for contact in latest if contact and not contact.silences]
+        return [contact.record.signed for contact in latest if contact and not contact.unanswered]
 
     # What I have seen for myself
 
@@ -220,16 +220,16 @@ class AddressBook:
             self._note_trial(contact, dud=False)
             self._untried.pop(peer, None)
             contact.answered_at = contact.alive_at = now
-            contact.silences = 0
+            contact.unanswered = 0
 
-    def silent(self, contact: Contact, now: float) -> None:
+    def no_response(self, contact: Contact, now: float) -> None:
         """Only for a silence while others answered: my own outage must not empty the book."""
         if self._contacts.get(contact.id) is not contact:
             return
         self._note_trial(contact, dud=True)
-        contact.silences += 1
+        contact.unanswered += 1
         untried = contact.id in self._untried
-        if contact.silences >= (_SILENCES_UNTRIED if untried else _SILENCES_PROVEN):
+        if contact.unanswered >= (_UNANSWERED_UNTRIED if untried else _UNANSWERED_PROVEN):
             self._bury(contact, now, replaced=False)
 
     def _note_trial(self, contact: Contact, dud: bool) -> None:
@@ -262,7 +262,7 @@ class AddressBook:
             if untried[0].alive_at < now - self._limits.vouch_s:
                 return untried[0]
             return self._rng.choice(untried[len(untried) // 2 :])
-        return next((contact for contact in self._contacts.values() if contact.silences), None)
+        return next((contact for contact in self._contacts.values() if contact.unanswered), None)
 
     def _bury(self, contact: Contact, now: float, replaced: bool) -> None:
         self._remove(contact)

@@ -5,8 +5,8 @@ import logging
 from collections.abc import Sequence
 from contextlib import suppress
 
-from sectrust_node.peer.client.attribution import Blame
-from sectrust_node.peer.client.rpc import Caller, CallError
+from sectrust_node.peer.client.attribution import Attribution
+from sectrust_node.peer.client.rpc import RpcClient, RpcError
 from sectrust_node.peer.context import Context, now
 from sectrust_node.peer.discovery.address_book import NEVER, Contact
 from sectrust_node.peer.tasks import Tasks
@@ -25,9 +25,14 @@ _TRADING_S = 10.0
 
 class Discovery:
     def __init__(
-        self, context: Context, caller: Caller, blame: Blame, tasks: Tasks, join: Sequence[str]
+        self,
+        context: Context,
+        rpc: RpcClient,
+        attribution: Attribution,
+        tasks: Tasks,
+        join: Sequence[str],
     ) -> None:
-        self._context, self._caller, self._blame, self._tasks = context, caller, blame, tasks
+        self._context, self._rpc, self._attribution, self._tasks = context, rpc, attribution, tasks
         self._join = join
         self._unreachable: set[str] = set()  # join addresses already complained of
         self._join_due_at = NEVER
@@ -35,7 +40,7 @@ class Discovery:
         self._source: str | None = None  # the last peer that brought news
         self._news, self._contest, self._grew = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._waiting = 0
-        context.book.on_news = self._on_news
+        context.address_book.on_news = self._on_news
 
     def start(self) -> None:
         self._tasks.spawn(self._keep_exchanging())
@@ -44,9 +49,9 @@ class Discovery:
     async def wait_for(self, count: int) -> None:
         self._waiting += 1
         try:
-            if len(self._context.book) < count:
+            if len(self._context.address_book) < count:
                 self._news.set()
-            while len(self._context.book) < count:
+            while len(self._context.address_book) < count:
                 self._grew.clear()
                 await self._grew.wait()
         finally:
@@ -62,7 +67,7 @@ class Discovery:
             self._join_pause_s = min(2 * self._join_pause_s, _REJOIN_INTERVALS * interval_s)
             urls = context.rng.sample(self._join, min(len(self._join), _JOINS_AT_ONCE))
             hellos += [self._greet_join(url) for url in urls]
-            if lost := context.book.lost():
+            if lost := context.address_book.lost():
                 record = context.rng.choice(lost)
                 if context.networks.allows_url(record.url):
                     hellos.append(self._greet_lost(record.url, record.id))
@@ -72,15 +77,17 @@ class Discovery:
 
     def _alone(self) -> bool:
         """Nobody is known, or nobody has answered for two quiet rounds."""
-        quiet_s = now() - self._caller.answered_at
-        return not self._context.book or quiet_s > 2 * self._context.limits.exchange_interval_s
+        quiet_s = now() - self._rpc.answered_at
+        return (
+            not self._context.address_book or quiet_s > 2 * self._context.limits.exchange_interval_s
+        )
 
     def _on_news(self) -> None:
         self._grew.set()
-        if self._context.book.contested:
+        if self._context.address_book.contested:
             self._contest.set()
         # Among peers that ask each other for reports, news travels on the replies for nothing.
-        if now() - self._caller.heard_at > _TRADING_S:
+        if now() - self._rpc.heard_at > _TRADING_S:
             self._news.set()
 
     async def _keep_exchanging(self) -> None:
@@ -89,9 +96,9 @@ class Discovery:
         while True:
             found = await self.exchange()
             # In a large swarm, all may be starting at once on one machine.
-            shortest_s = min(longest_s, 1.0, 0.1 + len(context.book) / 200)
+            shortest_s = min(longest_s, 1.0, 0.1 + len(context.address_book) / 200)
             pause_s = shortest_s if found else min(longest_s, max(shortest_s, 2 * pause_s))
-            if self._waiting or context.book.flooded:
+            if self._waiting or context.address_book.flooded:
                 pause_s = min(pause_s, 1.0)
             elif self._join and self._alone():
                 pause_s = min(pause_s, _LONGEST_RETRY_S)
@@ -104,7 +111,7 @@ class Discovery:
 
     async def _settle_contests(self) -> None:
         """When two peers claim one address, the one that answers there keeps it."""
-        book = self._context.book
+        book = self._context.address_book
         while await self._contest.wait():
             self._contest.clear()
             while book.contested:
@@ -117,33 +124,33 @@ class Discovery:
                     await asyncio.sleep(0.05)
 
     def _next_partner(self) -> Contact | None:
-        book, rng, at = self._context.book, self._context.rng, now()
+        book, rng, at = self._context.address_book, self._context.rng, now()
         # Mostly go back to whoever had news, but never let one peer be my only source.
         source, self._source = self._source, None
         if source and rng.random() < 0.8 and not book.flooded:
             return book.get(source)
         peers = book.untried() if book.flooded and rng.random() < 0.8 else book.usable()
         sample = rng.sample(peers, min(len(peers), 8))
-        return next(filter(None, map(book.get, self._blame.asking.prefer(sample, at))), None)
+        return next(filter(None, map(book.get, self._attribution.asking.prefer(sample, at))), None)
 
     async def _greet(self, contact: Contact, want: int = MAX_RECORDS) -> int:
         started_at = now()
         try:
             return await self._hello(contact.url, contact.id, want)
-        except CallError as error:
-            self._blame.ask_failed(contact, error, started_at)
+        except RpcError as error:
+            self._attribution.ask_failed(contact, error, started_at)
             return 0
 
     async def _greet_lost(self, url: str, peer: str) -> int:
-        with suppress(CallError):
+        with suppress(RpcError):
             return await self._hello(url, peer)
         return 0
 
     async def _greet_join(self, url: str) -> int:
-        self._caller.transport.hang_up(url)  # its name may lead to another peer this time
+        self._rpc.transport.hang_up(url)  # its name may lead to another peer this time
         try:
             found = await self._hello(url, None)
-        except CallError as error:
+        except RpcError as error:
             if url not in self._unreachable:
                 self._unreachable.add(url)
                 # Once I have peers, a join address that has gone is nothing to worry about.
@@ -157,10 +164,10 @@ class Discovery:
         return found
 
     async def _hello(self, url: str, peer: str | None, want: int = MAX_RECORDS) -> int:
-        book = self._context.book
+        book = self._context.address_book
         before = len(book)
         known = book.fingerprints() if want else b""
-        signer, reply = await self._caller.hello(
+        signer, reply = await self._rpc.hello(
             url, peer, want=want, known=known, news=book.news(now())
         )
         at = now()

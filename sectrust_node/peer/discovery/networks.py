@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import lru_cache
 
-from sectrust_node.common.options import InputError, unknown
+from sectrust_node.common.errors import InputError, unknown
 from sectrust_node.wire.records import IPAddress, host_of
 
 KINDS = ("loopback", "private", "public")

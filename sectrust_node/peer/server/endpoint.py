@@ -9,7 +9,7 @@ from aiohttp.http import HttpProcessingError
 from sectrust_node.peer.client.transport import CONTENT_TYPE
 from sectrust_node.peer.context import Context
 from sectrust_node.peer.server.bodies import Bodies
-from sectrust_node.peer.server.responder import Service
+from sectrust_node.peer.server.responder import Responder
 from sectrust_node.wire.messages import MAX_SMALL_BYTES, REQUESTS, Request, Transact
 from sectrust_node.wire.refusal import STATUS, MessageError
 
@@ -22,8 +22,8 @@ _PATH = re.compile(r"/sectrust/([^/]+)/([^/]+)\Z")
 class Endpoint:
     """The same on the peer's own socket and mounted on an application's."""
 
-    def __init__(self, context: Context, service: Service) -> None:
-        self._context, self._service = context, service
+    def __init__(self, context: Context, responder: Responder) -> None:
+        self._context, self._responder = context, responder
         self._bodies = Bodies(context.limits)
         self.open = False
         self.answering: set[asyncio.BaseTransport | None] = set()  # connections with work in hand
@@ -36,7 +36,7 @@ class Endpoint:
             if not self.open:
                 raise MessageError("busy")
             self.answering.add(transport)
-            reply = await self._service.answer(kind, body)
+            reply = await self._responder.answer(kind, body)
             return web.Response(body=reply, content_type=CONTENT_TYPE)
         except MessageError as error:
             return self._refuse(error.reason, body)
@@ -66,7 +66,7 @@ class Endpoint:
             status=STATUS[reason],
             reason=reason,
             headers={REFUSAL_HEADER: reason},
-            body=b"" if body is None else self._service.refusal(reason, body),
+            body=b"" if body is None else self._responder.refusal(reason, body),
             content_type=CONTENT_TYPE,
         )
         if body is None:

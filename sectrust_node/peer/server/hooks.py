@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
 
+from sectrust_node.common.errors import SectrustError
 from sectrust_node.peer.limits import Limits
 from sectrust_node.peer.tasks import Tasks
 from sectrust_node.trust.values import Report
@@ -21,7 +22,7 @@ Judge = Callable[[bytes, bytes], float | Awaitable[float | None] | None]
 Reporter = Callable[[str, Report], Report | Awaitable[Report | None] | None]
 
 
-class Busy(Exception):
+class Busy(SectrustError):
     """Raise this in a handler to refuse. The asker tries another peer and records no outcome."""
 
 

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 from sectrust_node.peer.context import now
 from sectrust_node.peer.limits import Limits
 from sectrust_node.peer.tasks import GRACE_S

@@ -10,11 +10,11 @@ from sectrust_node.peer.server.hooks import Handler, Hooks, Reporter
 from sectrust_node.peer.server.throttle import Throttle
 from sectrust_node.trust.engine import is_reported, model_of, revision_of
 from sectrust_node.trust.values import Report, trusted_report
-from sectrust_node.wire.codec import read_envelope, seal
+from sectrust_node.wire.codec import read_envelope, sign_message
 from sectrust_node.wire.messages import Ask, Hello, Refusal, Request, Transact
 from sectrust_node.wire.refusal import MessageError
 from sectrust_node.wire.reports import encode_report
-from sectrust_node.wire.validation import digest, open_request
+from sectrust_node.wire.validation import digest, validate_request
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +24,7 @@ _REUSE_S = 1.0
 _PEERS_PER_CHARGE = 256  # going through that many costs about as much as any other request
 
 
-class Service:
+class Responder:
     def __init__(
         self, context: Context, handler: Handler | None, reporter: Reporter | None
     ) -> None:
@@ -46,37 +46,39 @@ class Service:
             assert isinstance(request, Hello)
             fields = self._hello(asker, request)
         self._context.counters.served[kind.type] += 1
-        return self._seal(f"{kind.type}-reply", body, fields)
+        return self._sign(f"{kind.type}-reply", body, fields)
 
     def refusal(self, reason: str, body: bytes) -> bytes:
         record = self._context.record() if reason == "wrong-recipient" else None
-        return self._seal(Refusal.type, body, {"reason": reason, "record": record})
+        return self._sign(Refusal.type, body, {"reason": reason, "record": record})
 
-    def _seal(self, message_type: str, request: bytes, fields: Fields) -> bytes:
+    def _sign(self, message_type: str, request: bytes, fields: Fields) -> bytes:
         context = self._context
-        bound = {"request": digest(request), "token": context.tokens.current(now()), **fields}
-        return seal(context.identity, message_type, bound)
+        bound = {"request": digest(request), "token": context.replay_guard.current(now()), **fields}
+        return sign_message(context.identity, message_type, bound)
 
     def _admit(self, kind: type[Request], body: bytes) -> tuple[str, Request]:
         context, at = self._context, now()
         envelope = read_envelope(body, len(body))
         asker = envelope.signer
-        familiar = context.book.is_proven(asker) or asker in model_of(context.engine).partners
+        familiar = (
+            context.address_book.is_proven(asker) or asker in model_of(context.engine).partners
+        )
         if not self._throttle.allows(asker, familiar, at):
             raise MessageError("rate-limited")
-        request = open_request(envelope, kind, context.me, context.admission)
+        request = validate_request(envelope, kind, context.me, context.admission)
         if isinstance(request, Transact):
             if len(request.data) > context.limits.max_data_bytes:
                 raise MessageError("too-large")
-            context.tokens.spend(request.token, envelope.key, request.nonce, at)
-        searched = len(context.book) if isinstance(request, Hello) and request.want else 0
+            context.replay_guard.spend(request.token, envelope.key, request.nonce, at)
+        searched = len(context.address_book) if isinstance(request, Hello) and request.want else 0
         self._throttle.charge(asker, familiar, at, 1 + searched // _PEERS_PER_CHARGE)
         if request.record:
-            context.book.introduce(asker, request.record, at)
+            context.address_book.introduce(asker, request.record, at)
         return asker, request
 
     def _hello(self, asker: str, hello: Hello) -> Fields:
-        context, book, at = self._context, self._context.book, now()
+        context, book, at = self._context, self._context.address_book, now()
         contacts = book.missing_from(hello.known, asker, hello.want, at) if hello.want else []
         mine = book.get(asker)
         if mine and hello.want and hello.record not in (mine.record.signed, None):
@@ -106,7 +108,7 @@ class Service:
             opinions = encode_report(report, limit)
         else:
             opinions = self._encoded = self._encoded or encode_report(report, limit)
-        return {"opinions": opinions, "news": self._context.book.news(now())}
+        return {"opinions": opinions, "news": self._context.address_book.news(now())}
 
     def _report_about(self, subjects: Sequence[str]) -> Report:
         engine, limit = self._context.engine, self._context.limits.max_report_opinions

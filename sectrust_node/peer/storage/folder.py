@@ -4,7 +4,7 @@ import fcntl
 import os
 from pathlib import Path
 
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 
 
 class StateFolder:

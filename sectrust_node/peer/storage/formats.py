@@ -12,7 +12,7 @@ from typing import Any
 
 import msgpack
 
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 from sectrust_node.trust.snapshot import DamageError, Part
 from sectrust_node.wire.identity import Identity
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 from sectrust_node.peer.pacing import paced
 from sectrust_node.peer.runtime import Runtime
 from sectrust_node.peer.storage import formats
@@ -53,7 +53,7 @@ def load(runtime: Runtime, data: bytes, time_of_day_s: float) -> None:
         case {"saved_at": float(saved_at), "book": dict(book)} if abs(saved_at) < _LATEST_TIME_S:
             down_s = max(0.0, time_of_day_s - saved_at)
             restore(runtime.context.engine, parts, down_s)
-            runtime.import_book(book, down_s)
+            runtime.import_addresses(book, down_s)
         case _:
             raise DamageError("its first part has the wrong shape")
 
@@ -69,7 +69,7 @@ def _loading(path: Path) -> Iterator[None]:
         raise InputError(f"cannot load {path}: {error}") from None
 
 
-class Keeper:
+class StateSaver:
     """Loads a runtime's state at once, and saves it for as long as the runtime runs."""
 
     def __init__(self, path: str | os.PathLike[str], runtime: Runtime) -> None:
@@ -132,13 +132,13 @@ class Keeper:
             await self._save()
 
     def _version(self) -> object:
-        book = self._runtime.book
+        book = self._runtime.address_book
         return changes_of(self._runtime.context.engine), book.my_sequence, book.fingerprints()
 
     async def _save(self) -> None:
         encode = formats.encode_part
         parts = [encode(part) async for part in paced(snapshot(self._runtime.context.engine))]
-        parts.insert(0, encode({"saved_at": time.time(), "book": self._runtime.export_book()}))
+        parts.insert(0, encode({"saved_at": time.time(), "book": self._runtime.export_addresses()}))
         await asyncio.to_thread(self._write, parts)
 
     def _write(self, parts: list[bytes]) -> None:

@@ -3,15 +3,15 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 from sectrust_node.swarm.deploy.folder import Deployment, to_yaml
 from sectrust_node.swarm.deploy.plan import (
     OBSERVER_LIMIT_MIB,
     OBSERVER_PORT,
     PEER_PORT,
     USER_ID,
+    GroupPlan,
     Plan,
-    Service,
     reachable_at,
 )
 
@@ -122,7 +122,7 @@ def _observer(plan: Plan, escape: Callable[[str], str]) -> Data:
     return {"command": ["observe"], "env_file": ["members.env"], "environment": environment}
 
 
-def _member(service: Service, settings: Mapping[str, str], escape: Callable[[str], str]) -> Data:
+def _member(service: GroupPlan, settings: Mapping[str, str], escape: Callable[[str], str]) -> Data:
     return {
         "command": ["member"],
         "env_file": ["members.env", "attackers.env"] if service.malicious else ["members.env"],

@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from sectrust_node import __version__
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 
 _HERE = Path(__file__).parent
 _IMAGE_FILES = ("Dockerfile", "build-image.sh", "requirements.txt")

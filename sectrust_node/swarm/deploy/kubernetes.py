@@ -9,8 +9,8 @@ from sectrust_node.swarm.deploy.plan import (
     OBSERVER_PORT,
     PEER_PORT,
     USER_ID,
+    GroupPlan,
     Plan,
-    Service,
     reachable_at,
 )
 
@@ -58,7 +58,7 @@ def kubernetes(plan: Plan) -> Deployment:
     )
 
 
-def _job(plan: Plan, service: Service) -> Data:
+def _job(plan: Plan, service: GroupPlan) -> Data:
     settings = service.environment | reachable_at(f"{plan.name}-peers", f"{plan.name}-observer")
     secrets = ["members", "attackers"] if service.malicious else ["members"]
     pod = _pod(plan, "member", settings, secrets, service.limit_mib) | {"restartPolicy": "Never"}

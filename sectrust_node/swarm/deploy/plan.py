@@ -6,7 +6,7 @@ import secrets
 from dataclasses import dataclass, field
 from itertools import count
 
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 from sectrust_node.scenario.schema import Group, Scenario
 from sectrust_node.scenario.timetable import format_events
 
@@ -20,7 +20,7 @@ _SLUG_LENGTH = 24  # two of them and a suffix must fit a DNS label
 
 
 @dataclass(frozen=True)
-class Service:
+class GroupPlan:
     """One group. Its peers are replicas, so they all have these settings."""
 
     name: str
@@ -36,7 +36,7 @@ class Plan:
     title: str
     image: str
     peers: int
-    services: list[Service]
+    services: list[GroupPlan]
     token: str = field(default_factory=lambda: secrets.token_hex(16), repr=False)
     cabal: str = field(default_factory=lambda: secrets.token_hex(16), repr=False)
 
@@ -54,7 +54,7 @@ def make_plan(scenario: Scenario, image: str | None = None) -> Plan:
     image = image or f"sectrust-node:{name}"
     if not re.fullmatch(r"[a-z0-9][\w.:/@-]{0,254}", image, re.ASCII):
         raise InputError(f"--image must be a name such as host/team/sectrust:1, not {image!r}")
-    services: list[Service] = []
+    services: list[GroupPlan] = []
     for group in scenario.groups:
         taken = [*_RESERVED, *(service.name for service in services)]
         stem = slug(group.name, "group")
@@ -63,7 +63,7 @@ def make_plan(scenario: Scenario, image: str | None = None) -> Plan:
         if group.size:
             limit_mib = 3 * memory_mib(group, scenario)
             environment = _environment(group, scenario)
-            services.append(Service(label, group.size, group.malicious, limit_mib, environment))
+            services.append(GroupPlan(label, group.size, group.malicious, limit_mib, environment))
     return Plan(name, scenario.name, image, scenario.peers, services)
 
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from sectrust_node.adversary.behaviour import overrides
 from sectrust_node.adversary.registry import make_behaviour
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 from sectrust_node.peer.node import Node, runtime_of
 from sectrust_node.scenario.timetable import Spell
 from sectrust_node.swarm.member.host import Host
@@ -56,7 +56,7 @@ class Container:
                 round = spell.end
 
     def _seconds(self, rounds: float) -> float:
-        return rounds / self.membership.badge.deals_per_s
+        return rounds / self.membership.metadata.deals_per_s
 
     async def _await_swarm(self) -> None:
         """Start my clock with the others', as a peer with no address whom nobody learns of."""
@@ -99,7 +99,7 @@ class Container:
                 await _linger(host, quiet_s, min(length_s, _LONGEST_LINGER_S))
 
     async def _start(self, stack: AsyncExitStack) -> Host:
-        behaviour = make_behaviour(self.membership.badge.behaviour, self.behaviour_options)
+        behaviour = make_behaviour(self.membership.metadata.behaviour, self.behaviour_options)
 
         async def start(listen: str) -> Host:
             options = self.node_options | {"listen": listen}

@@ -7,7 +7,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from sectrust_node.adversary.behaviour import Forgery
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 from sectrust_node.peer.node import Node, runtime_of
 from sectrust_node.peer.server.listener import bind
 from sectrust_node.wire.codec import VERSION, pack, read_envelope

@@ -112,7 +112,7 @@ class Host:
             if candidates and behaviour.picks == "trust":
                 requests = await node.consult(candidates)
                 try:
-                    provider, ranking = runtime.dealer.decide(candidates)
+                    provider, ranking = runtime.transactions.decide(candidates)
                 except NoChoiceError:
                     provider, ranking = None, node.engine.rank(candidates)
             latency_s = time.monotonic() - started_at
@@ -216,9 +216,9 @@ class Host:
         async with self._busy:
             old, new = self.node, self._new_node(identity, **self._beside())
             before, after = model_of(old.engine), model_of(new.engine)
-            after.partners, after.advisers = before.partners, before.advisers
-            after.hearsay, after.memory = before.hearsay, before.memory
-            runtime_of(new).import_book(runtime_of(old).export_book())
+            after.partners, after.recommenders = before.partners, before.recommenders
+            after.store, after.memory = before.store, before.memory
+            runtime_of(new).import_addresses(runtime_of(old).export_addresses())
             await self._node_stack.aclose()
             await self._start(new, self._node_stack)
             self.node, self._washing = new, None
@@ -234,14 +234,14 @@ class _TaggedCabal(Cabal):
         return self._host.ids
 
     def is_ally(self, peer: str) -> bool:
-        contact = runtime_of(self._host.node).book.get(peer)
+        contact = runtime_of(self._host.node).address_book.get(peer)
         tagged = contact is not None and marks_ally(self._secret, peer, contact.record.tag)
         return tagged or peer in self._host.ids
 
     def ring(self) -> Sequence[str]:
         return [
             contact.id
-            for contact in runtime_of(self._host.node).book.unverified()
+            for contact in runtime_of(self._host.node).address_book.unverified()
             if contact.record.tag == cabal_tag(self._secret, contact.id, self._ring)
         ]
 

@@ -14,7 +14,7 @@ import aiohttp
 from sectrust_node.peer.node import Node, runtime_of
 from sectrust_node.results.samples import Turn, View, full_view
 from sectrust_node.swarm import checkin
-from sectrust_node.swarm.checkin import Badge, Call, CheckIn, Orders
+from sectrust_node.swarm.checkin import Call, CheckIn, Metadata, Orders
 from sectrust_node.swarm.member.host import Host
 
 log = logging.getLogger(__name__)
@@ -23,17 +23,17 @@ MAX_EXPLAINED_WITNESSES = 300
 _MEETING_PATIENCE_S = 10.0  # without meeting anyone new
 _CALL_TIMEOUT_S = 5.0  # beyond the time that the observer may hold a call
 _RETRY_S = 1.0
-_GATHERING_TRIES = 3
+_BARRIER_TRIES = 3
 _FAILURES = aiohttp.ClientError, OSError, ValueError
 
 
 @dataclass(frozen=True)
 class Membership:
-    badge: Badge
+    metadata: Metadata
     observer_url: str
     token: str = field(repr=False)
     candidates: int = 5
-    conducted: bool = False  # whether it waits for the observer to grant each round
+    lock_step: bool = False  # whether it waits for the observer to grant each round
     meet_first: int = 1  # peers to know before the first round
     first_round: int = 0
 
@@ -80,7 +80,7 @@ class _Line:
         host, refusals = self._host, self._host.refusals()
         message = CheckIn.model_construct(
             nonce=secrets.token_hex(8),
-            badge=self._membership.badge,
+            metadata=self._membership.metadata,
             ids=host.ids,
             url=host.node.url,
             ready=self.ready,
@@ -119,16 +119,16 @@ class _Line:
             explanation = self._explanations[subject] = engine.explain(subject).to_dict()
             del explanation["witnesses"][MAX_EXPLAINED_WITNESSES:]
         if orders.send_view:
-            self._view = full_view(engine, runtime_of(host.node).book.usable())
+            self._view = full_view(engine, runtime_of(host.node).address_book.usable())
 
 
 async def gather(membership: Membership) -> None:
     """Wait until the observer has seen the others arrive, or seems not to be there."""
     path, failures = checkin.ARRIVAL_PATH, 0
     async with aiohttp.ClientSession(auto_decompress=False) as session:
-        while failures < _GATHERING_TRIES:
+        while failures < _BARRIER_TRIES:
             await asyncio.sleep(failures * _RETRY_S)
-            call = Call(nonce=secrets.token_hex(8), badge=membership.badge)
+            call = Call(nonce=secrets.token_hex(8), metadata=membership.metadata)
             try:
                 if not (await _post(session, membership, path, call, checkin.MAX_WAIT_S)).wait:
                     return
@@ -145,23 +145,23 @@ async def play(host: Host, membership: Membership) -> None:
         await line.call(0)
         await meet(host.node, membership.meet_first, _MEETING_PATIENCE_S, _MEETING_PATIENCE_S)
         line.ready = True
-        interval_s = 1 / membership.badge.deals_per_s
+        interval_s = 1 / membership.metadata.deals_per_s
         due_at = time.monotonic() + host.behaviour.rng.random() * interval_s  # not all at once
         while True:
-            if membership.conducted:
+            if membership.lock_step:
                 await _await_grant(line, host)
             else:
                 await _await_time(line, due_at)
                 due_at = max(due_at + interval_s, time.monotonic())
             line.turns.append(await host.take_turn(membership.candidates))
-            if membership.badge.malicious:
+            if membership.metadata.malicious:
                 line.turns.clear()
 
 
 async def meet(node: Node, count: int, first_s: float, next_s: float) -> None:
     """Wait to know `count` peers: `first_s` at most for the first, and `next_s` for each other."""
     with suppress(TimeoutError):
-        while (known := len(runtime_of(node).book)) < count:
+        while (known := len(runtime_of(node).address_book)) < count:
             await asyncio.wait_for(node.wait_for_peers(known + 1), next_s if known else first_s)
 
 

@@ -28,7 +28,7 @@ class Part:
 def main(part: Part) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the launcher, which stops us
     gc.freeze()  # the collector would touch, and so copy, every page shared with the parent
-    name = part.membership.badge.member
+    name = part.membership.metadata.member
     logging.basicConfig(
         level=logging.ERROR, format=ascii(name).replace("%", "%%") + ": %(message)s"
     )
@@ -50,7 +50,7 @@ async def _run(part: Part) -> None:
 
     loop.add_signal_handler(signal.SIGTERM, stop)
     loop.add_reader(launcher.sentinel, stop)  # readable once the launcher has died, however
-    behaviour = make_behaviour(part.membership.badge.behaviour, part.behaviour_options)
+    behaviour = make_behaviour(part.membership.metadata.behaviour, part.behaviour_options)
     behaviour.rng.seed(part.seed)
     async with Host(behaviour, part.node_options, part.secret, part.key_seed) as host:
         await play(host, part.membership)

@@ -9,8 +9,8 @@ from pydantic import BaseModel, ValidationError
 from sectrust_node.results.page import live_page, report_page
 from sectrust_node.results.runs import MAX_SHOWN_WITNESSES
 from sectrust_node.results.series import as_csv
-from sectrust_node.results.totals import Seat
-from sectrust_node.swarm.observer.guard import Guard
+from sectrust_node.results.totals import PeerRecord
+from sectrust_node.swarm.observer.guard import DashboardGuard
 from sectrust_node.swarm.observer.watch import Watch
 
 MAX_QUESTIONS = 8  # in flight, from all visitors together
@@ -31,8 +31,8 @@ class _Switch(BaseModel, strict=True):
 
 
 class Dashboard:
-    def __init__(self, watch: Watch, guard: Guard) -> None:
-        self._watch, self._guard, self._tally = watch, guard, watch.observer.tally
+    def __init__(self, watch: Watch, guard: DashboardGuard) -> None:
+        self._watch, self._guard, self._totals = watch, guard, watch.observer.totals
         self._questions = asyncio.Semaphore(MAX_QUESTIONS)
         self._reporting = asyncio.Lock()
 
@@ -66,12 +66,12 @@ class Dashboard:
 
     async def _report(self, request: web.Request) -> web.Response:
         async with self._reporting:
-            run = await self._watch.full_record(_SAMPLING_S)
+            run = await self._watch.full_run_data(_SAMPLING_S)
         return web.Response(text=report_page([run]), content_type="text/html")
 
     async def _explain(self, request: web.Request) -> web.Response:
         """That there is no explanation is an ordinary answer, with its reason under `absent`."""
-        viewer, subject = self._seat(request, "viewer"), self._seat(request, "subject")
+        viewer, subject = self._peer(request, "viewer"), self._peer(request, "subject")
         if viewer.trust_row is None:
             raise web.HTTPBadRequest(text="viewer must be a seat that the matrix has")
         if not viewer.up:
@@ -93,14 +93,14 @@ class Dashboard:
             switch = _Switch.model_validate_json(await request.read())
         except ValidationError:
             raise web.HTTPBadRequest(text='send {"group": NAME, "active": true or false}') from None
-        cohort = self._tally.cohorts.get(switch.group)
-        if not (cohort and cohort.malicious):
+        group = self._totals.groups.get(switch.group)
+        if not (group and group.malicious):
             raise web.HTTPNotFound(text="no group of attackers has that name")
         self._watch.switch(switch.group, switch.active)
         return web.Response(status=204)
 
-    def _seat(self, request: web.Request, role: str) -> Seat:
-        text, seats = request.query.get(role, ""), self._tally.seats
-        if not (text.isascii() and text.isdigit() and len(text) < 9 and int(text) < len(seats)):
+    def _peer(self, request: web.Request, role: str) -> PeerRecord:
+        text, records = request.query.get(role, ""), self._totals.records
+        if not (text.isascii() and text.isdigit() and len(text) < 9 and int(text) < len(records)):
             raise web.HTTPBadRequest(text=f"{role} must be the number of a seat")
-        return seats[int(text)]
+        return records[int(text)]

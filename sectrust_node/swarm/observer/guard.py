@@ -12,7 +12,7 @@ from yarl import URL
 
 
 @dataclass(frozen=True)
-class Guard:
+class DashboardGuard:
     token: str = field(repr=False)  # the operator's, which no member holds
     public_url: URL | None = None
 

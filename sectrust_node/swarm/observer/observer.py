@@ -7,9 +7,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from sectrust_node.results.totals import Seat, Tally
-from sectrust_node.swarm.checkin import MAX_WAIT_S, Badge, CheckIn, Orders
-from sectrust_node.swarm.observer.start_barrier import Gathering
+from sectrust_node.common.errors import SectrustError
+from sectrust_node.results.totals import PeerRecord, Totals
+from sectrust_node.swarm.checkin import MAX_WAIT_S, CheckIn, Metadata, Orders
+from sectrust_node.swarm.observer.start_barrier import StartBarrier
 
 MAX_MEMBERS = 5_000
 MAX_GROUPS = 64
@@ -18,15 +19,15 @@ MAX_SWITCHES = 256
 OVERDUE_S = 20.0  # a turn that meets stallers takes two time-outs
 
 
-class SwarmFullError(Exception):
+class SwarmFullError(SectrustError):
     pass
 
 
 class Member:
     """The observer's line to one process."""
 
-    def __init__(self, seat: Seat, rounds: int | None) -> None:
-        self.seat = seat
+    def __init__(self, record: PeerRecord, rounds: int | None) -> None:
+        self.record = record
         self.rounds = rounds  # how many it may play
         self.round = 0  # how many it has played
         self.url: str | None = None
@@ -52,37 +53,39 @@ class Member:
 class Observer:
     """`conducted` members play a round only when granted it; otherwise each keeps its own pace."""
 
-    def __init__(self, *, conducted: bool, clock: Callable[[], float] = time.monotonic) -> None:
-        self.tally = Tally()
+    def __init__(self, *, lock_step: bool, clock: Callable[[], float] = time.monotonic) -> None:
+        self.totals = Totals()
         self.members: dict[str, Member] = {}
         self.switched_off: set[str] = set()
         self.switches: deque[tuple[int, str, bool]] = deque(maxlen=MAX_SWITCHES)  # with the round
         self.finished = False
-        self._conducted, self._clock = conducted, clock
-        self._gathering = Gathering(clock())
+        self._lock_step, self._clock = lock_step, clock
+        self._barrier = StartBarrier(clock())
         self._first_turn_at: float | None = None
         self._closing = False
 
-    def enrol(self, badge: Badge) -> Member:
-        if member := self.members.get(badge.member):
+    def enrol(self, metadata: Metadata) -> Member:
+        if member := self.members.get(metadata.member):
             return member
-        tally = self.tally
-        if badge.group not in tally.cohorts and len(tally.cohorts) >= MAX_GROUPS:
+        totals = self.totals
+        if metadata.group not in totals.groups and len(totals.groups) >= MAX_GROUPS:
             raise SwarmFullError
-        cohort = tally.add_cohort(badge.group, badge.behaviour, badge.model, badge.malicious)
-        seat = None if self._conducted else self._vacate(badge.group)
-        if seat is None and len(tally.seats) >= MAX_MEMBERS:
+        group = totals.add_group(
+            metadata.group, metadata.behaviour, metadata.model, metadata.malicious
+        )
+        record = None if self._lock_step else self._vacate(metadata.group)
+        if record is None and len(totals.records) >= MAX_MEMBERS:
             raise SwarmFullError
-        member = Member(seat or tally.add_seat(cohort), 0 if self._conducted else None)
-        member.seat.victims = badge.victims
-        self.members[badge.member] = member
-        self._gathering.arrive(self._clock())
+        member = Member(record or totals.add_peer(group), 0 if self._lock_step else None)
+        member.record.victims = metadata.victims
+        self.members[metadata.member] = member
+        self._barrier.arrive(self._clock())
         return member
 
     async def check_in(self, call: CheckIn) -> Orders:
-        member = self.enrol(call.badge)
+        member = self.enrol(call.metadata)
         self._note(member, call)
-        group = member.seat.cohort.name
+        group = member.record.group.name
 
         def has_orders() -> object:
             return (
@@ -94,39 +97,41 @@ class Observer:
             )
 
         await member.wait(has_orders, call.wait_s)
-        victims = [self.tally.cohorts.get(name) for name in call.badge.victims]
+        victims = [self.totals.groups.get(name) for name in call.metadata.victims]
         return Orders(
             rounds=member.rounds,
             active=group not in self.switched_off,
             explain=list(member.questions),
             send_view=member.wants_view,
-            victims={x: c.name for c in victims if c for seat in c.seats for x in seat.ids},
+            victims={x: c.name for c in victims if c for record in c.records for x in record.ids},
         )
 
-    async def may_begin(self, badge: Badge) -> bool:
+    async def may_begin(self, metadata: Metadata) -> bool:
         """Whether the other members seem to have arrived. A no takes a while."""
-        member, gathering = self.enrol(badge), self._gathering
-        hold_s = min(MAX_WAIT_S, gathering.hold_s)
+        member, barrier = self.enrol(metadata), self._barrier
+        hold_s = min(MAX_WAIT_S, barrier.hold_s)
         member.due_at = self._clock() + hold_s + OVERDUE_S
-        if not gathering.lets_go(badge.member, self._clock()):
+        if not barrier.lets_go(metadata.member, self._clock()):
             await member.wait(lambda: self._closing, hold_s)
-        return gathering.lets_go(badge.member, self._clock())
+        return barrier.lets_go(metadata.member, self._clock())
 
     def switch(self, group: str, active: bool) -> None:
         """Turn a group's behaviour on or off. While off, its members act as honest peers."""
         if active == (group in self.switched_off):
-            self.switches.append((self.tally.rounds, group, active))
+            self.switches.append((self.totals.rounds, group, active))
         if active:
             self.switched_off.discard(group)
         else:
             self.switched_off.add(group)
         for member in self.members.values():
-            if member.seat.cohort.name == group:
+            if member.record.group.name == group:
                 member.wake()
 
-    async def explain(self, seat: Seat, subject: str, timeout_s: float = 10.0) -> dict[str, Any]:
+    async def explain(
+        self, record: PeerRecord, subject: str, timeout_s: float = 10.0
+    ) -> dict[str, Any]:
         """Ask a member why it scores a subject as it does. Raises TimeoutError if it is away."""
-        member = next(member for member in self.members.values() if member.seat is seat)
+        member = next(member for member in self.members.values() if member.record is record)
         answer = member.questions.setdefault(subject, asyncio.get_running_loop().create_future())
         member.wake()
         try:
@@ -140,17 +145,19 @@ class Observer:
         async def collect(member: Member) -> None:
             member.wants_view = True
             member.wake()
-            await member.wait(lambda: not (member.wants_view and member.seat.up), timeout_s)
+            await member.wait(lambda: not (member.wants_view and member.record.up), timeout_s)
 
-        viewers = [m for m in self.members.values() if m.seat.up and m.seat.trust_row is not None]
+        viewers = [
+            m for m in self.members.values() if m.record.up and m.record.trust_row is not None
+        ]
         await asyncio.gather(*map(collect, viewers))
 
     def mark_overdue(self) -> None:
         """Members that have stopped calling are down. A launcher knows better, and says so."""
-        if not self._conducted:
+        if not self._lock_step:
             now = self._clock()
             for member in self.members.values():
-                member.seat.up = now < member.due_at
+                member.record.up = now < member.due_at
 
     def close(self) -> None:
         """Answer every held call."""
@@ -159,24 +166,24 @@ class Observer:
             member.wake()
 
     def _note(self, member: Member, call: CheckIn) -> None:
-        tally, seat = self.tally, member.seat
+        totals, record = self.totals, member.record
         member.round, member.url, member.ready = call.round, call.url, call.ready
         member.due_at = self._clock() + call.wait_s + OVERDUE_S
-        seat.up = seat.up or not self._conducted
+        record.up = record.up or not self._lock_step
         if call.ready:  # so the swarm has begun, perhaps before I did
-            self._gathering.end(self._clock())
-        if call.ids != seat.ids:
-            tally.identify(seat, call.ids)
-        swarm_round = None if self._conducted else self._round_now(call)
-        seat.declare(call.round if swarm_round is None else swarm_round, call.quality)
-        if not seat.cohort.malicious:
+            self._barrier.end(self._clock())
+        if call.ids != record.ids:
+            totals.identify(record, call.ids)
+        swarm_round = None if self._lock_step else self._round_now(call)
+        record.declare(call.round if swarm_round is None else swarm_round, call.quality)
+        if not record.group.malicious:
             for turn in call.turns:
-                tally.add_turn(seat, turn, swarm_round)
+                totals.add_turn(record, turn, swarm_round)
             for name, count in call.refusals.items():
-                if name in tally.refusals or len(tally.refusals) < MAX_REFUSAL_CLASSES:
-                    tally.refusals[name] += count
+                if name in totals.refusals or len(totals.refusals) < MAX_REFUSAL_CLASSES:
+                    totals.refusals[name] += count
         if call.view:
-            tally.add_view(seat, call.view)
+            totals.add_view(record, call.view)
             member.wants_view = False
         for subject, explanation in call.explanations.items():
             if answer := member.questions.pop(subject, None):
@@ -189,11 +196,11 @@ class Observer:
             if not call.turns:
                 return 0
             self._first_turn_at = self._clock()
-        return int((self._clock() - self._first_turn_at) * call.badge.deals_per_s)
+        return int((self._clock() - self._first_turn_at) * call.metadata.deals_per_s)
 
-    def _vacate(self, group: str) -> Seat | None:
+    def _vacate(self, group: str) -> PeerRecord | None:
         """A restarted container has a new name; it takes the seat of one that is down."""
         for name, member in self.members.items():
-            if member.seat.cohort.name == group and not member.seat.up:
-                return self.members.pop(name).seat
+            if member.record.group.name == group and not member.record.up:
+                return self.members.pop(name).record
         return None

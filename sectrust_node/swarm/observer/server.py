@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from sectrust_node.swarm import checkin
 from sectrust_node.swarm.observer.dashboard import Dashboard
-from sectrust_node.swarm.observer.guard import Guard
+from sectrust_node.swarm.observer.guard import DashboardGuard
 from sectrust_node.swarm.observer.observer import Observer, SwarmFullError
 from sectrust_node.swarm.observer.watch import Watch
 
@@ -18,7 +18,7 @@ DEFAULT_PORT = 8700
 _ROLL_CALL_S = 1.0
 
 
-def observer_app(watch: Watch, token: str, guard: Guard) -> web.Application:
+def observer_app(watch: Watch, token: str, guard: DashboardGuard) -> web.Application:
     """`token` is the one that the swarm's members hold."""
     observer = watch.observer
 
@@ -26,8 +26,8 @@ def observer_app(watch: Watch, token: str, guard: Guard) -> web.Application:
         return await observer.check_in(checkin.CheckIn.model_validate_json(body))
 
     async def arrive(body: bytes) -> checkin.Orders:
-        badge = checkin.Call.model_validate_json(body).badge
-        return checkin.Orders(wait=not await observer.may_begin(badge))
+        metadata = checkin.Call.model_validate_json(body).metadata
+        return checkin.Orders(wait=not await observer.may_begin(metadata))
 
     calls = {checkin.PATH: check_in, checkin.ARRIVAL_PATH: arrive}
 

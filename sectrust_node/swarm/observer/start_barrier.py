@@ -13,7 +13,7 @@ _SPREAD_PER_MEMBER_S = 0.3
 _LONGEST_S = 900.0  # in case a failing container is restarted for ever
 
 
-class Gathering:
+class StartBarrier:
     """Over once no new member has arrived for a while."""
 
     def __init__(self, now: float) -> None:

@@ -9,7 +9,7 @@ from pydantic_core import to_json
 
 from sectrust_node.results import runs
 from sectrust_node.results.summary import Data
-from sectrust_node.results.totals import Seat
+from sectrust_node.results.totals import PeerRecord
 from sectrust_node.scenario.schema import Scenario
 from sectrust_node.swarm.observer.observer import Observer
 
@@ -27,20 +27,20 @@ class Watch:
     _fresh_until: float = field(default=0.0, init=False)
 
     def summary(self) -> Data:
-        return runs.named_summary(self.observer.tally, self.scenario)
+        return runs.named_summary(self.observer.totals, self.scenario)
 
-    def record(self) -> Data:
+    def run_data(self) -> Data:
         observer = self.observer
-        state: runs.State = "running" if observer.tally.rounds else "starting"
+        state: runs.State = "running" if observer.totals.rounds else "starting"
         if observer.finished or self.stopped:
             state = "finished" if observer.finished else "stopped"
-        return runs.record(observer.tally, self.scenario, state, switches=observer.switches)
+        return runs.run_data(observer.totals, self.scenario, state, switches=observer.switches)
 
     def snapshot(self) -> bytes:
         """The record as JSON. The more it costs to make, the longer it is reused."""
         if time.monotonic() >= self._fresh_until:
             began_s = time.thread_time()
-            data = self.record() | {"switched_off": sorted(self.observer.switched_off)}
+            data = self.run_data() | {"switched_off": sorted(self.observer.switched_off)}
             self._snapshot = to_json(data)  # several times as fast as json.dumps
             cost_s = time.thread_time() - began_s
             self._fresh_until = time.monotonic() + max(_MIN_REFRESH_S, cost_s / _CPU_SHARE)
@@ -50,25 +50,25 @@ class Watch:
         self.observer.switch(group, active)
         self._fresh_until = 0.0
 
-    async def explain(self, viewer: Seat, subject: Seat, max_witnesses: int) -> Data:
+    async def explain(self, viewer: PeerRecord, subject: PeerRecord, max_witnesses: int) -> Data:
         answer = await self.observer.explain(viewer, subject.ids[0])
-        return runs.explanation(self.observer.tally, viewer, subject, answer, max_witnesses)
+        return runs.explanation(self.observer.totals, viewer, subject, answer, max_witnesses)
 
-    async def full_record(self, timeout_s: float) -> Data:
+    async def full_run_data(self, timeout_s: float) -> Data:
         """The record, with as much of its sample of explanations as arrives in time."""
         explanations: list[Data] = []
 
-        async def ask(viewer: Seat, subject: Seat) -> None:
+        async def ask(viewer: PeerRecord, subject: PeerRecord) -> None:
             with suppress(TimeoutError):
                 explanations.append(await self.explain(viewer, subject, runs.MAX_SAVED_WITNESSES))
 
-        async def interview(viewer: Seat, subjects: list[Seat]) -> None:
+        async def interview(viewer: PeerRecord, subjects: list[PeerRecord]) -> None:
             for start in range(0, len(subjects), _QUESTIONS_AT_ONCE):
                 batch = subjects[start : start + _QUESTIONS_AT_ONCE]
                 await asyncio.gather(*(ask(viewer, subject) for subject in batch))
 
-        sample = list(runs.sample_to_explain(self.observer.tally))
+        sample = list(runs.sample_to_explain(self.observer.totals))
         with suppress(TimeoutError):
             async with asyncio.timeout(timeout_s):
                 await asyncio.gather(*(interview(*pair) for pair in sample))
-        return self.record() | {"explanations": explanations}
+        return self.run_data() | {"explanations": explanations}

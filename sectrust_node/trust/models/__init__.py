@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from sectrust_node.common.options import unknown
+from sectrust_node.common.errors import unknown
 from sectrust_node.trust.model import AnyModel
 
 MODELS = {

@@ -1,6 +1,6 @@
 """The control: a peer that ignores all advice."""
 
-from sectrust_node.trust.model import Adviser, Model, Parameters, Partner
+from sectrust_node.trust.model import Model, Parameters, Partner, Recommender
 from sectrust_node.trust.values import Opinion, Score, Verdict
 
 
@@ -9,7 +9,7 @@ def laplace_mean(mean: float, count: int) -> float:
     return (mean * count + 1) / (count + 2)
 
 
-class Alone(Model[Parameters, Partner, Adviser]):
+class Alone(Model[Parameters, Partner, Recommender]):
     def learn(self, subject: str, outcome: float, value: float, now: float) -> None:
         partner = self.partner(subject)
         partner.count += 1

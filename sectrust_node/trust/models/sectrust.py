@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import cos, exp, log, pi, sin, sqrt
 
-from sectrust_node.common.options import InputError, setting
-from sectrust_node.trust.model import Adviser, Model, Parameters, Partner
-from sectrust_node.trust.report_store import Heard
+from sectrust_node.common.errors import InputError
+from sectrust_node.common.options import setting
+from sectrust_node.trust.model import Model, Parameters, Partner, Recommender
+from sectrust_node.trust.report_store import StoredReport
 from sectrust_node.trust.values import Opinion, Score, Verdict
 
 FIRST_SIMILARITY = 0.5
@@ -52,7 +53,7 @@ class History(Partner):
 
 
 @dataclass(slots=True)
-class Likeness(Adviser):
+class Likeness(Recommender):
     similarity: float = FIRST_SIMILARITY
     credibility: float = 0.0  # follows from similarity; stored because every score reads it
 
@@ -133,7 +134,7 @@ _STRANGER = History()
 class SecTrust(Model[SecTrustParameters, History, Likeness]):
     parameters = SecTrustParameters
     partner_type = History
-    adviser_type = Likeness
+    recommender_type = Likeness
 
     def score(self, subject: str, now: float) -> Score:
         partner = self.partners.get(subject, _STRANGER)
@@ -171,11 +172,11 @@ class SecTrust(Model[SecTrustParameters, History, Likeness]):
 
         consulted = self._consulted(subject)
         for issuer, heard in consulted.items():  # Algorithm 15
-            adviser = self.adviser(issuer)
+            recommender = self.recommender(issuer)
             agreed = agrees(self.partners, heard.opinions, p.tolerated_disagreement)
-            adviser.similarity = next_similarity(adviser.similarity, agreed, p)
-            adviser.credibility = credibility_of(adviser.similarity, p)
-            adviser.checks += 1
+            recommender.similarity = next_similarity(recommender.similarity, agreed, p)
+            recommender.credibility = credibility_of(recommender.similarity, p)
+            recommender.checks += 1
 
         partner.historical = next_history(partner.historical, partner.last_recent, p)
         partner.historical_reliability = next_history(
@@ -188,8 +189,8 @@ class SecTrust(Model[SecTrustParameters, History, Likeness]):
         partner.recent_weight = next_recent_weight(partner.recent_weight, swing, p)
 
     def credibility(self, issuer: str, now: float) -> float:
-        adviser = self.advisers.get(issuer)
-        return adviser.credibility if adviser else self._first_credibility
+        recommender = self.recommenders.get(issuer)
+        return recommender.credibility if recommender else self._first_credibility
 
     def screen(self, subject: str, now: float) -> dict[str, Verdict]:
         """Algorithm 1."""
@@ -213,28 +214,28 @@ class SecTrust(Model[SecTrustParameters, History, Likeness]):
         """Eq. 3.14."""
         return exp(-self.params.decay * age_s / self.params.interval_s)
 
-    def _consulted(self, subject: str) -> Mapping[str, Heard]:
+    def _consulted(self, subject: str) -> Mapping[str, StoredReport]:
         """The first half of Algorithm 1: if any witness is a partner, only the partners."""
         witnesses, partners = self.witnesses(subject), self.partners
         return {x: heard for x, heard in witnesses.items() if x in partners} or witnesses
 
     def _recent(
-        self, subject: str, consulted: Mapping[str, Heard], now: float
+        self, subject: str, consulted: Mapping[str, StoredReport], now: float
     ) -> tuple[float, float, float, float]:
         """Direct, indirect and recent trust, and the reliability of the last."""
-        p, advisers, first = self.params, self.advisers, self._first_credibility
+        p, recommenders, first = self.params, self.recommenders, self._first_credibility
         least, cap, rate = p.least_credibility, p.max_claimed_deals, p.decay / p.interval_s
-        recommenders = claimed = 0
+        credible = claimed = 0
         weights = advice = vouched = 0.0
         for issuer, heard in consulted.items():  # the hottest loop, hence nothing is called
-            credibility = advisers[issuer].credibility if issuer in advisers else first
+            credibility = recommenders[issuer].credibility if issuer in recommenders else first
             if credibility >= least:
                 satisfaction, direct, count, _ = heard.opinions[subject]
                 direct = direct if direct < satisfaction else satisfaction
                 count = count if count < cap else cap
                 if direct and heard.heard_at < now:
                     direct *= exp(rate * (heard.heard_at - now))
-                recommenders += 1
+                credible += 1
                 claimed += count
                 weights += credibility
                 advice += credibility * direct
@@ -243,5 +244,5 @@ class SecTrust(Model[SecTrustParameters, History, Likeness]):
         direct, my_deals = 0.0, 0
         if subject in self.partners:
             _, direct, my_deals, _ = self.opinion(subject, now)
-        recent = recent_trust(direct, indirect, my_deals, claimed / (recommenders or 1))
+        recent = recent_trust(direct, indirect, my_deals, claimed / (credible or 1))
         return direct, indirect, recent, reliability(my_deals + vouched, p)  # eq. 3.16

@@ -1,6 +1,6 @@
 import pytest
 
-from sectrust_node.common.options import InputError
+from sectrust_node.common.errors import InputError
 from sectrust_node.lab.experiments.met_market import ATTACKS, trade
 
 

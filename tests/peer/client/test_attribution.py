@@ -28,8 +28,8 @@ async def failure(node, provider, request=b"hi"):
 
 def backed_off(node, peer):
     """From asks, and from transactions."""
-    blame = runtime_of(node).blame
-    return blame.asking.holds(peer.id, now()), blame.dealing.holds(peer.id, now())
+    attribution = runtime_of(node).attribution
+    return attribution.asking.holds(peer.id, now()), attribution.transacting.holds(peer.id, now())
 
 
 @pytest.mark.parametrize("handler", [busy, None, lambda *_: 1 / 0, lambda *_: "text"])
@@ -130,7 +130,7 @@ async def test_a_restarted_peer_is_not_blamed_and_serves_no_replay(rig):
     reborn = await rig.node(identity=identity, advertise=provider.url)
     relay.reboot(runtime_of(reborn).listen[1])
     assert await me.send(provider.id, b"hi") == b"hi"
-    assert (counters(me).sent["transact"], counters(me).silences) == (3, 0)
+    assert (counters(me).sent["transact"], counters(me).unanswered) == (3, 0)
     assert (await (await rig.connect(reborn)).post("transact", recorded)).refusal == "stale-token"
 
 

@@ -9,9 +9,9 @@ from random import Random
 import pytest
 
 from sectrust_node import Identity
-from sectrust_node.peer import book as book_module
 from sectrust_node.peer.client.resolver import Resolver
 from sectrust_node.peer.context import now
+from sectrust_node.peer.discovery import address_book as book_module
 from sectrust_node.peer.discovery.address_book import AddressBook
 from sectrust_node.peer.discovery.networks import (
     Networks,
@@ -103,7 +103,7 @@ async def test_an_odd_name_is_only_a_silent_peer(rig, monkeypatch, host):
     resolve_by(monkeypatch, lambda host: [])
     me, identity = await rig.client(), Identity.generate()
     assert book(me).learn(record_at(f"http://{host}", identity), 0, now())
-    assert (await me.ask(identity.id), counters(me).silences) == (None, 1)
+    assert (await me.ask(identity.id), counters(me).unanswered) == (None, 1)
 
 
 def test_addresses_as_operators_spell_them():
@@ -152,7 +152,7 @@ def test_only_living_peers_that_the_asker_lacks_are_passed_on():
     add(book, 1, at=50)
     known = book.fingerprints()
     old, young, silent = add(book, 2, at=0), add(book, 3, at=50), add(book, 4, at=50)
-    book.silent(book.get(silent.id), 60)
+    book.no_response(book.get(silent.id), 60)
     assert passed_on(book, 99, known) == {old.id, young.id}
     assert passed_on(book, 101, known) == {young.id}
 
@@ -161,7 +161,7 @@ def test_gossip_brings_a_dropped_peer_back_only_with_a_later_sign_of_life():
     book = new_book()
     contact = book.get(add(book, 1).id)
     for _ in range(2):
-        book.silent(contact, 10)
+        book.no_response(contact, 10)
     book.hear_news([contact.record.signed], 20)
     assert not book.learn(contact.record.signed, 15, 20)
     assert book.learn(contact.record.signed, 5, 20)
@@ -188,7 +188,7 @@ def test_a_flood_of_addresses_displaces_only_its_own_kind():
     assert len(book) == 40
     assert working | not_yet_tried < set(book.usable())
     for peer in book.untried()[-10:]:
-        book.silent(book.get(peer), 1)
+        book.no_response(book.get(peer), 1)
     assert set(book.usable()) == passed_on(book, 1) == working
 
 
@@ -211,7 +211,7 @@ async def test_a_converged_exchange_carries_no_records(rig):
     discovery, contact = runtime_of(me).discovery, book(me).get(first.id)
     assert await discovery._greet(contact) == 3
     known = book(me).fingerprints()
-    _, reply = await discovery._caller.hello(first.url, first.id, want=512, known=known)
+    _, reply = await discovery._rpc.hello(first.url, first.id, want=512, known=known)
     assert reply.records == ()
 
 

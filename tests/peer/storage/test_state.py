@@ -89,8 +89,8 @@ async def test_time_spent_down_counts_but_never_backwards(folder, monkeypatch, m
 
 async def test_other_tasks_run_during_a_save(tmp_path, monkeypatch):
     monkeypatch.setattr(pacing, "SLICE_S", 0)
-    encoded, encode = [], saver.state_format.encode_part
-    monkeypatch.setattr(saver.state_format, "encode_part", lambda x: encoded.append(1) or encode(x))
+    encoded, encode = [], saver.formats.encode_part
+    monkeypatch.setattr(saver.formats, "encode_part", lambda x: encoded.append(1) or encode(x))
     node, most = Node(state=tmp_path), 0
     for number in range(2000):
         node.engine.record(str(number), 1)
@@ -185,7 +185,7 @@ async def test_a_full_disk_keeps_the_last_save_and_is_reported_once(folder, monk
 
 
 async def test_a_draft_left_by_a_crash_is_ignored(folder):
-    (folder / "saver.new").write_bytes(b"half")
+    (folder / "state.new").write_bytes(b"half")
     async with Node(state=folder) as node:
         assert node.engine.explain("bob").deals == 1
     assert files_in(folder).keys() == {"key", "lock", "state"}

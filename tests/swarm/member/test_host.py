@@ -90,7 +90,7 @@ async def test_a_staller_never_answers(start):
     me = await start("honest", limits={"ask_timeout_s": 0.5})
     staller = await start("staller")
     assert await me.node.ask(staller.node.id) is None
-    assert runtime_of(me.node).counters.silences
+    assert runtime_of(me.node).counters.unanswered
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ import aiohttp
 from sectrust_node.peer.server.listener import bind
 from sectrust_node.scenario.catalogue import load_scenario, vary
 from sectrust_node.swarm.launcher import Launcher
-from sectrust_node.swarm.observer.guard import Guard
+from sectrust_node.swarm.observer.guard import DashboardGuard
 from sectrust_node.swarm.observer.observer import Observer
 from sectrust_node.swarm.observer.server import observer_app, serve
 from sectrust_node.swarm.observer.watch import Watch
@@ -41,21 +41,21 @@ async def keep_a_page_open(url):
 
 
 async def check_in_without_trading(observer, calls):
-    rng, seats = Random(1), observer.tally.seats
-    queue = [seats[number % len(seats)] for number in range(calls)]
+    rng, records = Random(1), observer.totals.records
+    queue = [records[number % len(records)] for number in range(calls)]
 
     async def ask():
         while queue:
-            await observer.explain(queue.pop(), rng.choice(seats).ids[0], timeout_s=60)
+            await observer.explain(queue.pop(), rng.choice(records).ids[0], timeout_s=60)
 
     await asyncio.gather(*(ask() for _ in range(8)))
 
 
 async def measure(name="default", peers=300, rounds=20):
     scenario = vary(load_scenario(name), {"peers": int(peers), "rounds": int(rounds)})
-    observer, listener = CountingObserver(conducted=True), bind("127.0.0.1", 0)
+    observer, listener = CountingObserver(lock_step=True), bind("127.0.0.1", 0)
     url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-    app = observer_app(Watch(observer, scenario), "members", Guard("operator"))
+    app = observer_app(Watch(observer, scenario), "members", DashboardGuard("operator"))
     async with (
         serve(observer, app, listener),
         Launcher(scenario, observer, url, "members") as swarm,

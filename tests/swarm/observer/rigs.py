@@ -6,7 +6,7 @@ import subprocess
 from contextlib import contextmanager
 
 from sectrust_node.cli import main
-from sectrust_node.swarm.checkin import Badge, CheckIn
+from sectrust_node.swarm.checkin import CheckIn, Metadata
 from tests.support import ROOT, SECTRUST
 
 VERSION_1 = ROOT / "tests/results/report-v1.html"
@@ -46,7 +46,7 @@ def started(*args):
 
 def check_in(member, group="honest", **changes):
     behaviour = "honest" if group == "honest" else "liar"
-    badge = Badge(
+    metadata = Metadata(
         member=member,
         group=group,
         behaviour=behaviour,
@@ -55,5 +55,5 @@ def check_in(member, group="honest", **changes):
         deals_per_s=1,
     )
     fields = {"ids": (f"id of {member}",), "url": None, "ready": True, "round": 0, "wait_s": 0}
-    fields |= {"quality": float(not badge.malicious), "active": True}
-    return CheckIn(nonce="1", badge=badge, **fields | changes)
+    fields |= {"quality": float(not metadata.malicious), "active": True}
+    return CheckIn(nonce="1", metadata=metadata, **fields | changes)

@@ -184,7 +184,7 @@ def test_a_saved_report_works_offline(page, tmp_path, capsys, monkeypatch, width
 
 
 @pytest.mark.parametrize(
-    ("deals", "success", "blind", "best", "headline"),
+    ("deals", "success", "random_rate", "best", "headline"),
     [
         (2, 1.0, 0.6, 1.0, "Too early to tell"),
         (200, 0.9, 0.6, 1.0, "Honest peers are winning"),
@@ -194,10 +194,14 @@ def test_a_saved_report_works_offline(page, tmp_path, capsys, monkeypatch, width
         (200, 0.0, 0.0, 0.0, "No choice would help"),
     ],
 )
-def test_the_verdict_on_a_version_1_run(page, tmp_path, deals, success, blind, best, headline):
+def test_the_verdict_on_a_version_1_run(
+    page, tmp_path, deals, success, random_rate, best, headline
+):
     [saved] = load_runs(VERSION_1)
     for point in saved["summary"]["series"]:
-        point.update(transactions=deals, success_rate=success, random_rate=blind, oracle_rate=best)
+        point.update(
+            transactions=deals, success_rate=success, random_rate=random_rate, oracle_rate=best
+        )
     (tmp_path / "a.html").write_text(report_page([saved]))
     page.goto((tmp_path / "a.html").as_uri())
     expect(page.locator("#verdict h2")).to_have_text(headline)

@@ -11,7 +11,7 @@ from sectrust_node import Opinion, Report, TrustEngine
 from sectrust_node.peer.server.listener import bind
 from sectrust_node.results import totals
 from sectrust_node.results.samples import Turn, View
-from sectrust_node.swarm.observer.guard import Guard
+from sectrust_node.swarm.observer.guard import DashboardGuard
 from sectrust_node.swarm.observer.observer import Observer
 from sectrust_node.swarm.observer.server import observer_app, serve
 from sectrust_node.swarm.observer.watch import Watch
@@ -24,10 +24,10 @@ OFF = {"group": "liar", "active": False}
 
 @pytest.fixture
 async def site():
-    observer, listener = Observer(conducted=False), bind("127.0.0.1", 0)
+    observer, listener = Observer(lock_step=False), bind("127.0.0.1", 0)
     for member, group in ("a", "honest"), ("b", "liar"), ("c", "liar"):
         await observer.check_in(check_in(member, group))
-    guard = Guard("operator", URL("https://swarm.example"))
+    guard = DashboardGuard("operator", URL("https://swarm.example"))
     app = observer_app(Watch(observer, "trial"), "members", guard)
     url = f"http://127.0.0.1:{listener.getsockname()[1]}"
     async with serve(observer, app, listener), aiohttp.ClientSession(url) as session:
@@ -86,7 +86,7 @@ async def test_nobody_else_switches_anything(site, headers, body, status):
 
 @pytest.mark.parametrize("host", ["", "localhost.example", "127.0.0.1.example", "[", "a:b", "a b"])
 def test_a_name_that_could_be_rebound_is_not_mine(host):
-    assert not Guard("operator").is_my_host(host)
+    assert not DashboardGuard("operator").is_my_host(host)
 
 
 async def test_other_containers_get_the_summary_by_name_but_not_the_page(site):
@@ -137,7 +137,7 @@ async def test_the_observers_state_stops_growing(monkeypatch):
     """Under ever new keys, restarts, switches and classes of refusal."""
     monkeypatch.setattr(totals, "MAX_IDS", 200)
     clock, rng = Clock(), Random(1)
-    observer = Observer(conducted=False, clock=clock)
+    observer = Observer(lock_step=False, clock=clock)
     watch = Watch(observer, "trial")
 
     async def size_after(steps):
@@ -150,10 +150,10 @@ async def test_the_observers_state_stops_growing(monkeypatch):
             turn = Turn(0, view, f"id of {liar}", "bad", 9, 0.01)
             await observer.check_in(check_in("a", turns=[turn], refusals={liar: 1}))
             observer.switch("liar", bool(observer.switched_off))
-        watch.record()
+        watch.run_data()
         assert len(observer.members) == 2
         # Part by part: in one pickle, a fuller table makes every later back-reference longer.
-        parts = *vars(observer.tally).values(), observer.switches
+        parts = *vars(observer.totals).values(), observer.switches
         return sum(len(pickle.dumps(part)) for part in parts)
 
     early = await size_after(800)
@@ -161,7 +161,7 @@ async def test_the_observers_state_stops_growing(monkeypatch):
 
 
 async def test_a_summary_follows_a_turn_that_comes_late_and_a_group_that_joins():
-    observer = Observer(conducted=True)
+    observer = Observer(lock_step=True)
     watch = Watch(observer, "trial")
     for result, rate in ("good", 1.0), ("bad", 0.5):
         await observer.check_in(

@@ -4,54 +4,54 @@ import socket
 import pytest
 
 from sectrust_node.swarm.member.loop import Membership, gather
-from sectrust_node.swarm.observer.guard import Guard
+from sectrust_node.swarm.observer.guard import DashboardGuard
 from sectrust_node.swarm.observer.observer import Observer
 from sectrust_node.swarm.observer.server import observer_app, serve
-from sectrust_node.swarm.observer.start_barrier import Gathering
+from sectrust_node.swarm.observer.start_barrier import StartBarrier
 from sectrust_node.swarm.observer.watch import Watch
 from tests.support import Clock, until
 from tests.swarm.observer.rigs import check_in
 
 
-def gone(gathering, at):
-    return sum(gathering.lets_go(f"member-{number}", at) for number in range(200))
+def gone(barrier, at):
+    return sum(barrier.lets_go(f"member-{number}", at) for number in range(200))
 
 
 def test_members_set_off_a_few_at_a_time_once_no_more_arrive():
-    gathering = Gathering(0)
+    barrier = StartBarrier(0)
     for second in range(0, 400, 2):
-        gathering.arrive(second)
-    assert gone(gathering, 427) == 0
-    gathering.end(430)  # the first has begun, which hurries nobody
-    assert 80 < gone(gathering, 458) < 120
-    assert gone(gathering, 488) == 200
-    gathering.arrive(500)
-    assert gone(gathering, 500) == 200
+        barrier.arrive(second)
+    assert gone(barrier, 427) == 0
+    barrier.end(430)  # the first has begun, which hurries nobody
+    assert 80 < gone(barrier, 458) < 120
+    assert gone(barrier, 488) == 200
+    barrier.arrive(500)
+    assert gone(barrier, 500) == 200
 
 
 @pytest.mark.parametrize(("first_at", "waits_s"), [(2, 4), (60, 30)])
 def test_the_slower_the_first_member_was_the_longer_it_waits_for_a_second(first_at, waits_s):
-    gathering = Gathering(0)
-    gathering.arrive(first_at)
-    assert [gone(gathering, first_at + waits_s - early) for early in (1, 0)] == [0, 200]
+    barrier = StartBarrier(0)
+    barrier.arrive(first_at)
+    assert [gone(barrier, first_at + waits_s - early) for early in (1, 0)] == [0, 200]
 
 
 def test_endless_arrivals_cannot_hold_it_open():
-    gathering = Gathering(0)
+    barrier = StartBarrier(0)
     for second in range(900):
-        gathering.arrive(second)
-    assert gone(gathering, 899) == 0 < gone(gathering, 920)
+        barrier.arrive(second)
+    assert gone(barrier, 899) == 0 < gone(barrier, 920)
 
 
 @pytest.fixture
 async def observed():
     """An observer on a clock that stands still, and a way to make its members."""
     clock, listener = Clock(), socket.create_server(("127.0.0.1", 0))
-    observer = Observer(conducted=False, clock=clock)
+    observer = Observer(lock_step=False, clock=clock)
     url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-    app = observer_app(Watch(observer, "swarm"), "token", Guard("operator"))
+    app = observer_app(Watch(observer, "swarm"), "token", DashboardGuard("operator"))
     async with serve(observer, app, listener):
-        yield observer, clock, lambda name: Membership(check_in(name).badge, url, "token")
+        yield observer, clock, lambda name: Membership(check_in(name).metadata, url, "token")
 
 
 async def test_members_wait_for_each_other_and_a_latecomer_does_not(observed):
@@ -70,4 +70,4 @@ async def test_members_wait_for_each_other_and_a_latecomer_does_not(observed):
 async def test_a_restarted_observer_holds_nobody_back_from_a_swarm_under_way(observed):
     observer, _, member = observed
     await observer.check_in(check_in("a", round=7))
-    assert await observer.may_begin(member("b").badge)
+    assert await observer.may_begin(member("b").metadata)

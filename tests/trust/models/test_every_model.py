@@ -25,8 +25,8 @@ EXTRAS = ["fitness"] + [f"{k}:{x}" for k in ("network", "referee", "credibility"
 
 def state(engine):
     model = model_of(engine)
-    reports = {x: (dict(h.opinions), h.heard_at) for x, h in model.hearsay.reports.items()}
-    tables = copy.deepcopy((model.partners, model.advisers, model.memory))
+    reports = {x: (dict(h.opinions), h.heard_at) for x, h in model.store.reports.items()}
+    tables = copy.deepcopy((model.partners, model.recommenders, model.memory))
     return tables, reports, model.rng.getstate()
 
 

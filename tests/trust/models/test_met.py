@@ -17,7 +17,7 @@ from tests.trust.models.bench import deal, hear, peer
 
 def with_network(network, **params):
     me = peer("met", **params)
-    model_of(me).advisers.update({name: Member(trust=trust) for name, trust in network.items()})
+    model_of(me).recommenders.update({name: Member(trust=trust) for name, trust in network.items()})
     return me
 
 

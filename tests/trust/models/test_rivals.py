@@ -230,7 +230,7 @@ class TestEigenTrust:
 
     def test_engines_that_share_hearsay_keep_their_own_vectors(self):
         first, second = peer("eigentrust"), peer("eigentrust")
-        model_of(second).hearsay = model_of(first).hearsay
+        model_of(second).store = model_of(first).store
         deal(first, "a", 1)
         deal(second, "b", 1)
         hear(first, "a", c=1)

@@ -10,7 +10,7 @@ from math import exp
 
 from sectrust_node.trust.model import Model
 from sectrust_node.trust.models.hardened.state import Credit, Dealings, HardenedParameters, Priors
-from sectrust_node.trust.report_store import Heard
+from sectrust_node.trust.report_store import StoredReport
 from sectrust_node.trust.values import Opinion, Report, Verdict
 
 # Log-odds for and against. Good conduct is cheap to fake, so bad conduct always says more.
@@ -58,17 +58,17 @@ def _within(value: float, bounds: tuple[float, float]) -> float:
     return min(bounds[1], max(bounds[0], value))
 
 
-class Sceptic(Model[HardenedParameters, Dealings, Credit]):
+class CredibilityModel(Model[HardenedParameters, Dealings, Credit]):
     """The half of the model that judges issuers."""
 
     parameters = HardenedParameters
     partner_type = Dealings
-    adviser_type = Credit
+    recommender_type = Credit
     memory_type = Priors
     memory: Priors
 
     def credibility(self, issuer: str, now: float) -> float:
-        return self._credibility(self.advisers.get(issuer, STRANGER))
+        return self._credibility(self.recommenders.get(issuer, STRANGER))
 
     def screen(self, subject: str, now: float) -> dict[str, Verdict]:
         least = self.params.least_credibility
@@ -94,7 +94,7 @@ class Sceptic(Model[HardenedParameters, Dealings, Credit]):
 
     def _settle(self, issuer: str, now: float) -> None:
         """Bring an issuer's stored terms up to date with its evidence."""
-        credit, first_odds = self.adviser(issuer), self.params.first_odds
+        credit, first_odds = self.recommender(issuer), self.params.first_odds
         first_hand = credit.foresight
         if partner := self.partners.get(issuer):
             service = SERVICE[0] * partner.satisfaction - SERVICE[1] * (1 - partner.satisfaction)
@@ -114,10 +114,12 @@ class Sceptic(Model[HardenedParameters, Dealings, Credit]):
             issuer: improvement(heard.opinions[subject].satisfaction, forecast, outcome)
             for issuer, heard in self.witnesses(subject).items()
         }
-        crowd = sum(1 - self.adviser(issuer).proof for issuer, gain in gains.items() if gain > 0)
+        crowd = sum(
+            1 - self.recommender(issuer).proof for issuer, gain in gains.items() if gain > 0
+        )
         reward, penalty = FORESIGHT[0] * CROWD / (CROWD + crowd), FORESIGHT[1]
         for issuer, gain in gains.items():
-            credit = self.adviser(issuer)
+            credit = self.recommender(issuer)
             record = RETENTION * credit.foresight + gain * (reward if gain > 0 else penalty)
             if record < 0:
                 record = min(0.0, record + FORGIVENESS * self.memory.noise)
@@ -129,7 +131,7 @@ class Sceptic(Model[HardenedParameters, Dealings, Credit]):
         """A fresh identity inherits the record of those before it: a new key gains nothing."""
         first_odds, weight, said = self.params.first_odds, 0.0, 0.0
         for issuer, heard in self.witnesses(subject).items():
-            credit = self.advisers.get(issuer, STRANGER)
+            credit = self.recommenders.get(issuer, STRANGER)
             if not credit.checks and issuer not in self.partners:
                 credibility = logistic(first_odds + credit.odds)
                 weight += credibility
@@ -166,7 +168,7 @@ class Sceptic(Model[HardenedParameters, Dealings, Credit]):
             + self._agreement(issuer, opinions, unknown)
         )
         doubt = 1 + DOUBT * self.memory.noise if review < 0 else 1
-        self.adviser(issuer).review = review / doubt
+        self.recommender(issuer).review = review / doubt
         self._settle(issuer, now)
 
     def _agreement(self, issuer: str, opinions: Mapping[str, Opinion], unknown: list[str]) -> float:
@@ -174,7 +176,7 @@ class Sceptic(Model[HardenedParameters, Dealings, Credit]):
         effort, total = REVIEW_EFFORT, 0.0
         start = int(self.rng.random() * len(unknown))
         for subject in unknown[start:] + unknown[:start]:
-            witnesses = self.hearsay.about(subject)
+            witnesses = self.store.about(subject)
             lean = 2 * opinions[subject].satisfaction - 1
             fit = lean * self._consensus(subject, witnesses, issuer)
             total += fit * AGREEMENT[fit < 0]
@@ -183,11 +185,13 @@ class Sceptic(Model[HardenedParameters, Dealings, Credit]):
                 break
         return _within(total, AGREEMENT_RANGE)
 
-    def _consensus(self, subject: str, witnesses: Mapping[str, Heard], accused: str) -> float:
+    def _consensus(
+        self, subject: str, witnesses: Mapping[str, StoredReport], accused: str
+    ) -> float:
         """From −1 to 1: what those who stand above a stranger say of a subject."""
-        advisers, standing, lean = self.advisers, QUORUM, 0.0
+        recommenders, standing, lean = self.recommenders, QUORUM, 0.0
         for issuer, heard in islice(witnesses.items(), MAX_CONSULTED):
-            if (say := advisers.get(issuer, STRANGER).standing) and issuer != accused:
+            if (say := recommenders.get(issuer, STRANGER).standing) and issuer != accused:
                 standing += say
                 lean += say * (2 * heard.opinions[subject].satisfaction - 1)
         return lean / standing

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sectrust_node.trust.models.hardened.credibility import STRANGER, Sceptic, familiarity
+from sectrust_node.trust.models.hardened.credibility import STRANGER, CredibilityModel, familiarity
 from sectrust_node.trust.models.hardened.state import Dealings
 from sectrust_node.trust.values import Opinion, Score
 
@@ -59,7 +59,7 @@ def capped(advice: Iterable[tuple[float, float]], cap: float) -> Evidence:
     return Evidence(taken, max(0.0, min(1.0, total / taken))) if taken > 0 else _NOTHING
 
 
-class Hardened(Sceptic):
+class Hardened(CredibilityModel):
     def score(self, subject: str, now: float) -> Score:
         partner = self.partners.get(subject, _NO_DEALINGS)
         prior, own = self._prior(), self._own(partner, now)
@@ -112,11 +112,11 @@ class Hardened(Sceptic):
 
     def _advice(self, subject: str, own: Evidence, now: float) -> tuple[Evidence, Evidence]:
         """What the recommenders say: the proven part, and the unproven."""
-        p, advisers = self.params, self.advisers
+        p, recommenders = self.params, self.recommenders
         least, band_s = p.least_credibility, p.interval_s / BANDS_PER_INTERVAL
         bands: defaultdict[int, Band] = defaultdict(Band)
         for issuer, heard in self.witnesses(subject).items():
-            credit = advisers.get(issuer, STRANGER)
+            credit = recommenders.get(issuer, STRANGER)
             margin = self._credibility(credit) - least
             if margin <= 0:
                 continue

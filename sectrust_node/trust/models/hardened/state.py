@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from sectrust_node.common.options import setting
-from sectrust_node.trust.model import Adviser, Memory, Parameters, Partner
+from sectrust_node.trust.model import Memory, Parameters, Partner, Recommender
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Dealings(Partner):
 
 
 @dataclass(slots=True)
-class Credit(Adviser):
+class Credit(Recommender):
     foresight: float = 0.0  # from what it said before my deals
     review: float = 0.0  # from its latest report, and what others say of it
 

@@ -1,6 +1,6 @@
 """Beta reputation: everyone's outcomes pooled, and every witness believed."""
 
-from sectrust_node.trust.model import Adviser, Partner
+from sectrust_node.trust.model import Partner, Recommender
 from sectrust_node.trust.models.published.common import Averaging, CappedClaims
 from sectrust_node.trust.values import Score
 
@@ -10,7 +10,7 @@ def expectation(successes: float, deals: int) -> float:
     return (successes + 1) / (deals + 2)
 
 
-class Beta(Averaging[CappedClaims, Partner, Adviser]):
+class Beta(Averaging[CappedClaims, Partner, Recommender]):
     parameters = CappedClaims
 
     def score(self, subject: str, now: float) -> Score:

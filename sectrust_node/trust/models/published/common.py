@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from math import hypot, sqrt
 
 from sectrust_node.common.options import setting
-from sectrust_node.trust.model import AdviserT, Model, P, Parameters, Partner, PartnerT
-from sectrust_node.trust.report_store import Heard
+from sectrust_node.trust.model import Model, P, Parameters, Partner, PartnerT, RecommenderT
+from sectrust_node.trust.report_store import StoredReport
 from sectrust_node.trust.values import Opinion
 
 NEUTRAL = 0.5  # for whatever a paper leaves undefined in the absence of evidence
@@ -19,7 +19,7 @@ class CappedClaims(Parameters):
     max_claimed_deals: int = setting(10, "most deals that one opinion may claim", 1, 1e9)
 
 
-class Averaging(Model[P, PartnerT, AdviserT]):
+class Averaging(Model[P, PartnerT, RecommenderT]):
     """A model that publishes one number for each partner: by default, the mean outcome."""
 
     def learn(self, subject: str, outcome: float, value: float, now: float) -> None:
@@ -73,7 +73,7 @@ def rating_gap(mine: Mapping[str, Partner], theirs: Mapping[str, Opinion]) -> fl
     return unit(hypot(*gaps) / sqrt(len(gaps))) if gaps else NEUTRAL
 
 
-def deal_age(heard: Heard, subject: str, now: float) -> float:
+def deal_age(heard: StoredReport, subject: str, now: float) -> float:
     """Seconds since the issuer's last deal with the subject."""
     since_s = now - heard.heard_at
     return heard.opinions[subject].age + (since_s if since_s > 0 else 0.0)

@@ -11,7 +11,7 @@ from math import isclose
 from typing import NamedTuple
 
 from sectrust_node.common.options import setting
-from sectrust_node.trust.model import Adviser, Memory, Model, Parameters, Partner
+from sectrust_node.trust.model import Memory, Model, Parameters, Partner, Recommender
 from sectrust_node.trust.models.published.common import NEUTRAL, deal_age, weighted_mean
 from sectrust_node.trust.values import MAX_EXTRA_ENTRIES, Opinion, Score, Verdict
 
@@ -41,7 +41,7 @@ class Deals(Partner):
 
 
 @dataclass(slots=True)
-class Consultant(Adviser):
+class Consultant(Recommender):
     trust: float = 0.0
     useful: int = 0  # flags since the last maintenance
     useless: int = 0
@@ -70,7 +70,7 @@ def maintained_trust(trust: float, useful: int, useless: int) -> float:
 class Crm(Model[CrmParameters, Deals, Consultant]):
     parameters = CrmParameters
     partner_type = Deals
-    adviser_type = Consultant
+    recommender_type = Consultant
     memory_type = Performance
 
     def score(self, subject: str, now: float) -> Score:
@@ -115,7 +115,7 @@ class Crm(Model[CrmParameters, Deals, Consultant]):
 
     def credibility(self, issuer: str, now: float) -> float:
         """Until its advice has been inspected, a partner is trusted as far as its service."""
-        if consultant := self.advisers.get(issuer):
+        if consultant := self.recommenders.get(issuer):
             return consultant.trust
         partner = self.partners.get(issuer)
         return partner.satisfaction if partner else 0.0
@@ -168,7 +168,7 @@ class Crm(Model[CrmParameters, Deals, Consultant]):
         return Testimony(self._direct(partner, now), len(partner.outcomes), relevance)
 
     def _named_referees(self, subject: str) -> list[str]:
-        heard = self.hearsay.reports.get(subject)
+        heard = self.store.reports.get(subject)
         keys = heard.extra if heard else ()
         named = [key.removeprefix(REFEREE) for key in keys if key.startswith(REFEREE)]
         return [name for name in named[: self.params.referees] if name not in (self.me, subject)]
@@ -208,7 +208,7 @@ class Crm(Model[CrmParameters, Deals, Consultant]):
 
     def _refusers(self, subject: str) -> list[str]:
         """The referees whose report, heard since they were named, is silent on the subject."""
-        reports = self.hearsay.reports
+        reports = self.store.reports
         return [
             referee
             for referee in self._named_referees(subject)
@@ -219,7 +219,7 @@ class Crm(Model[CrmParameters, Deals, Consultant]):
 
     def _flag(self, issuer: str, *, useful: bool) -> None:
         trust = self.credibility(issuer, 0.0)
-        consultant = self.adviser(issuer)
+        consultant = self.recommender(issuer)
         consultant.trust = trust
         consultant.checks += 1
         consultant.useful += useful
@@ -231,7 +231,7 @@ class Crm(Model[CrmParameters, Deals, Consultant]):
 
     def _maintain(self) -> None:
         """Figure 3."""
-        for row in self.advisers.values():
+        for row in self.recommenders.values():
             if row.useful or row.useless:
                 row.trust = maintained_trust(row.trust, row.useful, row.useless)
                 row.useful = row.useless = 0

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
 from sectrust_node.common.options import setting
-from sectrust_node.trust.model import Adviser, Parameters, Partner
+from sectrust_node.trust.model import Parameters, Partner, Recommender
 from sectrust_node.trust.models.published.common import Averaging
-from sectrust_node.trust.report_store import Hearsay
+from sectrust_node.trust.report_store import ReportStore
 from sectrust_node.trust.values import Opinion, Score
 
 Row = Mapping[str, float]
@@ -38,7 +38,7 @@ class _Cache:
 
 
 # One for each hearsay, so that the engines which share one normalise a report once between them.
-_CACHES: WeakKeyDictionary[Hearsay, _Cache] = WeakKeyDictionary()
+_CACHES: WeakKeyDictionary[ReportStore, _Cache] = WeakKeyDictionary()
 
 
 def local_trust(ratings: Mapping[str, Partner] | Mapping[str, Opinion]) -> Row:
@@ -57,7 +57,7 @@ def standing(share: float, peers: int) -> float:
     return share * peers / (share * peers + 1)
 
 
-class EigenTrust(Averaging[EigenTrustParameters, Partner, Adviser]):
+class EigenTrust(Averaging[EigenTrustParameters, Partner, Recommender]):
     parameters = EigenTrustParameters
 
     def score(self, subject: str, now: float) -> Score:
@@ -92,10 +92,10 @@ class EigenTrust(Averaging[EigenTrustParameters, Partner, Adviser]):
         self._stored().owner = None
 
     def _stored(self) -> _Cache:
-        return _CACHES.get(self.hearsay) or _CACHES.setdefault(self.hearsay, _Cache())
+        return _CACHES.get(self.store) or _CACHES.setdefault(self.store, _Cache())
 
     def _current(self) -> _Cache:
-        cache, reports = self._stored(), self.hearsay.reports
+        cache, reports = self._stored(), self.store.reports
         if cache.owner is not self.partners or any(
             (reports[x].opinions if x in reports else None) is not source
             for x, source in cache.sources.items()
@@ -107,7 +107,7 @@ class EigenTrust(Averaging[EigenTrustParameters, Partner, Adviser]):
         return cache
 
     def _row(self, peer: str, cache: _Cache) -> Row:
-        heard = self.hearsay.reports.get(peer)
+        heard = self.store.reports.get(peer)
         if heard is None:
             return {}
         known = cache.rows.get(peer)
@@ -117,7 +117,7 @@ class EigenTrust(Averaging[EigenTrustParameters, Partner, Adviser]):
 
     def _iterate(self, cache: _Cache) -> None:
         """t ← (1 − a)·Cᵀt + a·p, until it settles. What nobody passes on also returns to p."""
-        p, reports, rows = self.params, self.hearsay.reports, {self.me: cache.own_row}
+        p, reports, rows = self.params, self.store.reports, {self.me: cache.own_row}
         pretrusted = dict.fromkeys((self.me, *p.pretrusted))
         vector = dict.fromkeys(pretrusted, 1 / len(pretrusted))
         for _ in range(p.max_steps):

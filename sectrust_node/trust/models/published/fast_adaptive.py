@@ -95,7 +95,7 @@ class FastAdaptive(Reactive[FastAdaptiveParameters, Past]):
 
     def _incentive(self, subject: str, now: float) -> float:
         """Eq. 25: the deals it has served, over those that its own report says it asked for."""
-        witnesses, report = self.witnesses(subject), self.hearsay.reports.get(subject)
+        witnesses, report = self.witnesses(subject), self.store.reports.get(subject)
         served = self.own(subject, now)[1]
         served += sum(self.claim(heard, subject, now)[1] for heard in witnesses.values())
         requested = sum(opinion.count for opinion in report.opinions.values()) if report else 0

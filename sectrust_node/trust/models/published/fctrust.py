@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from sectrust_node.common.options import setting
-from sectrust_node.trust.model import Adviser, Parameters, Partner
+from sectrust_node.trust.model import Parameters, Partner, Recommender
 from sectrust_node.trust.models.published.common import (
     NEUTRAL,
     Averaging,
@@ -20,7 +20,7 @@ class FcTrustParameters(Parameters):
 
 
 @dataclass(slots=True)
-class Resemblance(Adviser):
+class Resemblance(Recommender):
     similarity: float = NEUTRAL
 
 
@@ -33,7 +33,7 @@ def next_similarity(similarity: float, gap: float, tolerated: float) -> float:
 
 class FcTrust(Averaging[FcTrustParameters, Partner, Resemblance]):
     parameters = FcTrustParameters
-    adviser_type = Resemblance
+    recommender_type = Resemblance
 
     def score(self, subject: str, now: float) -> Score:
         direct = (self.partners.get(subject) or Partner()).satisfaction  # eq. 2.21
@@ -51,9 +51,9 @@ class FcTrust(Averaging[FcTrustParameters, Partner, Resemblance]):
     def review(self, subject: str, now: float) -> None:
         tolerated = self.params.tolerated_disagreement
         for issuer, heard in self.witnesses(subject).items():
-            adviser, gap = self.adviser(issuer), rating_gap(self.partners, heard.opinions)
-            adviser.similarity = next_similarity(adviser.similarity, gap, tolerated)
-            adviser.checks += 1
+            recommender, gap = self.recommender(issuer), rating_gap(self.partners, heard.opinions)
+            recommender.similarity = next_similarity(recommender.similarity, gap, tolerated)
+            recommender.checks += 1
 
     def credibility(self, issuer: str, now: float) -> float:
         """Eq. 2.25."""
@@ -61,8 +61,8 @@ class FcTrust(Averaging[FcTrustParameters, Partner, Resemblance]):
         return weight and weight / sum(partner.count for partner in self.partners.values())
 
     def _weight(self, issuer: str) -> float:
-        adviser = self.advisers.get(issuer)
-        return self._density(issuer) * (adviser.similarity if adviser else NEUTRAL)
+        recommender = self.recommenders.get(issuer)
+        return self._density(issuer) * (recommender.similarity if recommender else NEUTRAL)
 
     def _density(self, peer: str) -> float:
         """Eq. 2.23 without its division by all my deals, which cancels in a weighted mean."""

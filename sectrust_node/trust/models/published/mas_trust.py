@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from math import pi, sin
 
 from sectrust_node.common.options import setting
-from sectrust_node.trust.model import Adviser, Partner
+from sectrust_node.trust.model import Partner, Recommender
 from sectrust_node.trust.models.published.common import (
     NEUTRAL,
     Averaging,
@@ -35,7 +35,7 @@ class Trend(Partner):
 
 
 @dataclass(slots=True)
-class Agreement(Adviser):
+class Agreement(Recommender):
     similarities: list[float] = field(default_factory=list)  # V, the latest first
     credibility: float = NEUTRAL  # follows from similarities; stored because every score reads it
 
@@ -53,7 +53,7 @@ def quarter_sine(value: float, full: float) -> float:
 class MasTrust(Averaging[MasTrustParameters, Trend, Agreement]):
     parameters = MasTrustParameters
     partner_type = Trend
-    adviser_type = Agreement
+    recommender_type = Agreement
 
     def score(self, subject: str, now: float) -> Score:
         p, partner = self.params, self.partners.get(subject) or Trend()
@@ -77,12 +77,12 @@ class MasTrust(Averaging[MasTrustParameters, Trend, Agreement]):
     def review(self, subject: str, now: float) -> None:
         p, partner = self.params, self.partners[subject]
         for issuer, heard in self.witnesses(subject).items():
-            adviser = self.adviser(issuer)
+            recommender = self.recommender(issuer)
             gap = abs(partner.satisfaction - heard.opinions[subject].satisfaction)
             similarity = 1 - gap if gap < p.tolerated_disagreement else 0.0  # eq. 2.37
-            adviser.similarities = [similarity, *adviser.similarities][: p.history_length]
-            adviser.credibility = fading_mean(adviser.similarities, p.retention)
-            adviser.checks += 1
+            recommender.similarities = [similarity, *recommender.similarities][: p.history_length]
+            recommender.credibility = fading_mean(recommender.similarities, p.retention)
+            recommender.checks += 1
 
         _, recent, reliable = self._recent(subject, partner, now)
         fall = fading_mean(partner.recents, p.retention) - recent
@@ -92,8 +92,8 @@ class MasTrust(Averaging[MasTrustParameters, Trend, Agreement]):
         partner.reliabilities = [reliable, *partner.reliabilities][: p.history_length]
 
     def credibility(self, issuer: str, now: float) -> float:
-        adviser = self.advisers.get(issuer)
-        return adviser.credibility if adviser else NEUTRAL
+        recommender = self.recommenders.get(issuer)
+        return recommender.credibility if recommender else NEUTRAL
 
     def _recent(self, subject: str, partner: Trend, now: float) -> tuple[float, float, float]:
         """Reputation, recent trust and its reliability: eq. 2.33, 2.34 and 2.39."""

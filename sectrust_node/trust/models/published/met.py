@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from random import Random
 
 from sectrust_node.common.options import setting
-from sectrust_node.trust.model import Adviser, Memory, Parameters, Partner
+from sectrust_node.trust.model import Memory, Parameters, Partner, Recommender
 from sectrust_node.trust.models.published.common import (
     NEUTRAL,
     Averaging,
@@ -40,7 +40,7 @@ class MetParameters(Parameters):
 
 
 @dataclass(slots=True)
-class Member(Adviser):
+class Member(Recommender):
     trust: float = 0.0
 
 
@@ -89,14 +89,14 @@ def offspring(mine: Network, donors: Sequence[Network], p: MetParameters, rng: R
 
 class Met(Averaging[MetParameters, Partner, Member]):
     parameters = MetParameters
-    adviser_type = Member
+    recommender_type = Member
     memory_type = Fitness
 
     def score(self, subject: str, now: float) -> Score:
         partner, witnesses = self.partners.get(subject) or Partner(), self.witnesses(subject)
         advice = [
             (trust, witnesses[issuer].opinions[subject].satisfaction)
-            for issuer in self.advisers or witnesses
+            for issuer in self.recommenders or witnesses
             if issuer in witnesses and (trust := self.credibility(issuer, now))
         ]
         indirect = weighted_mean(advice, NEUTRAL)  # eq. 3
@@ -105,22 +105,22 @@ class Met(Averaging[MetParameters, Partner, Member]):
         return Score(trust, partner.satisfaction, direct=partner.satisfaction, indirect=indirect)
 
     def credibility(self, issuer: str, now: float) -> float:
-        if not self.advisers:  # the mean of the random network that my first deal will draw
+        if not self.recommenders:  # the mean of the random network that my first deal will draw
             return NEUTRAL
-        member = self.advisers.get(issuer)
+        member = self.recommenders.get(issuer)
         return member.trust if member else 0.0
 
     def screen(self, subject: str, now: float) -> dict[str, Verdict]:
         return {
-            issuer: verdict if issuer in self.advisers or not self.advisers else "displaced"
+            issuer: verdict if issuer in self.recommenders or not self.recommenders else "displaced"
             for issuer, verdict in super().screen(subject, now).items()
         }
 
     def worth_asking(self, partner: str, now: float) -> float:
-        return 1.0 if partner in self.advisers else 0.25
+        return 1.0 if partner in self.recommenders else 0.25
 
     def extra(self, now: float) -> Mapping[str, float]:
-        network = {name: member.trust for name, member in self.advisers.items()}
+        network = {name: member.trust for name, member in self.recommenders.items()}
         return share_network(network, self.memory.fitness) if network else {}
 
     def review(self, subject: str, now: float) -> None:
@@ -129,10 +129,10 @@ class Met(Averaging[MetParameters, Partner, Member]):
             if evolution.network and evolution.fitness:  # no child can beat an error of 0
                 evolution.step()
         self.memory.fitness = evolution.fitness
-        checks = {name: member.checks for name, member in self.advisers.items()}
-        self.advisers.clear()
+        checks = {name: member.checks for name, member in self.recommenders.items()}
+        self.recommenders.clear()
         for name, trust in evolution.network.items():
-            self.advisers[name] = Member(checks.get(name, 0) + 1, trust)
+            self.recommenders[name] = Member(checks.get(name, 0) + 1, trust)
 
 
 class _Evolution:
@@ -140,7 +140,7 @@ class _Evolution:
 
     def __init__(self, model: Met) -> None:
         self._me, self._p, self._rng = model.me, model.params, model.rng
-        self._reports = model.hearsay.reports
+        self._reports = model.store.reports
         self._my_ratings = {name: row.satisfaction for name, row in model.partners.items()}
         self._ratings: dict[str, list[tuple[int, float]]] = {}
         self._shared: dict[str, tuple[Network, float]] = {}
@@ -148,7 +148,9 @@ class _Evolution:
         if self._me in self._reports:  # only on shared hearsay
             self._everyone.remove(self._me)
 
-        network = {x: member.trust for x, member in model.advisers.items() if x in self._reports}
+        network = {
+            x: member.trust for x, member in model.recommenders.items() if x in self._reports
+        }
         if len(network) < self._p.network_size:  # the paper's footnote 1
             outsiders = [issuer for issuer in self._everyone if issuer not in network]
             vacancies = min(len(outsiders), self._p.network_size - len(network))

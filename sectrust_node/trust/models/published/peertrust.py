@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from sectrust_node.common.options import setting
-from sectrust_node.trust.model import Adviser, Partner
+from sectrust_node.trust.model import Partner, Recommender
 from sectrust_node.trust.models.published.common import (
     NEUTRAL,
     Averaging,
@@ -21,7 +21,7 @@ class PeerTrustParameters(CappedClaims):
     window_deals: int = setting(100, "how many of the witnesses' latest deals count", 1, 1e9)
 
 
-class PeerTrust(Averaging[PeerTrustParameters, Partner, Adviser]):
+class PeerTrust(Averaging[PeerTrustParameters, Partner, Recommender]):
     parameters = PeerTrustParameters
 
     def score(self, subject: str, now: float) -> Score:
@@ -40,12 +40,12 @@ class PeerTrust(Averaging[PeerTrustParameters, Partner, Adviser]):
 
     def credibility(self, issuer: str, now: float) -> float:
         """Eq. 2.14."""
-        heard, cache = self.hearsay.reports.get(issuer), self._similarities
+        heard, cache = self.store.reports.get(issuer), self._similarities
         if heard is None:
             return NEUTRAL
         known = cache.get(issuer)
         if known is None or known[0] is not heard.opinions:
-            if len(cache) > len(self.hearsay.reports):
+            if len(cache) > len(self.store.reports):
                 cache.clear()
             known = cache[issuer] = heard.opinions, 1 - rating_gap(self.partners, heard.opinions)
         return known[1]

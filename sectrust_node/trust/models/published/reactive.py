@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from math import cos, pi
 from typing import TypeVar
 
-from sectrust_node.common.options import InputError, setting
-from sectrust_node.trust.model import Adviser, Model, Partner
+from sectrust_node.common.errors import InputError
+from sectrust_node.common.options import setting
+from sectrust_node.trust.model import Model, Partner, Recommender
 from sectrust_node.trust.models.published.common import NEUTRAL, CappedClaims, blend, rating_gap
-from sectrust_node.trust.report_store import Heard
+from sectrust_node.trust.report_store import StoredReport
 from sectrust_node.trust.values import Opinion
 
 
@@ -38,7 +39,7 @@ class Conduct(Partner):
 
 
 @dataclass(slots=True)
-class Standing(Adviser):
+class Standing(Recommender):
     credibility: float = NEUTRAL
 
 
@@ -47,7 +48,7 @@ ConductT = TypeVar("ConductT", bound=Conduct)
 
 
 class Reactive(Model[ReactiveP, ConductT, Standing]):
-    adviser_type = Standing
+    recommender_type = Standing
 
     @abstractmethod
     def agrees(self, gap: float) -> bool:
@@ -57,8 +58,8 @@ class Reactive(Model[ReactiveP, ConductT, Standing]):
     def fade(self, age_s: float) -> float: ...
 
     def credibility(self, issuer: str, now: float) -> float:
-        adviser = self.advisers.get(issuer)
-        return adviser.credibility if adviser else NEUTRAL
+        recommender = self.recommenders.get(issuer)
+        return recommender.credibility if recommender else NEUTRAL
 
     def opinion(self, subject: str, now: float) -> Opinion:
         partner = self.partners[subject]
@@ -70,7 +71,7 @@ class Reactive(Model[ReactiveP, ConductT, Standing]):
         """My direct trust in the subject, and the deals behind it."""
         return self.opinion(subject, now)[1:3] if subject in self.partners else (0.0, 0)
 
-    def claim(self, heard: Heard, subject: str, now: float) -> tuple[float, int]:
+    def claim(self, heard: StoredReport, subject: str, now: float) -> tuple[float, int]:
         """A witness's direct trust and deals, bounded and faded as `sectrust` does it."""
         satisfaction, direct, count, _ = heard.opinions[subject]
         cap = self.params.max_claimed_deals  # the hottest loop, hence no calls to min()
@@ -90,12 +91,12 @@ class Reactive(Model[ReactiveP, ConductT, Standing]):
         partner.last_deal = now
 
         for issuer, heard in self.witnesses(subject).items():
-            adviser = self.adviser(issuer)
-            adviser.checks += 1
+            recommender = self.recommender(issuer)
+            recommender.checks += 1
             if self.agrees(rating_gap(self.partners, heard.opinions)):
-                adviser.credibility += (1 - adviser.credibility) / p.reward_divisor
+                recommender.credibility += (1 - recommender.credibility) / p.reward_divisor
             else:
-                adviser.credibility -= adviser.credibility / p.penalty_divisor
+                recommender.credibility -= recommender.credibility / p.penalty_divisor
         return partner
 
     def charge(self, partner: Conduct, swing: float) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from sectrust_node.common.options import setting
-from sectrust_node.trust.model import Adviser, Partner
+from sectrust_node.trust.model import Partner, Recommender
 from sectrust_node.trust.models.published.common import (
     NEUTRAL,
     Averaging,
@@ -24,13 +24,13 @@ class RecoTrustParameters(CappedClaims):
 
 
 @dataclass(slots=True)
-class Credit(Adviser):
+class Credit(Recommender):
     credibility: float = NEUTRAL  # C
 
 
 class RecoTrust(Averaging[RecoTrustParameters, Partner, Credit]):
     parameters = RecoTrustParameters
-    adviser_type = Credit
+    recommender_type = Credit
 
     def score(self, subject: str, now: float) -> Score:
         p, witnesses = self.params, self.witnesses(subject)
@@ -51,14 +51,14 @@ class RecoTrust(Averaging[RecoTrustParameters, Partner, Credit]):
         """Eq. 2.19."""
         mine = self.partners[subject].satisfaction
         for issuer, heard in self.witnesses(subject).items():
-            adviser = self.adviser(issuer)
-            adviser.checks += 1
+            recommender = self.recommender(issuer)
+            recommender.checks += 1
             gap = abs(mine - heard.opinions[subject].satisfaction)
             if gap < self.params.tolerated_disagreement:
-                adviser.credibility = unit(adviser.credibility + REWARD)
+                recommender.credibility = unit(recommender.credibility + REWARD)
             else:
-                adviser.credibility /= 2
+                recommender.credibility /= 2
 
     def credibility(self, issuer: str, now: float) -> float:
-        adviser = self.advisers.get(issuer)
-        return adviser.credibility if adviser else NEUTRAL
+        recommender = self.recommenders.get(issuer)
+        return recommender.credibility if recommender else NEUTRAL

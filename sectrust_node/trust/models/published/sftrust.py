@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import hypot
 
 from sectrust_node.common.options import setting
-from sectrust_node.trust.model import Adviser, Parameters, Partner
+from sectrust_node.trust.model import Parameters, Partner, Recommender
 from sectrust_node.trust.models.published.common import (
     NEUTRAL,
     Averaging,
@@ -26,7 +26,7 @@ class SfTrustParameters(Parameters):
 
 
 @dataclass(slots=True)
-class Feedback(Adviser):
+class Feedback(Recommender):
     credibility: float = NEUTRAL  # FT
 
 
@@ -40,7 +40,7 @@ def cosine(pairs: list[tuple[float, float]]) -> float:
 
 class SfTrust(Averaging[SfTrustParameters, Partner, Feedback]):
     parameters = SfTrustParameters
-    adviser_type = Feedback
+    recommender_type = Feedback
 
     def score(self, subject: str, now: float) -> Score:
         advice = [
@@ -65,12 +65,14 @@ class SfTrust(Averaging[SfTrustParameters, Partner, Feedback]):
         """Eq. 2.30."""
         p = self.params
         for issuer, heard in self.witnesses(subject).items():
-            adviser = self.adviser(issuer)
+            recommender = self.recommender(issuer)
             margin = cosine(common_ratings(self.partners, heard.opinions)) - p.least_similarity
             step = p.reward if margin > 0 else -p.penalty if margin < 0 else 0.0
-            adviser.credibility = unit(adviser.credibility + step * (1 - adviser.credibility))
-            adviser.checks += 1
+            recommender.credibility = unit(
+                recommender.credibility + step * (1 - recommender.credibility)
+            )
+            recommender.checks += 1
 
     def credibility(self, issuer: str, now: float) -> float:
-        adviser = self.advisers.get(issuer)
-        return adviser.credibility if adviser else NEUTRAL
+        recommender = self.recommenders.get(issuer)
+        return recommender.credibility if recommender else NEUTRAL

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from math import e, exp
 
 from sectrust_node.common.options import setting
-from sectrust_node.trust.model import Adviser, Parameters, Partner
+from sectrust_node.trust.model import Parameters, Partner, Recommender
 from sectrust_node.trust.models.published.common import Averaging, blend, deal_age, unit
 from sectrust_node.trust.values import MAX_EXTRA_ENTRIES, Opinion, Score
 
@@ -28,7 +28,7 @@ class UserTrustParameters(Parameters):
 
 
 @dataclass(slots=True)
-class Accuracy(Adviser):
+class Accuracy(Recommender):
     credibility: float = FIRST_CREDIBILITY
 
 
@@ -49,11 +49,11 @@ def next_credibility(credibility: float, error: float, p: UserTrustParameters) -
 
 class UserTrust(Averaging[UserTrustParameters, Partner, Accuracy]):
     parameters = UserTrustParameters
-    adviser_type = Accuracy
+    recommender_type = Accuracy
 
     def score(self, subject: str, now: float) -> Score:
         p, witnesses, partner = self.params, self.witnesses(subject), self.partners.get(subject)
-        referrals = self._referrals() if any(x not in self.advisers for x in witnesses) else []
+        referrals = self._referrals() if any(x not in self.recommenders for x in witnesses) else []
         advice = sum(
             self._credibility(issuer, referrals)
             * heard.opinions[subject].satisfaction
@@ -78,21 +78,24 @@ class UserTrust(Averaging[UserTrustParameters, Partner, Accuracy]):
     def review(self, subject: str, now: float) -> None:
         mine = self.partners[subject].satisfaction
         for issuer, heard in self.witnesses(subject).items():
-            adviser, error = self.adviser(issuer), abs(mine - heard.opinions[subject].satisfaction)
-            adviser.credibility = next_credibility(adviser.credibility, error, self.params)
-            adviser.checks += 1
+            recommender, error = (
+                self.recommender(issuer),
+                abs(mine - heard.opinions[subject].satisfaction),
+            )
+            recommender.credibility = next_credibility(recommender.credibility, error, self.params)
+            recommender.checks += 1
 
     def credibility(self, issuer: str, now: float) -> float:
-        return self._credibility(issuer, [] if issuer in self.advisers else self._referrals())
+        return self._credibility(issuer, [] if issuer in self.recommenders else self._referrals())
 
     def opinion(self, subject: str, now: float) -> Opinion:
         satisfaction, _, count, age = super().opinion(subject, now)
         return Opinion(satisfaction, satisfaction * self._fade(age), count, age)
 
     def extra(self, now: float) -> Mapping[str, float]:
-        advisers, most = self.advisers, self.params.shared_credibilities
-        best_known = heapq.nlargest(most, advisers, key=lambda x: advisers[x].checks)
-        return {REFERRAL + issuer: advisers[issuer].credibility for issuer in best_known}
+        recommenders, most = self.recommenders, self.params.shared_credibilities
+        best_known = heapq.nlargest(most, recommenders, key=lambda x: recommenders[x].checks)
+        return {REFERRAL + issuer: recommenders[issuer].credibility for issuer in best_known}
 
     def _fade(self, age_s: float) -> float:
         """Eq. 2.47, which would raise trust within the first interval."""
@@ -101,18 +104,18 @@ class UserTrust(Averaging[UserTrustParameters, Partner, Accuracy]):
 
     def _referrals(self) -> list[tuple[float, Mapping[str, float]]]:
         """The credibility of my best advisers, each with the credibilities that it shares."""
-        advisers, reports = self.advisers, self.hearsay.reports
+        recommenders, reports = self.recommenders, self.store.reports
         best = heapq.nlargest(
-            self.params.referrers, advisers, key=lambda x: (advisers[x].credibility, x)
+            self.params.referrers, recommenders, key=lambda x: (recommenders[x].credibility, x)
         )
-        return [(advisers[x].credibility, reports[x].extra) for x in best if x in reports]
+        return [(recommenders[x].credibility, reports[x].extra) for x in best if x in reports]
 
     def _credibility(
         self, issuer: str, referrals: list[tuple[float, Mapping[str, float]]]
     ) -> float:
         """My own judgement, or else the mean over the paths to the issuer: eq. 2.50 and 2.51."""
-        if adviser := self.advisers.get(issuer):
-            return adviser.credibility
+        if recommender := self.recommenders.get(issuer):
+            return recommender.credibility
         key = REFERRAL + issuer
         paths = [mine * theirs[key] for mine, theirs in referrals if key in theirs]
         return unit(sum(paths) / len(paths)) if paths else FIRST_CREDIBILITY
