@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from sectrust_node.common.errors import InputError
+from sectrust_node.common.errors import InputError, SectrustError
 from sectrust_node.common.textfile import read_text
 from sectrust_node.lab.replay.cells import DateOrder, Dates, Numbers, is_number, is_time
 
@@ -42,7 +42,7 @@ class _Row(NamedTuple):
     cells: list[str]
 
 
-class _LineError(Exception):
+class _LineError(SectrustError):
     def __init__(self, line: int, cause: str) -> None:
         super().__init__(f"line {line}: {cause}")
 
