@@ -6,7 +6,6 @@ Half of the honest peers run each of the two main models. The mishaps end at 70%
 import argparse
 import asyncio
 import secrets
-import socket
 import sys
 from random import Random
 from statistics import mean
@@ -19,7 +18,7 @@ from sectrust_node.scenario.catalogue import load_scenario, vary
 from sectrust_node.swarm.launcher import Launcher
 from sectrust_node.swarm.observer.guard import DashboardGuard
 from sectrust_node.swarm.observer.observer import Observer
-from sectrust_node.swarm.observer.server import observer_app, serve
+from sectrust_node.swarm.observer.server import serve
 from sectrust_node.swarm.observer.watch import Watch
 
 MODELS = ("sectrust", "hardened")
@@ -80,17 +79,15 @@ def standing(viewers, slots):
 
 
 async def soak(peers, duration_s):
-    observer, token = Observer(lock_step=True), secrets.token_hex(16)
-    listener = socket.create_server(("127.0.0.1", 0))
-    url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-    launcher = Launcher(scenario_of(peers), observer, url, token)
-    honest = [slot for slot in launcher.slots if not slot.group.malicious]
-    attackers = [slot for slot in launcher.slots if slot.group.malicious]
-    troubled, spared = honest[::2], honest[1::2]
-    app = observer_app(
-        Watch(observer, launcher.scenario), token, DashboardGuard(secrets.token_hex(16))
-    )
-    async with serve(observer, app, listener), launcher:
+    observer, swarm_secret = Observer(lock_step=True), secrets.token_hex(16)
+    scenario = scenario_of(peers)
+    async with (
+        serve(Watch(observer, scenario), swarm_secret, DashboardGuard()) as url,
+        Launcher(scenario, observer, url, swarm_secret) as launcher,
+    ):
+        honest = [slot for slot in launcher.slots if not slot.group.malicious]
+        attackers = [slot for slot in launcher.slots if slot.group.malicious]
+        troubled, spared = honest[::2], honest[1::2]
         await launcher.start(launcher.slots)
         async with asyncio.TaskGroup() as tasks:
             victims = troubled + attackers[::6]

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-from dataclasses import asdict
 
 import click
 
@@ -37,8 +36,7 @@ def command(names: tuple[str, ...], model: str, quick: bool, as_json: bool) -> N
     for name in names or _BENCHMARKS:
         for measure in asyncio.run(_BENCHMARKS[name](Effort(model, quick))):
             click.echo(_describe(measure), err=as_json)
-            row = asdict(measure) | {"ratio": measure.ratio, "met": measure.met}
-            measures.append({"floor" if key == "baseline" else key: row[key] for key in row})
+            measures.append(measure.as_data())
     if as_json:
         click.echo(json.dumps({"model": model, "quick": quick, "measures": measures}))
 

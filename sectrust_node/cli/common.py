@@ -1,18 +1,26 @@
 """What every command uses."""
 
+import json
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import click
 
+_JSON_VERSION = 1
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 def option(flag: str, *names: str, **settings: Any) -> Callable[[F], F]:
-    """A click option that also reads its SECTRUST_* variable."""
+    """Return a click option that also reads its SECTRUST_* variable."""
     variable = "SECTRUST_" + flag.split("/")[0].lstrip("-").upper().replace("-", "_")
     settings.setdefault("show_default", True)
     return click.option(flag, *names, envvar=variable, **settings)
 
 
 json_option = option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+
+
+def versioned_json(**fields: object) -> str:
+    """Return the object that a command prints for --json, with its format's version first."""
+    return json.dumps({"version": _JSON_VERSION, **fields})

@@ -1,10 +1,8 @@
 """`sectrust doctor`."""
 
-import json
-
 import click
 
-from sectrust_node.cli.common import json_option, option
+from sectrust_node.cli.common import json_option, option, versioned_json
 from sectrust_node.cli.runs import SCENARIO_HELP, scenario_options
 from sectrust_node.common.errors import InputError, printable
 from sectrust_node.scenario.schema import Scenario
@@ -34,8 +32,7 @@ def command(scenario: Scenario, addresses: bool, processes: bool, as_json: bool)
             vars(c) | {"verdict": c.verdict, "fix": c.fix if c.verdict == "short" else None}
             for c in checks
         ]
-        answer = {"version": 1, "peers": scenario.peers, "layout": layout, "ok": ok, "checks": rows}
-        click.echo(json.dumps(answer))
+        click.echo(versioned_json(peers=scenario.peers, layout=layout, ok=ok, checks=rows))
     else:
         click.echo(f"{printable(scenario.name)}: {scenario.peers:,} peers {_LAYOUTS[layout]}")
         for check in checks:

@@ -1,13 +1,12 @@
 """`sectrust reproduce`."""
 
-import json
 import tempfile
 from importlib.util import find_spec
 from pathlib import Path
 
 import click
 
-from sectrust_node.cli.common import json_option, option
+from sectrust_node.cli.common import json_option, option, versioned_json
 from sectrust_node.cli.output.files import save
 from sectrust_node.cli.output.tables import jobs_option, show_tables
 from sectrust_node.cli.runs import progress
@@ -15,8 +14,6 @@ from sectrust_node.common.errors import printable
 from sectrust_node.lab.experiments import EXPERIMENTS, find_experiment
 from sectrust_node.lab.experiments.bench import Bench
 from sectrust_node.lab.table import Table
-
-FORMAT_VERSION = 1
 
 
 @click.command()
@@ -59,8 +56,8 @@ def command(
         out.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=out).close()
     tables = experiment(Bench(quick, seeds, jobs, progress, full))
-    about = {"version": FORMAT_VERSION, "experiment": name, "quick": quick, "full": full}
-    text = json.dumps({**about, "tables": [table.as_data() for table in tables]})
+    data = [table.as_data() for table in tables]
+    text = versioned_json(experiment=name, quick=quick, full=full, tables=data)
     if as_json:
         click.echo(text)
     else:
@@ -72,7 +69,7 @@ def command(
 def _list(as_json: bool) -> None:
     about = {name: (find_experiment(name).__doc__ or "").partition("\n")[0] for name in EXPERIMENTS}
     if as_json:
-        click.echo(json.dumps({"version": FORMAT_VERSION, "experiments": about}))
+        click.echo(versioned_json(experiments=about))
         return
     page = click.HelpFormatter(max_width=120)
     with page.section("Run one with `sectrust reproduce NAME [--quick] [--out DIR]`"):

@@ -1,23 +1,18 @@
-"""What `swarm` and `simulate` share: the scenario's options, progress, and the ending."""
+"""What `swarm` and `simulate` share: the scenario's options, and the display of progress."""
 
 import functools
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from sectrust_node.cli.common import option
-from sectrust_node.cli.output.files import Outputs
-from sectrust_node.results import runs
 from sectrust_node.results.totals import Totals
 from sectrust_node.scenario.catalogue import load_scenario, shipped_scenarios, vary
-
-if TYPE_CHECKING:
-    from sectrust_node.lab.simulator import Simulation
 
 SCENARIO_HELP = (
     f"SCENARIO is a TOML file or one of: {', '.join(shipped_scenarios())}. "
@@ -53,7 +48,7 @@ def scenario_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 @contextmanager
 def progress(total: int, unit: str = "round") -> Iterator[Callable[[int, str], None]]:
-    """Yields `update(done, note)`: a bar on a terminal, and ten plain lines in a log."""
+    """Yield `update(done, note)`: a bar on a terminal, and ten plain lines in a log."""
     console = Console(stderr=True)
     if console.is_terminal:
         note_column = TextColumn("{task.description}", markup=False)
@@ -74,28 +69,12 @@ def progress(total: int, unit: str = "round") -> Iterator[Callable[[int, str], N
 
 
 def recent_rates(totals: Totals) -> str:
-    """How the last few rounds went, as a note for `progress`."""
+    """Describe the last few rounds, as a note for `progress`."""
     recent = [period.sums for period in totals.periods[-4:]]
     count = sum(sums["transactions"] for sums in recent)
     if not count:
         return ""
-    success, random_rate, best = (
+    success, random_rate, oracle_rate = (
         sum(sums[rate] for sums in recent) / count for rate in ("success", "random", "oracle")
     )
-    return f"success {success:.2f} (blind {random_rate:.2f}, all-knowing {best:.2f})"
-
-
-def finish_simulation(simulation: "Simulation", outputs: Outputs) -> None:
-    totals = simulation.totals
-    if not outputs.report:
-        outputs.deliver(runs.named_summary(totals, simulation.scenario), None)
-        return
-    run = runs.run_data(totals, simulation.scenario, "finished", simulated=True)
-    for viewer, subjects in runs.sample_to_explain(totals):
-        engine = simulation.by_id[viewer.ids[0]].engine
-        for subject in subjects:
-            answer = engine.explain(subject.ids[0]).to_dict()
-            run["explanations"].append(
-                runs.explanation(totals, viewer, subject, answer, runs.MAX_SAVED_WITNESSES)
-            )
-    outputs.deliver(run["summary"], run)
+    return f"success {success:.2f} (blind {random_rate:.2f}, all-knowing {oracle_rate:.2f})"

@@ -2,7 +2,6 @@
 
 import asyncio
 import secrets
-import socket
 
 import click
 
@@ -10,17 +9,16 @@ from sectrust_node.cli.common import option
 from sectrust_node.cli.output.files import Outputs, output_options
 from sectrust_node.cli.runs import SCENARIO_HELP, progress, recent_rates, scenario_options
 from sectrust_node.cli.watching import conclude, until_signal
-from sectrust_node.common.errors import InputError, printable
-from sectrust_node.peer.server.listener import bind
+from sectrust_node.common.errors import printable
 from sectrust_node.scenario.schema import Scenario
 from sectrust_node.swarm.launcher import Launcher
 from sectrust_node.swarm.observer.guard import DashboardGuard
 from sectrust_node.swarm.observer.observer import Observer
-from sectrust_node.swarm.observer.server import DEFAULT_PORT, observer_app, serve
+from sectrust_node.swarm.observer.server import DEFAULT_PORT, serve
 from sectrust_node.swarm.observer.watch import Watch
 
 _PATIENCE_S = 60.0  # for a report's explanations
-_HURRIED_PATIENCE_S = 3.0  # the same, after Ctrl-C
+_HURRIED_S = 3.0  # the same, after Ctrl-C
 
 
 @click.command(epilog=SCENARIO_HELP)
@@ -35,38 +33,27 @@ _HURRIED_PATIENCE_S = 3.0  # the same, after Ctrl-C
 @option("--hold", is_flag=True, help="After the run, keep the dashboard open until Ctrl-C.")
 def command(scenario: Scenario, outputs: Outputs, dashboard_port: int | None, hold: bool) -> int:
     """Run a swarm on this machine: one process per peer, talking over HTTP on loopback."""
-    observer, token = Observer(lock_step=True), secrets.token_hex(16)
-    watch, guard = Watch(observer, scenario), DashboardGuard(secrets.token_urlsafe(12))
+    observer, swarm_secret = Observer(lock_step=True), secrets.token_hex(16)
+    watch, guard = Watch(observer, scenario), DashboardGuard()
 
-    async def play() -> None:
+    async def play(launcher: Launcher) -> None:
         with progress(scenario.workload.rounds) as update:
             await launcher.run(lambda done: update(done, recent_rates(observer.totals)))
 
-    async def run() -> None:
-        async with serve(observer, observer_app(watch, token, guard), listener), launcher:
-            watch.stopped = not await until_signal(play())
-            if watch.stopped:
-                click.echo("Stopped early.", err=True)
-            await conclude(watch, outputs, _HURRIED_PATIENCE_S if watch.stopped else _PATIENCE_S)
-            if hold and not watch.stopped:
-                click.echo(f"The dashboard stays at {url}/ until Ctrl-C.", err=True)
-                await until_signal(asyncio.Event().wait())
+    async def run() -> list[str]:
+        async with serve(watch, swarm_secret, guard, port=dashboard_port) as url:
+            launcher = Launcher(scenario, observer, url, swarm_secret)
+            click.echo(f"Dashboard: {guard.link(url)}\nStarting {scenario.peers} peers.", err=True)
+            async with launcher:
+                watch.stopped = not await until_signal(play(launcher))
+                if watch.stopped:
+                    click.echo("Stopped early.", err=True)
+                await conclude(watch, outputs, _HURRIED_S if watch.stopped else _PATIENCE_S)
+                if hold and not watch.stopped:
+                    click.echo(f"The dashboard stays at {url}/ until Ctrl-C.", err=True)
+                    await until_signal(asyncio.Event().wait())
+        return launcher.failures
 
-    with _listen(dashboard_port) as listener:
-        url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-        launcher = Launcher(scenario, observer, url, token)
-        click.echo(f"Dashboard: {url}/#token={guard.token}", err=True)
-        click.echo(f"Starting {scenario.peers} peers.", err=True)
-        asyncio.run(run())
-    if launcher.failures:
-        raise click.ClickException(printable(f"peers died: {', '.join(launcher.failures)}"))
+    if failures := asyncio.run(run()):
+        raise click.ClickException(printable(f"peers died: {', '.join(failures)}"))
     return 130 if watch.stopped else 0
-
-
-def _listen(port: int | None) -> socket.socket:
-    if port is not None:
-        return bind("127.0.0.1", port)
-    try:
-        return bind("127.0.0.1", DEFAULT_PORT)
-    except InputError:
-        return bind("127.0.0.1", 0)

@@ -1,4 +1,4 @@
-"""What `swarm` and `observe` share: running until told to stop, and the ending."""
+"""What `swarm` and `observe` share: running until told to stop, and giving the results."""
 
 import asyncio
 import signal
@@ -10,7 +10,7 @@ from sectrust_node.swarm.observer.watch import Watch
 
 
 async def until_signal(work: Coroutine[Any, Any, object]) -> bool:
-    """Returns whether the work ended by itself. Ctrl-C or SIGTERM ends it, and nothing else."""
+    """Run `work`, cancelling only it on Ctrl-C or SIGTERM. Return whether it ran to its end."""
     task = asyncio.create_task(work)
     for number in signal.SIGINT, signal.SIGTERM:
         asyncio.get_running_loop().add_signal_handler(number, task.cancel)
@@ -21,7 +21,7 @@ async def until_signal(work: Coroutine[Any, Any, object]) -> bool:
 
 
 async def conclude(watch: Watch, outputs: Outputs, patience_s: float) -> None:
-    """A report's explanations come from the peers, so this must precede their end."""
+    """Print and save the results. Call it while the peers run: a report needs their answers."""
     run = watch.run_data()
 
     async def add_explanations() -> None:
@@ -29,4 +29,4 @@ async def conclude(watch: Watch, outputs: Outputs, patience_s: float) -> None:
 
     if outputs.report:
         await until_signal(add_explanations())
-    outputs.deliver(run["summary"], run)
+    outputs.deliver(run)

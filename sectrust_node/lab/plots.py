@@ -31,7 +31,7 @@ _PANEL_INCHES = 5.6, 3.4
 
 
 def draw(tables: Sequence[Table], path: Path) -> None:
-    """One picture, with a panel for each table."""
+    """Save one picture, with a panel for each table."""
     across = min(len(tables), 2)
     down = math.ceil(len(tables) / across)
     width, height = _PANEL_INCHES
@@ -101,7 +101,7 @@ def _bars(axes: Axes, table: Table) -> None:
 
 
 def _series(table: Table, column: str) -> tuple[list[float], list[float]]:
-    """Means and margins. A cell without a number leaves a gap."""
+    """Return a column's means and margins. A cell without a number leaves a gap."""
     means, margins = [], []
     for row in table.rows.values():
         cell = row.get(column)

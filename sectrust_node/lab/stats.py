@@ -19,7 +19,7 @@ class Estimate:
 
 
 def estimate(values: Iterable[float]) -> Estimate:
-    """From independent runs, one value each."""
+    """Estimate the mean of independent runs, given one value from each."""
     sample = list(values)
     runs, margin = len(sample), None
     if runs > 1:
@@ -28,7 +28,7 @@ def estimate(values: Iterable[float]) -> Estimate:
 
 
 def student_t(degrees: int) -> float:
-    """The 97.5th percentile, to 0.001, by Fisher's series. One quantile does not merit SciPy."""
+    """Return the 97.5th percentile, to 0.001, by Fisher's series, which avoids needing SciPy."""
     if degrees in _FEW_DEGREES:
         return _FEW_DEGREES[degrees]
     z = _Z

@@ -5,9 +5,11 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from sectrust_node.common.data import Data
 from sectrust_node.common.errors import InputError
 from sectrust_node.lab.simulator import Simulation
 from sectrust_node.lab.stats import Estimate, estimate
+from sectrust_node.lab.table import Table, cell_as_data
 from sectrust_node.lab.workers import Progress, no_progress, run_all
 from sectrust_node.results.summary import summarise
 from sectrust_node.scenario.catalogue import vary
@@ -15,24 +17,28 @@ from sectrust_node.scenario.schema import Scenario
 
 MAX_RUNS = 100_000
 MEASURES = "success_rate", "random_rate", "oracle_rate", "requests_per_decision"
+_HEADINGS = {"success_rate": "success", "random_rate": "blind", "oracle_rate": "all-knowing"}
 
 Grid = Mapping[str, list[Any]]
-Run = dict[str, Any]
 
 
 class Point(NamedTuple):
     """One combination of settings, and each seed's measures."""
 
-    settings: dict[str, Any]
-    runs: list[Run]
+    settings: Data
+    runs: list[Data]
 
     def estimate(self, measure: str) -> Estimate | None:
         values = [run[measure] for run in self.runs if run[measure] is not None]
         return estimate(values) if values else None
 
+    def as_data(self) -> Data:
+        means = {measure: cell_as_data(self.estimate(measure)) for measure in MEASURES}
+        return {"settings": self.settings, **means, "runs": self.runs}
+
 
 def parse_grid(specs: Iterable[str]) -> Grid:
-    """Read each `KEY=V1,V2,…`."""
+    """Return the values to try, by key, from each `KEY=V1,V2,…`. Raises InputError."""
     grid: dict[str, list[Any]] = {}
     for spec in specs:
         key, _, listed = (part.strip() for part in spec.partition("="))
@@ -60,7 +66,7 @@ def sweep(
     jobs: int | None = None,
     progress: Progress = no_progress,
 ) -> list[Point]:
-    """Every combination in the grid, each with `seeds` seeds from the scenario's own up."""
+    """Run every combination in the grid, each with `seeds` seeds from the scenario's own up."""
     total = seeds * math.prod(map(len, grid.values()))
     if total > MAX_RUNS:
         raise InputError(f"that is {total:,} runs; a sweep has at most {MAX_RUNS:,}")
@@ -71,7 +77,18 @@ def sweep(
     return [Point(point, runs[i * seeds : (i + 1) * seeds]) for i, point in enumerate(points)]
 
 
-def _measure(scenario: Scenario, seed: int) -> Run:
+def as_table(title: str, points: list[Point]) -> Table:
+    rows = {
+        " ".join(map(str, point.settings.values())): {
+            heading: point.estimate(measure) for measure, heading in _HEADINGS.items()
+        }
+        for point in points
+    }
+    label = " ".join(points[0].settings)
+    return Table(title, label, rows, "share of honest peers' deals that went well")
+
+
+def _measure(scenario: Scenario, seed: int) -> Data:
     summary = summarise(Simulation(vary(scenario, {"seed": seed})).run())
     return {"seed": seed} | {name: summary[name] for name in ("peers", "transactions", *MEASURES)}
 

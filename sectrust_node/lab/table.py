@@ -7,6 +7,7 @@ from typing import Any, Literal
 from sectrust_node.lab.stats import Estimate
 
 Cell = Estimate | float | str | None
+Plot = Literal["lines", "log-lines", "bars"] | None
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Table:
     row_label: str
     rows: Mapping[Any, Mapping[str, Cell]]
     measure: str = ""
-    plot: Literal["lines", "log-lines", "bars"] | None = None
+    plot: Plot = None
     note: str = ""
     digits: int = 3
 

@@ -22,7 +22,7 @@ def no_progress(total: int, unit: str) -> AbstractContextManager[Callable[[int, 
 
 
 def core_count() -> int:
-    """The cores that this process may use, which `taskset` or a container may limit."""
+    """Count the cores that this process may use, which `taskset` or a container may limit."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -34,7 +34,7 @@ def run_all(
     jobs: int | None = None,
     progress: Progress = no_progress,
 ) -> list[T]:
-    """`function(*call)` for each call, in order. The function must be at a module's top level."""
+    """Return `function(*call)` for each call, in order. It must be a top-level function."""
     jobs = min(jobs or core_count(), len(calls))
     results: dict[int, T] = {}
     with progress(len(calls), "run") as update:

@@ -1,4 +1,4 @@
-"""The page, always as one self-contained file. Without runs in it, it asks its observer."""
+"""The dashboard as one self-contained file: a report embeds its runs, the live page polls."""
 
 import base64
 import hashlib
@@ -8,8 +8,8 @@ from functools import cache
 from pathlib import Path
 from string import Template
 
-from sectrust_node.results.series import as_csv
-from sectrust_node.results.summary import Data
+from sectrust_node.common.data import Data
+from sectrust_node.results.summary import as_csv
 
 FORMAT_VERSION = 1
 DATA_TAG = '<script type="application/json" id="sectrust-runs">'
@@ -29,7 +29,7 @@ def live_page() -> str:
 
 
 def report_page(runs: Sequence[Data]) -> str:
-    """One run in full, or several side by side."""
+    """Return a page that shows one run in full, or several side by side."""
     data: Data = {"version": FORMAT_VERSION, "runs": runs}
     if len(runs) == 1:
         data["csv"] = as_csv(runs[0]["summary"])

@@ -2,14 +2,16 @@
 
 import base64
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice, zip_longest
 from typing import Any, Literal
 
 from sectrust_node import __version__
-from sectrust_node.results.summary import Data, summarise
+from sectrust_node.common.data import Data
+from sectrust_node.results.summary import summarise
 from sectrust_node.results.totals import PeerRecord, Totals
 from sectrust_node.scenario.schema import Scenario
+from sectrust_node.trust.engine import TrustEngine
 
 MAX_SHOWN_PEERS = 600  # beyond this, each group is shown by an even sample
 MAX_SAVED_EXPLANATIONS = 1500
@@ -22,7 +24,7 @@ State = Literal["starting", "running", "finished", "stopped"]
 
 
 def named_summary(totals: Totals, scenario: Scenario | str) -> Data:
-    """An observer that only watches has a name for the run, but no scenario and no seed."""
+    """Return the summary with the run's name and seed. `sectrust observe` has only a name."""
     name, seed = (scenario, None) if isinstance(scenario, str) else (scenario.name, scenario.seed)
     return {"scenario": name, "seed": seed, **summarise(totals)}
 
@@ -58,7 +60,7 @@ def run_data(
 
 
 def shown_peers(totals: Totals) -> list[PeerRecord]:
-    """By group, the honest groups first."""
+    """Return the peers that the page shows, by group, the honest groups first."""
     step = math.ceil(len(totals.records) / MAX_SHOWN_PEERS) or 1
     groups = sorted(totals.groups.values(), key=lambda group: group.malicious)
     return [record for group in groups for record in group.records[::step]]
@@ -87,7 +89,7 @@ def _peers(totals: Totals) -> list[Data]:
 
 
 def sample_to_explain(totals: Totals) -> Iterator[tuple[PeerRecord, list[PeerRecord]]]:
-    """A few honest peers, from each group in turn, each with every subject on the page."""
+    """Yield a few honest peers, from each group in turn, each with the subjects to explain."""
     shown = shown_peers(totals)
     by_group: dict[str, list[PeerRecord]] = {}
     for record in shown:
@@ -98,14 +100,20 @@ def sample_to_explain(totals: Totals) -> Iterator[tuple[PeerRecord, list[PeerRec
         yield viewer, [record for record in shown if record.ids and record is not viewer]
 
 
+def explain_sample(totals: Totals, engine_of: Callable[[str], TrustEngine]) -> list[Data]:
+    """Return a report's explanations, from engines that run in this process."""
+    explanations = []
+    for viewer, subjects in sample_to_explain(totals):
+        for subject in subjects:
+            answer = engine_of(viewer.ids[0]).explain(subject.ids[0]).to_dict()
+            explanations.append(explanation(totals, viewer, subject, answer, MAX_SAVED_WITNESSES))
+    return explanations
+
+
 def explanation(
-    totals: Totals,
-    viewer: PeerRecord,
-    subject: PeerRecord,
-    answer: dict[str, Any],
-    max_witnesses: int,
+    totals: Totals, viewer: PeerRecord, subject: PeerRecord, answer: Data, max_witnesses: int
 ) -> Data:
-    """An engine's explanation, with ids put into the names that the page uses."""
+    """Convert an engine's explanation, replacing ids with the names that the page uses."""
     kept = [witness for witness in answer["witnesses"] if witness["kept"]]
     others = [witness for witness in answer["witnesses"] if not witness["kept"]]
     others.sort(key=lambda witness: witness["reason"] == "displaced")  # they matter least
@@ -125,7 +133,7 @@ def explanation(
 
 
 def _witness(totals: Totals, witness: Data) -> list[Any]:
-    """A list, since a report holds thousands: see `saved.Witness`."""
+    """Return a `saved.Witness`. It is a list to save space, since a report holds thousands."""
     record = totals.by_id.get(witness["issuer"])
     return [
         record.name if record else witness["issuer"][:16],

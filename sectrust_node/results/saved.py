@@ -1,18 +1,20 @@
 """The format of a saved run, and its reader. Later releases must go on opening version 1."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from sectrust_node.common.data import Data
 from sectrust_node.common.errors import InputError
 from sectrust_node.common.textfile import read_text
 from sectrust_node.results import page, summary
 from sectrust_node.results.runs import State
-from sectrust_node.results.summary import Data
 
 MAX_BYTES = 32 << 20
+MAX_RUNS = 8  # as many as the page can tell apart
 
 Count = Annotated[int, Field(ge=0, lt=2**63)]
 Share = Annotated[float, Field(ge=0, le=1)] | None  # None: nothing to measure it on
@@ -90,12 +92,12 @@ class Mark(_Part):
 
 
 class SavedPeer(_Part):
-    seat: Count
+    seat: Count  # the peer record's index
     name: str
     group: str
     up: bool
     served: Count
-    trusts: Base64 | None  # an honest peer's: a byte for each of `peers`, as in `tally`
+    trusts: Base64 | None  # an honest peer's: a byte for each of `peers`, as in `totals`
 
 
 class Witness(NamedTuple):
@@ -109,9 +111,9 @@ class Witness(NamedTuple):
 
 
 class Explanation(_Part):
-    viewer: Count  # seats
+    viewer: Count  # this and `subject` are a SavedPeer's `seat`
     subject: Count
-    keys: Count  # how many the subject speaks with; this is about the first
+    keys: Count  # how many identities the subject has; this explains the first
     deals: Count
     score: dict[str, float]
     kept: Count
@@ -120,14 +122,14 @@ class Explanation(_Part):
 
 
 class Run(_Part):
-    """Read from a bare summary, a run has nothing else."""
+    """One saved run. A run read from a JSON summary has only `summary`."""
 
     summary: Summary
     label: str = ""
     release: str | None = None
     simulated: bool | None = None
     state: State | None = None
-    scenario: dict[str, Any] | None = None
+    scenario: Data | None = None
     marks: list[Mark] = []
     peers: list[SavedPeer] = []
     down: dict[str, Count] = {}
@@ -145,7 +147,7 @@ class _Report(_Part):
 
 
 def load_runs(path: Path) -> list[Data]:
-    """The runs in a report, or the one in a JSON summary."""
+    """Return the runs in a report, or the one in a JSON summary. Raises InputError."""
     text = read_text(path, MAX_BYTES)
     is_report = page.DATA_TAG in text and not text.lstrip().startswith("{")
     if is_report:
@@ -171,3 +173,18 @@ def load_runs(path: Path) -> list[Data]:
     except ValueError:
         raise InputError(f"{path}: damaged: broken text or endless nesting") from None
     return runs
+
+
+def load_labelled(files: Sequence[Path]) -> list[Data]:
+    """Return the runs of all these files, each with a distinct `label`. Raises InputError."""
+    stems = [path.stem for path in files]
+    runs: dict[str, Data] = {}
+    for path in files:
+        for run in load_runs(path):
+            label = run["label"] or (path.stem if stems.count(path.stem) == 1 else str(path))
+            if label in runs:
+                label += f" ({len(runs) + 1})"
+            runs[label] = run | {"label": label}
+        if len(runs) > MAX_RUNS:
+            raise InputError(f"at most {MAX_RUNS} runs can be compared at once")
+    return list(runs.values())

@@ -1,9 +1,12 @@
-"""A tally as plain data: the object that `--json` prints and the observer serves."""
+"""A run's totals as the object that `--json` prints, and its series as CSV."""
 
+import csv
+import io
+import re
 from collections.abc import Mapping
 from functools import reduce
-from typing import Any
 
+from sectrust_node.common.data import Data
 from sectrust_node.results.totals import (
     DROPPED,
     FULL_TRUST,
@@ -19,10 +22,12 @@ from sectrust_node.results.totals import (
 
 FORMAT_VERSION = 1
 
-Data = dict[str, Any]
+# A spreadsheet set to another separator may start a new cell in the middle of a name.
+_FORMULA_AFTER_SEPARATOR = re.compile(r"""([,;\t\r\n])(?=["\s]*[=+\-@])""")
 
 
 def summarise(totals: Totals) -> Data:
+    """Return the summary, whose keys docs/swarms.md describes."""
     ungrouped = (Period(period.sums, latencies=period.latencies) for period in totals.periods)
     whole = reduce(Period.absorb, ungrouped, Period())
     matrices = [
@@ -30,19 +35,16 @@ def summarise(totals: Totals) -> Data:
         totals.matrix(record.verdict_row for record in totals.records),
     ]
     groups = {name: _group(totals, matrices, group) for name, group in totals.groups.items()}
-    kinds = {
-        kind: [
-            record for record in totals.records if record.group.malicious == (kind == "malicious")
-        ]
-        for kind in ("honest", "malicious")
-    }
+    honest = [record for record in totals.records if not record.group.malicious]
+    malicious = [record for record in totals.records if record.group.malicious]
     return {
         "version": FORMAT_VERSION,
         "peers": len(totals.records),
         "down": sum(not record.up for record in totals.records),
         "rounds": totals.rounds,
         **_rates(whole),
-        **{kind: _standing(totals, matrices, records) for kind, records in kinds.items()},
+        "honest": _standing(totals, matrices, honest),
+        "malicious": _standing(totals, matrices, malicious),
         "honest_blamed": sum(g["blamed"] for g in groups.values() if not g["malicious"]),
         "refusals": dict(sorted(totals.refusals.items())),
         "groups": groups,
@@ -51,12 +53,29 @@ def summarise(totals: Totals) -> Data:
 
 
 def series(totals: Totals) -> list[Data]:
-    """One point per period. `round` is the period's last, counting from 1."""
+    """Return one point per period. `round` is the period's last, counting from 1."""
     return [
         {"round": min((index + 1) * totals.period_rounds, totals.rounds), **_point(totals, period)}
         for index, period in enumerate(totals.periods)
         if period.sums["transactions"]
     ]
+
+
+def as_csv(summary: Data) -> str:
+    """Return the series with a row for each period, and four columns for each group.
+
+    A group's name comes only after a figure's, so no cell begins with a user's text.
+    """
+    figures, group_figures = ["round", *_rates(Period())], list(_group_in(Period(), ""))
+    columns = [(figure, name) for name in summary["groups"] for figure in group_figures]
+    headings = [_FORMULA_AFTER_SEPARATOR.sub(r"\1'", ":".join(column)) for column in columns]
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow([*figures, *headings])
+    for point in summary["series"]:
+        by_group = (point["groups"][name][figure] for figure, name in columns)
+        writer.writerow([*(point[figure] for figure in figures), *by_group])
+    return text.getvalue()
 
 
 def _point(totals: Totals, period: Period) -> Data:
@@ -92,7 +111,7 @@ def _group(totals: Totals, matrices: list[bytes], group: GroupRecord) -> Data:
 
 
 def _standing(totals: Totals, matrices: list[bytes], records: list[PeerRecord]) -> Data:
-    """The honest peers' latest view of these seats. Recommenders count once per honest peer."""
+    """Sum up the honest peers' latest view of these. A recommender counts once per viewer."""
     trusts, verdicts = (
         b"".join(matrix[record.index :: len(totals.records)] for record in records)
         for matrix in matrices
@@ -109,7 +128,7 @@ def _standing(totals: Totals, matrices: list[bytes], records: list[PeerRecord]) 
 
 
 def _group_in(period: Period, name: str) -> Data:
-    """Trust in the group's members when they came up as candidates, and their fate as witnesses."""
+    """Return the trust in its peers as candidates, and the share dropped as recommenders."""
     sums = period.groups
     bins = {index: sums[name, index] for index in range(TRUST_BINS) if (name, index) in sums}
     low, high = _quantile(bins, 0.1), _quantile(bins, 0.9)

@@ -1,11 +1,11 @@
-"""The score keeper of a run, live or simulated. It alone knows who is who. Memory is bounded."""
+"""A live or simulated run's totals, in bounded memory. Unlike peers, they know who attacks."""
 
 import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
+from sectrust_node.common.data import Data
 from sectrust_node.results.samples import Turn, View
 
 MAX_PERIODS = 256
@@ -14,7 +14,7 @@ MAX_IDS = 200_000
 TRUST_BINS = 20
 LATENCY_BINS_PER_DOUBLING = 4
 
-# A row of a matrix has one byte per seat.
+# A row of a matrix has one byte per peer record.
 UNSEEN = 255
 FULL_TRUST = 250
 DROPPED, KEPT = 0, 1
@@ -22,7 +22,7 @@ DROPPED, KEPT = 0, 1
 
 @dataclass
 class GroupRecord:
-    """A group, as the score keeper sees it."""
+    """A group's settings, and the records of its peers."""
 
     name: str
     behaviour: str
@@ -33,7 +33,7 @@ class GroupRecord:
 
 @dataclass(eq=False)
 class PeerRecord:
-    """One process, whatever keys it goes through."""
+    """The record of one process, under all the identities that it ever has."""
 
     index: int
     name: str
@@ -47,7 +47,7 @@ class PeerRecord:
     verdict_row: bytearray | None = None
 
     def declare(self, round: int, quality: float) -> None:
-        """Its true chance of serving well, from this round on."""
+        """Record its true chance of serving well, from this round on."""
         if not self.qualities or self.qualities[-1][1] != quality:
             self.qualities.append((round, quality))
 
@@ -72,7 +72,7 @@ class Period:
         default_factory=lambda: defaultdict(float)
     )
     latencies: Counter[int] = field(default_factory=Counter)
-    point: dict[str, Any] | None = None  # its latest summary; an open page asks again and again
+    point: Data | None = None  # its latest summary; an open page asks again and again
 
     def absorb(self, other: "Period") -> "Period":
         for name, amount in other.sums.items():
@@ -92,7 +92,7 @@ class Totals:
         self.period_rounds = 1
         self.rounds = 0
         self.refusals: Counter[str] = Counter()  # by honest peers, by class
-        self.blamed: Counter[str] = Counter()  # outcomes of 0 for silence, by the silent group
+        self.blamed: Counter[str] = Counter()  # outcomes of 0 for no response, by provider group
         self._viewers = 0
 
     def add_group(self, name: str, behaviour: str, model: str, malicious: bool) -> GroupRecord:
@@ -108,7 +108,7 @@ class Totals:
         return record
 
     def identify(self, record: PeerRecord, ids: tuple[str, ...]) -> None:
-        """Old ids still lead to the seat, because others go on naming them."""
+        """Set a peer's ids. Its old ones still map to the record, as others go on naming them."""
         record.ids = ids
         for peer in ids:
             self.by_id[peer] = record
@@ -159,12 +159,12 @@ class Totals:
                     verdicts[record.index] = verdict
 
     def matrix(self, rows: Iterable[bytearray | None]) -> bytes:
-        """These rows end to end, so that `[seat.index :: len(seats)]` is a seat's column."""
+        """Join the rows, so that `[record.index :: len(records)]` is that peer's column."""
         blank = bytes([UNSEEN])
         return b"".join(row.ljust(len(self.records), blank) for row in rows if row is not None)
 
     def _period(self, round: int) -> Period:
-        """Neighbouring periods merge when there are too many, so a run of any length fits."""
+        """Return the round's period. Neighbouring periods merge when there are too many."""
         self.rounds = max(self.rounds, round + 1)
         while round // self.period_rounds >= MAX_PERIODS:
             evens, odds = self.periods[::2], [*self.periods[1::2], Period()]

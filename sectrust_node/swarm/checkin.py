@@ -2,7 +2,7 @@
 
 Members call the observer and never the reverse, so a peer has no control route to attack. The
 observer holds each call until it has something to say. Both directions carry a MAC under the
-swarm's token. This is no part of the peer protocol: a swarm runs one release throughout.
+swarm's secret. This is no part of the peer protocol: a swarm runs one release throughout.
 """
 
 import hmac
@@ -27,7 +27,7 @@ class _Message(BaseModel):
 
 
 class Metadata(_Message):
-    """Who a member is. It repeats this, so that a restarted observer loses nobody."""
+    """Describes a member. Every call repeats it, so that a restarted observer loses nobody."""
 
     member: Name
     group: Name
@@ -39,7 +39,7 @@ class Metadata(_Message):
 
 
 class Call(_Message):
-    """On its own, it asks whether the swarm has gathered."""
+    """Sent to ARRIVAL_PATH, it asks whether the start barrier has released the member."""
 
     nonce: Name  # makes every reply's MAC good for one call only
     metadata: Metadata
@@ -68,10 +68,10 @@ class Orders(_Message):
     victims: dict[Name, Name] = Field(default_factory=dict)  # for attackers only: id to group
 
 
-def mac(token: str, body: bytes, answering: str = "") -> str:
-    """A call's MAC, or with `answering` that of its reply."""
-    return hmac.digest(token.encode(), f"{answering}\n".encode() + body, "sha256").hex()
+def mac(swarm_secret: str, body: bytes, answering: str = "") -> str:
+    """Return a call's MAC, or a reply's if `answering` is the MAC of its call."""
+    return hmac.digest(swarm_secret.encode(), f"{answering}\n".encode() + body, "sha256").hex()
 
 
-def is_authentic(claimed: str, token: str, body: bytes, answering: str = "") -> bool:
-    return claimed.isascii() and hmac.compare_digest(claimed, mac(token, body, answering))
+def is_authentic(claimed: str, swarm_secret: str, body: bytes, answering: str = "") -> bool:
+    return claimed.isascii() and hmac.compare_digest(claimed, mac(swarm_secret, body, answering))

@@ -29,7 +29,7 @@ _MOST_RAISED = 2**30
 
 @dataclass(frozen=True)
 class Machine:
-    """None stands for a figure that this system does not show."""
+    """A machine's resources. None stands for a figure that the system does not show."""
 
     cores: float
     memory_mib: int | None
@@ -89,12 +89,13 @@ class Check:
 
 
 def examine(scenario: Scenario, machine: Machine, layout: Layout) -> list[Check]:
+    """Return a check of each resource that the scenario needs in this layout."""
     return list(_checks(scenario, machine, layout))
 
 
 def cores_needed(scenario: Scenario) -> float:
     ask, others = scenario.workload.ask, identities(scenario) - 1
-    requests = 2 + (others if ask == "all" else min(ask, others))  # with a deal and a check-in
+    requests = 2 + (others if ask == "all" else min(ask, others))  # transaction and check-in
     return scenario.peers * scenario.workload.deals_per_s * requests * _REQUEST_CPU_S
 
 
@@ -141,11 +142,11 @@ def _checks(scenario: Scenario, machine: Machine, layout: Layout) -> Iterator[Ch
 
 
 def _roomy(needs: int) -> int:
-    """The next power of two."""
+    """Return the next power of two."""
     return min(_MOST_RAISED, 1 << needs.bit_length())
 
 
 def _round_down(value: float) -> float:
-    """To two significant figures."""
+    """Round down to two significant figures."""
     step: float = 10.0 ** (math.floor(math.log10(value)) - 1)
     return math.floor(value / step - 1e-6) * step

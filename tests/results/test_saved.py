@@ -102,7 +102,7 @@ def test_one_output_that_fails_costs_no_other(capsys):
     [saved] = load_runs(VERSION_1)
     outputs = Outputs(True, Path("removed/a.html"), Path("a.csv"))
     with pytest.raises(Exception, match="cannot write removed/a"):
-        outputs.deliver(saved["summary"], saved)
+        outputs.deliver(saved)
     assert json.loads(capsys.readouterr().out) == saved["summary"]
     assert Path("a.csv").read_text().startswith("round,")
 

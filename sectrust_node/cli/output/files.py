@@ -14,14 +14,14 @@ import click
 
 from sectrust_node.cli.common import json_option, option
 from sectrust_node.cli.output.summary import show_summary
+from sectrust_node.common.data import Data
 from sectrust_node.common.errors import InputError, printable
 from sectrust_node.results.page import report_page
-from sectrust_node.results.series import as_csv
-from sectrust_node.results.summary import Data
+from sectrust_node.results.summary import as_csv
 
 
 class OutputPath(click.ParamType[Path]):
-    """Checked before the run, so that an hour's results are not lost to a typing mistake."""
+    """A writable path, checked before the run so that a typing mistake costs no results."""
 
     name = "file"
 
@@ -52,14 +52,10 @@ class Outputs:
     report: Path | None = None
     series: Path | None = None
 
-    @property
-    def files(self) -> list[Path]:
-        return [path for path in (self.report, self.series) if path]
-
-    def deliver(self, summary: Data, run: Data | None) -> None:
-        """`run` is the record for the report. One output's failure does not cost the others."""
-        texts = {}
-        if self.report and run:
+    def deliver(self, run: Data) -> None:
+        """Save the files and print the summary. A failure is raised once the rest are done."""
+        summary, texts = run["summary"], {}
+        if self.report:
             texts[self.report] = report_page([run])
         if self.series:
             is_csv = self.series.suffix.lower() == ".csv"
@@ -97,7 +93,7 @@ def output_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def save(path: Path, text: str) -> None:
-    """An older file of that name stays whole until the new one is."""
+    """Write the file atomically, keeping an older one's mode. Raises InputError if it cannot."""
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".sectrust-{secrets.token_hex(4)}")
     try:

@@ -1,18 +1,17 @@
-"""A run's summary, for a terminal."""
+"""Runs' summaries, for a terminal."""
 
 import math
-from typing import Any
 
 from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
+from sectrust_node.common.data import Data
 from sectrust_node.common.errors import printable
+from sectrust_node.lab.table import Cell
 
 _BAR_WIDTH = 36
 _SPANS = 8
-
-Data = dict[str, Any]
 
 
 def show_summary(summary: Data) -> None:
@@ -55,7 +54,7 @@ def _over_time(series: list[Data], block: str) -> Table:
     for start in range(0, len(series), step):
         points = series[start : start + step]
         count = sum(point["transactions"] for point in points)
-        success, random_rate, best = (
+        success, random_rate, oracle_rate = (
             sum(point[rate] * point["transactions"] for point in points) / count
             for rate in ("success_rate", "random_rate", "oracle_rate")
         )
@@ -63,7 +62,7 @@ def _over_time(series: list[Data], block: str) -> Table:
         bar = Text(block * round(success * _BAR_WIDTH), style="blue")
         bar.stylize("dim", 0, round(random_rate * _BAR_WIDTH))
         rounds = f"{first}-{last}" if last > first else str(last)
-        table.add_row(rounds, f"{success:.2f}", f"{random_rate:.2f}", f"{best:.2f}", bar)
+        table.add_row(rounds, f"{success:.2f}", f"{random_rate:.2f}", f"{oracle_rate:.2f}", bar)
         first = last + 1
     return table
 
@@ -84,3 +83,46 @@ def _by_group(summary: Data) -> Table:
             f"{dropped:,} of {judged:,} ({dropped / judged:.0%})" if judged else "-",
         )
     return table
+
+
+def compare_runs(runs: list[Data]) -> dict[str, dict[str, Cell]]:
+    """Return a row for each figure, with a cell for each run under its label."""
+    rows: dict[str, dict[str, Cell]] = {}
+    for run in runs:
+        for heading, cell in _figures(run["summary"]).items():
+            rows.setdefault(heading, {})[run["label"]] = cell
+    return rows
+
+
+def _figures(summary: Data) -> dict[str, Cell]:
+    groups = [group for group in summary["groups"].values() if group["peers"]]
+    latency_s = summary["latency_median_s"]
+    return {
+        "scenario": summary["scenario"],
+        "model": _list([group["model"] for group in groups if not group["malicious"]]),
+        "attack": _list([group["behaviour"] for group in groups if group["malicious"]]),
+        "seed": None if summary["seed"] is None else str(summary["seed"]),
+        "peers": summary["peers"],
+        "malicious": summary["malicious"]["peers"],
+        "rounds": summary["rounds"],
+        "success": summary["success_rate"],
+        "blind": summary["random_rate"],
+        "all-knowing": summary["oracle_rate"],
+        "trust in honest": summary["honest"]["trust"],
+        "trust in malicious": summary["malicious"]["trust"],
+        "honest recommenders dropped": _dropped(summary["honest"]),
+        "malicious recommenders dropped": _dropped(summary["malicious"]),
+        "requests a decision": summary["requests_per_decision"],
+        "median decision, ms": None if latency_s is None else round(latency_s * 1000),
+    }
+
+
+def _list(names: list[str]) -> str | None:
+    kinds = list(dict.fromkeys(names))
+    return f"{len(kinds)} kinds" if len(kinds) > 2 else ", ".join(kinds) or None
+
+
+def _dropped(standing: Data) -> float | None:
+    dropped: int = standing["recommenders_dropped"]
+    judged: int = dropped + standing["recommenders_kept"]
+    return dropped / judged if judged else None

@@ -1,1 +1,1 @@
-"""The product beside its floor, measured in the same run."""
+"""The product beside a baseline, measured in the same run."""

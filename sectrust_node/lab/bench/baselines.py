@@ -1,4 +1,4 @@
-"""HTTP exchanges and signatures, and nothing else."""
+"""The network benchmarks' baseline: bare HTTP exchanges and their signatures."""
 
 import socket
 from collections.abc import AsyncIterator
@@ -24,7 +24,7 @@ def verify(body: bytes) -> None:
 
 @asynccontextmanager
 async def bare_server(reply_bytes: int) -> AsyncIterator[str]:
-    """Yields the URL of a server that verifies each request and signs each reply."""
+    """Yield the URL of a server that verifies each request and signs each reply."""
 
     async def handle(request: web.BaseRequest) -> web.Response:
         verify(await request.read())

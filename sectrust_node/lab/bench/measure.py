@@ -1,7 +1,7 @@
-"""One figure beside its floor."""
+"""One figure beside its baseline."""
 
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from statistics import median
 
 
@@ -31,12 +31,17 @@ class Measure:
     def met(self) -> bool:
         return self.ratio >= self.target if self.more_is_better else self.ratio <= self.target
 
+    def as_data(self) -> dict[str, object]:
+        """Return the measure for --json, whose key for the baseline is `floor`."""
+        fields = asdict(self) | {"ratio": self.ratio, "met": self.met}
+        return {"floor" if key == "baseline" else key: value for key, value in fields.items()}
+
 
 Trial = Callable[[], Awaitable[float]]
 
 
 async def alternate(product: Trial, baseline: Trial, effort: Effort) -> tuple[float, float]:
-    """Medians of short trials taken in turn, so that a busy machine slows both alike."""
+    """Return the median of each. They run in turn, so that a busy machine slows both alike."""
     pairs = [(await product(), await baseline()) for _ in range(1 + effort.scaled(15))]
     products, baselines = zip(*pairs[1:], strict=True)  # the first pair warms up
     return median(products), median(baselines)

@@ -1,4 +1,4 @@
-"""What an idle peer weighs."""
+"""The memory that an idle peer uses."""
 
 import asyncio
 import os
@@ -19,7 +19,7 @@ time.sleep(60)
 
 
 async def memory(effort: Effort) -> list[Measure]:
-    """Anonymous memory: the rest is shared between processes."""
+    """Measure anonymous memory only, since the rest is shared between processes."""
     if sys.platform != "linux":
         raise InputError("the memory benchmark needs Linux")
     node = "-m", "sectrust_node", "node", "--listen", "127.0.0.1:0", "--duration-s", "60"
@@ -29,7 +29,7 @@ async def memory(effort: Effort) -> list[Measure]:
 
 
 async def _anonymous_mb(*arguments: str) -> float:
-    """Once the process has printed its first line."""
+    """Run Python with these arguments, and measure it once it has printed a line."""
     env = {name: value for name, value in os.environ.items() if not name.startswith("SECTRUST_")}
     child = await asyncio.create_subprocess_exec(
         sys.executable, *arguments, stdout=asyncio.subprocess.PIPE, env=env

@@ -1,4 +1,4 @@
-"""Every model against every behaviour, between a peer that is alone and one that is informed."""
+"""Every model against every behaviour, with two controls: no reports, and honest ones only."""
 
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from sectrust_node.common.options import split_spec
 from sectrust_node.lab.experiments.bench import Bench
 from sectrust_node.lab.simulator import Simulation
 from sectrust_node.lab.stats import estimate
-from sectrust_node.lab.table import Table
+from sectrust_node.lab.table import Plot, Table
 from sectrust_node.results.summary import summarise
 from sectrust_node.scenario.schema import Scenario, parse_scenario
 from sectrust_node.trust.models import MODELS
@@ -106,18 +106,12 @@ def success_rate(attack: Attack, model: str, peers: int, rounds: int, seed: int)
 
 
 def scenario(attack: Attack, model: str, peers: int, rounds: int, seed: int) -> Scenario:
-    """Attackers pick providers at random, and run the model that they are up against."""
+    """Return the scenario. Attackers pick providers at random, and run the model under test."""
     groups = []
     for spec, share in attack.shares:
         behaviour, options = split_spec(spec)
-        groups.append(
-            {
-                "name": spec,
-                "size": round(share * peers),
-                "behaviour": behaviour,
-                "options": {"picks": "random", **options},
-            }
-        )
+        group = {"name": spec, "size": round(share * peers), "behaviour": behaviour}
+        groups.append(group | {"options": {"picks": "random", **options}})
     honest = {
         "name": "honest",
         "size": peers - sum(round(share * peers) for _, share in attack.shares),
@@ -146,11 +140,6 @@ def _table(
         row: {model: estimate(results[case]) for (key, model), case in cases.items() if key == row}
         for row in rows
     }
-    return Table(
-        title,
-        "attack",
-        cells,
-        measure="success rate",
-        plot="bars" if models is HEADLINE else None,
-        note=f"{size[0]} peers, {size[1]} rounds, best of 5, 8 reports a decision.",
-    )
+    note = f"{size[0]} peers, {size[1]} rounds, best of 5, 8 reports a decision."
+    plot: Plot = "bars" if models is HEADLINE else None
+    return Table(title, "attack", cells, "success rate", plot, note)

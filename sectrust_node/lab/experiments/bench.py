@@ -12,7 +12,7 @@ Case = tuple[Any, ...]
 
 @dataclass(frozen=True)
 class Bench:
-    """An experiment takes minutes: with `quick` seconds, and with `full` whatever its paper did.
+    """Sizes an experiment: minutes by default, seconds with `quick`, its paper's with `full`.
 
     `seeds` overrides the experiment's own number.
     """
@@ -31,7 +31,7 @@ class Bench:
     def repeat(
         self, trial: Callable[..., T], cases: Iterable[Case], seeds: int = 5
     ) -> dict[Case, list[T]]:
-        """Each case's results of `trial(*case, seed)`, for the seeds from 1 up.
+        """Return each case's results of `trial(*case, seed)`, for the seeds from 1 up.
 
         `trial` runs in another process, so it must be at a module's top level.
         """

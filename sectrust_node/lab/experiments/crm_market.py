@@ -46,11 +46,11 @@ class Round(NamedTuple):
     """What the honest consumers got."""
 
     utility: float  # in all
-    chosen: Counter[str]  # deals, by kind of provider
+    chosen: Counter[str]  # transactions, by kind of provider
 
 
 def trade(model: str, seed: int, *, liars: float = 0.0, rounds: int = ROUNDS) -> list[Round]:
-    """One run. `liars` is the share of consumers that deal at random and invert their ratings."""
+    """Run the market. A share `liars` of consumers choose at random and invert their ratings."""
     market = _Market(model, liars, seed)
     return [market.open_round() for _ in range(rounds)]
 
@@ -103,7 +103,7 @@ class _Market:
         return consumer.choose(candidates)
 
     def _join(self, name: str, model: str) -> TrustEngine:
-        """A round is a second on the clock, as in the simulator."""
+        """Return a new engine. A round is a second on its clock, as in the simulator."""
         engine = TrustEngine(name, model, None, lambda: self._round, self._rng.getrandbits(64))
         model_of(engine).store = self._board
         return engine

@@ -1,7 +1,8 @@
-"""Figures 4 to 9 of the CRM paper, for the models that we have."""
+"""Figures 4 to 9 of the CRM paper, for this package's models."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import product
 
 from sectrust_node.lab.experiments.bench import Bench
 from sectrust_node.lab.experiments.crm_market import ORACLE, ROUNDS, Round, trade
@@ -34,27 +35,18 @@ def crm(bench: Bench) -> list[Table]:
     period = rounds // PERIODS
     cases = [(model, liars, rounds) for model in CONSUMERS for liars in MARKETS.values()]
     runs = bench.repeat(_trial, cases, seeds=3)
-    return [
-        Table(
-            f"{market} market",
-            "round",
-            {
-                end: {
-                    model: estimate(
-                        measure(run[end - period : end]) for run in runs[model, liars, rounds]
-                    )
-                    for model in CONSUMERS
-                }
-                for end in range(period, rounds + 1, period)
-            },
-            name,
-            "lines",
-            f"Each row covers {period} rounds. The oracle knows each provider's kind.",
-            digits=2,
-        )
-        for market, liars in MARKETS.items()
-        for name, measure in MEASURES.items()
-    ]
+    note = f"Each row covers {period} rounds. The oracle knows each provider's kind."
+    tables = []
+    for (market, liars), (name, measure) in product(MARKETS.items(), MEASURES.items()):
+        rows = {
+            end: {
+                model: estimate(measure(x[end - period : end]) for x in runs[model, liars, rounds])
+                for model in CONSUMERS
+            }
+            for end in range(period, rounds + 1, period)
+        }
+        tables.append(Table(f"{market} market", "round", rows, name, "lines", note, digits=2))
+    return tables
 
 
 def _trial(model: str, liars: float, rounds: int, seed: int) -> list[Round]:

@@ -13,10 +13,10 @@ from sectrust_node.trust.values import Opinion, Report
 DAYS = 100
 BUYERS = 40
 COMMON_SELLERS = 99  # of each kind
-DOMINANCE = 0.5  # the duopoly's share of all deals
+DOMINANCE = 0.5  # the duopoly's share of all transactions
 
 Networks = Literal["truthful", "noisy", "collusive"]
-"""What the attackers say of other advisers. Only `met` listens."""
+"""What the attackers say of other recommenders. Only `met` uses it."""
 
 
 class Attack(NamedTuple):
@@ -36,13 +36,9 @@ ATTACKS = {
 
 
 class MarketResult(NamedTuple):
-    robustness: float  # eq. 11: 1 if the honest seller wins every duopoly deal, −1 if none
-    dishonest_error: float  # eq. 12: how far advice was from each duopoly seller's true quality
+    robustness: float  # eq. 11: 1 if the honest seller wins every duopoly sale, −1 if none
+    dishonest_error: float  # eq. 12: indirect trust's distance from the seller's true quality
     honest_error: float
-
-
-def robustness(model: str, attack: str, seed: int, *, advice_only: bool = False) -> float:
-    return trade(model, attack, seed, advice_only=advice_only).robustness
 
 
 def trade(
@@ -54,7 +50,7 @@ def trade(
     networks: Networks = "collusive",
     days: int = DAYS,
 ) -> MarketResult:
-    """One run. With `advice_only`, buyers choose by indirect trust, though they still learn."""
+    """Run the market. With `advice_only`, buyers choose by indirect trust, but still learn."""
     if attack not in ATTACKS:
         raise unknown("attack", attack, ATTACKS)
     market = _Market(model, ATTACKS[attack], networks, advice_only, Random(seed))
@@ -103,7 +99,7 @@ class _Market:
             self._board.put(buyer.report(), self._day)
 
     def open_day(self) -> None:
-        """Attackers move first, which is the harder order for the buyers."""
+        """Play one day. Attackers move first, which is the harder order for the buyers."""
         if self._attack.whitewashes:
             self._attackers = [_Attacker(self._new_name()) for _ in self._attackers]
         for attacker in self._attackers:
@@ -138,7 +134,7 @@ class _Market:
         self._board.put(Report(attacker.account, attacker.opinions, self._network()), self._day)
 
     def _network(self) -> dict[str, float]:
-        """An attacker's trust network, which it claims to be perfectly fit."""
+        """Return an attacker's trust network, which it claims to be perfectly fit."""
         honesty = {buyer.me: 1.0 for buyer in self.buyers}
         honesty |= {attacker.account: 0.0 for attacker in self._attackers}
         network = {}
@@ -149,5 +145,5 @@ class _Market:
         return share_network(network, fitness=0.0)
 
     def _new_name(self) -> str:
-        """Names tell a model nothing."""
+        """Return a random name, so that a model learns nothing from it."""
         return f"{self._rng.getrandbits(64):016x}"

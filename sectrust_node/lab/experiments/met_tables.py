@@ -1,4 +1,4 @@
-"""Tables 2 to 5 of the MET paper, with the published figures beside ours."""
+"""Tables 2 to 5 of the MET paper, with the published figures beside the measured ones."""
 
 from typing import get_args
 
@@ -7,7 +7,7 @@ from sectrust_node.lab.experiments.met_market import ATTACKS, DAYS, MarketResult
 from sectrust_node.lab.stats import estimate
 from sectrust_node.lab.table import Cell, Table
 
-ADVISED = ("met", "sectrust", "hardened")
+MODELS = ("met", "sectrust", "hardened")
 
 # MET's own rows, in the order of ATTACKS.
 PUBLISHED = {
@@ -18,17 +18,18 @@ PUBLISHED = {
     "honest_error": (0.01, 0.01, 0.05, 0.09, 0.08, 0.16),
 }
 
-Setting = tuple[str, bool, Networks]  # the model, whether by advice alone, the attackers' networks
-Column = Setting | str  # ours, or a key of PUBLISHED
+Setting = tuple[str, bool, Networks]  # the model, `advice_only`, the attackers' networks
+Column = Setting | str  # to measure, or a key of PUBLISHED
+Columns = dict[str, Column]
 
 
 def met(bench: Bench) -> list[Table]:
     """MET's market under six attacks (its Tables 2 to 5)."""
-    usual: dict[str, Column] = {"met, paper": "collusive"}
-    usual |= {model: (model, False, "collusive") for model in ADVISED}
-    control: dict[str, Column] = {"alone": ("alone", False, "collusive")}
-    advice: dict[str, Column] = {model: (model, True, "collusive") for model in ADVISED}
-    networks: dict[str, Column] = {}
+    usual: Columns = {"met, paper": "collusive"}
+    usual |= {model: (model, False, "collusive") for model in MODELS}
+    control: Columns = {"alone": ("alone", False, "collusive")}
+    advice: Columns = {model: (model, True, "collusive") for model in MODELS}
+    networks: Columns = {}
     for kind in get_args(Networks):
         networks |= {kind: ("met", False, kind), f"{kind}, paper": kind}
 
@@ -36,7 +37,7 @@ def met(bench: Bench) -> list[Table]:
     settings = [column for column in columns if not isinstance(column, str)]
     days = bench.size(DAYS, 10)
     attacks = bench.size(list(ATTACKS), ["constant", "sybil-whitewashing"])
-    cases = [(ours, attack, days) for ours in settings for attack in attacks]
+    cases = [(setting, attack, days) for setting in settings for attack in attacks]
     runs = bench.repeat(_trial, cases, seeds=bench.size(3, 2, full=50))
 
     def cell(column: Column, attack: str, field: str) -> Cell:
@@ -44,41 +45,27 @@ def met(bench: Bench) -> list[Table]:
             return PUBLISHED[column][list(ATTACKS).index(attack)]
         return estimate(getattr(run, field) for run in runs[column, attack, days])
 
-    def table(title: str, columns: dict[str, Column], field: str, note: str) -> Table:
+    def table(title: str, columns: Columns, note: str, field: str = "robustness") -> Table:
         rows = {
             attack: {name: cell(column, attack, field) for name, column in columns.items()}
             for attack in attacks
         }
         return Table(title, "attack", rows, field.split("_")[-1], "bars", note, digits=2)
 
+    def error_table(number: int, seller: str) -> Table:
+        note = "The mean distance of indirect trust from the seller's quality."
+        title, field = f"Table {number}, the {seller} seller", f"{seller}_error"
+        return table(title, usual | {"met, paper": field}, note, field)
+
+    scale = "1: the honest seller wins every duopoly deal. -1: its rival does."
+    indirect = "Buyers choose by indirect trust; their own deals only judge the advisers."
+    elsewhere = "The other tables use collusive networks."
     return [
-        table(
-            "Table 3",
-            usual | control,
-            "robustness",
-            "1: the honest seller wins every duopoly deal. -1: its rival does.",
-        ),
-        table(
-            "From advice alone",
-            advice,
-            "robustness",
-            "Buyers choose by indirect trust; their own deals only judge the advisers.",
-        ),
-        table(
-            "Table 2, MET by the attackers' networks",
-            networks,
-            "robustness",
-            "The other tables use collusive networks.",
-        ),
-        *(
-            table(
-                f"Table {number}, the {seller} seller",
-                usual | {"met, paper": f"{seller}_error"},
-                f"{seller}_error",
-                "The mean distance of indirect trust from the seller's quality.",
-            )
-            for seller, number in [("dishonest", 4), ("honest", 5)]
-        ),
+        table("Table 3", usual | control, scale),
+        table("From advice alone", advice, indirect),
+        table("Table 2, MET by the attackers' networks", networks, elsewhere),
+        error_table(4, "dishonest"),
+        error_table(5, "honest"),
     ]
 
 

@@ -33,6 +33,8 @@ PUBLISHED_GOOD = 54, 58, 57, 59, 57, 58, 58, 57, 56, 59, 57, 57, 58, 58, 57, 58,
 _SAMPLES = 100
 _HOUR_S = 3600
 
+Figures = dict[tuple[str, str], Layout]  # by title and axis
+
 
 def trust_error(bench: Bench) -> list[Table]:
     """Figures 4.6-4.8: trust error under each attack."""
@@ -41,21 +43,16 @@ def trust_error(bench: Bench) -> list[Table]:
     def both(setting: Setting) -> dict[str, Setting]:
         return {"no collusion": setting, "all collude": replace(setting, colluding=1.0)}
 
-    liars, rates = (
-        shares(bench, (0.2, 0.4, 0.6, 0.8), 9),
-        shares(bench, (0.1, 0.25, 0.5, 0.75, 1.0), 10),
-    )
-    figures: dict[tuple[str, str], Layout] = {
+    liars = shares(bench, (0.2, 0.4, 0.6, 0.8), 9)
+    rates = shares(bench, (0.1, 0.25, 0.5, 0.75, 1.0), 10)
+    figures: Figures = {
         ("Figure 4.6", "malicious"): {x: both(replace(base, malicious=x)) for x in liars},
         ("Figure 4.7", "lying rate"): {x: both(replace(base, lying_rate=x)) for x in rates},
         ("Figure 4.8", "colluding"): {
             x: {"error": replace(base, colluding=x)} for x in (0.0, *shares(bench, (0.5, 1.0), 10))
         },
     }
-    errors = run_settings(bench, rms_error, settings_in(*figures.values()))
-    return [
-        _error_table(title, axis, layout, errors, base) for (title, axis), layout in figures.items()
-    ]
+    return _error_tables(bench, figures, base)
 
 
 def parameters(bench: Bench) -> list[Table]:
@@ -66,27 +63,23 @@ def parameters(bench: Bench) -> list[Table]:
         is_default = value == getattr(SecTrustParameters, name)  # and so needs running only once
         return setting if is_default else replace(setting, model=f"sectrust:{name}={value}")
 
-    figures: dict[str, Layout] = {
-        f"Figure {figure} ({name})": {
+    figures: Figures = {
+        (f"Figure {figure} ({name})", "malicious"): {
             x: {f"{value:g}": tuned(name, value, replace(base, malicious=x)) for value in values}
             for x in shares(bench, (0.4, 0.8), 9)
         }
         for name, (figure, values) in TUNED.items()
     }
     # Where a peer's outcomes never vary, the weight of the latest cannot matter.
-    varying: Layout = {
+    figures["The same values at a lying rate of 0.5", ""] = {
         name: {
             column: tuned(name, value, replace(base, lying_rate=0.5))
             for column, value in zip(("lower", "default", "higher"), values, strict=True)
         }
         for name, (_, values) in TUNED.items()
     }
-    errors = run_settings(bench, rms_error, settings_in(*figures.values(), varying))
-    extra = _error_table("The same values at a lying rate of 0.5", "", varying, errors, base)
-    return [
-        *(_error_table(title, "malicious", each, errors, base) for title, each in figures.items()),
-        replace(extra, plot="bars"),
-    ]
+    *curves, varying = _error_tables(bench, figures, base)
+    return [*curves, replace(varying, plot="bars")]
 
 
 def personality(bench: Bench) -> list[Table]:
@@ -182,7 +175,7 @@ def chi_squared(counted_good: list[int], good: int, others: int) -> float:
 
 
 def rms_error(setting: Setting, seed: int) -> float:
-    """Against 1 for the honest and 0 for the malicious, averaged over the honest judges."""
+    """Return the honest peers' mean RMS error, against 1 for honest and 0 for malicious."""
     return fmean(
         math.sqrt(fmean((trust - honest) ** 2 for trust, honest in view))
         for view in _final_views(setting, seed)
@@ -190,7 +183,7 @@ def rms_error(setting: Setting, seed: int) -> float:
 
 
 def trust_over_time(setting: Setting, seed: int) -> dict[int, float]:
-    """The honest peers' mean trust in the one malicious peer, by round."""
+    """Return the honest peers' mean trust in the one malicious peer, by round."""
     simulation = Simulation(setting.scenario(seed))
     judges, trusts = honest_peers(simulation), {}
     (subject,) = (peer.engine.me for peer in simulation.peers if peer not in judges)
@@ -202,7 +195,7 @@ def trust_over_time(setting: Setting, seed: int) -> dict[int, float]:
 
 
 def _final_views(setting: Setting, seed: int) -> list[list[tuple[float, bool]]]:
-    """For each honest peer: its trust in each other peer, and whether that one is honest."""
+    """Return each honest peer's final trust in each other, with whether that one is honest."""
     simulation = Simulation(setting.scenario(seed))
     simulation.run()
     return [
@@ -216,15 +209,16 @@ def _final_views(setting: Setting, seed: int) -> list[list[tuple[float, bool]]]:
 
 
 def _random_setting(peers: int) -> Setting:
-    """At every size, a peer deals with each other about five times, as in the thesis."""
+    """Return a setting in which each pair transacts about five times, as in the thesis."""
     return Setting(peers, 5 * peers, candidates=1)
 
 
-def _error_table(
-    title: str, axis: str, layout: Layout, errors: dict[Setting, list[float]], base: Setting
-) -> Table:
-    rows = {
-        key: {column: estimate(errors[setting]) for column, setting in row.items()}
-        for key, row in layout.items()
-    }
-    return Table(title, axis, rows, "RMS trust error", "lines", base.describe())
+def _error_tables(bench: Bench, figures: Figures, base: Setting) -> list[Table]:
+    errors, tables = run_settings(bench, rms_error, settings_in(*figures.values())), []
+    for (title, axis), layout in figures.items():
+        rows = {
+            key: {column: estimate(errors[setting]) for column, setting in row.items()}
+            for key, row in layout.items()
+        }
+        tables.append(Table(title, axis, rows, "RMS trust error", "lines", base.describe()))
+    return tables

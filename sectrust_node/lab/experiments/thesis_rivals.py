@@ -130,10 +130,10 @@ def running_time(bench: Bench) -> list[Table]:
     base = replace(_base(bench), rounds=bench.size(60, 20, 200), malicious=0.5)
     settings = _by_model(base)
     outcomes = run_settings(bench, compete, settings.values())
-    ours = outcomes[settings["sectrust"]]
+    baselines = outcomes[settings["sectrust"]]
     seconds, ratios = {}, {}
     for model, setting in settings.items():
-        pairs = zip(outcomes[setting], ours, strict=True)
+        pairs = zip(outcomes[setting], baselines, strict=True)
         ratios[model] = {"ratio": estimate(run.cpu_s / baseline.cpu_s for run, baseline in pairs)}
         seconds[model] = {"seconds": estimate(run.cpu_s for run in outcomes[setting])}
     note = f"{base.describe()} Includes the simulator's own work, which is most of `alone`'s."
@@ -166,7 +166,7 @@ def compete(setting: Setting, seed: int) -> RunResult:
 
 
 def choices_by_spell(setting: Setting, seed: int) -> list[float]:
-    """In each quarter of the run, the share of honest peers' choices that were malicious."""
+    """Return the share of honest peers' choices that were malicious, in each quarter."""
     simulation = Simulation(setting.scenario(seed))
     records, chosen = simulation.totals.records, []
     for _ in range(4):

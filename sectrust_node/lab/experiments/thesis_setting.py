@@ -18,7 +18,7 @@ PUBLISHED_SEEDS = 30
 
 @dataclass(frozen=True)
 class Setting:
-    """The defaults are those of Table 4.1."""
+    """One swarm of the thesis's experiments. The defaults are those of Table 4.1."""
 
     peers: int = 100  # N
     rounds: int = 100
@@ -57,16 +57,17 @@ class Setting:
         return f"{self.peers} peers, {self.rounds} rounds, {choice}."
 
 
+Layout = Mapping[Any, Mapping[str, Setting]]
+"""A table's rows, with the setting that each cell is to measure."""
+
+
 def run_settings(
     bench: Bench, trial: Callable[[Setting, int], T], settings: Iterable[Setting], seeds: int = 3
 ) -> dict[Setting, list[T]]:
+    """Return each setting's results of `trial(setting, seed)`, one for each seed."""
     cases = [(setting,) for setting in settings]
     runs = bench.repeat(trial, cases, PUBLISHED_SEEDS if bench.full else seeds)
     return {setting: results for (setting,), results in runs.items()}
-
-
-Layout = Mapping[Any, Mapping[str, Setting]]
-"""A table's rows, with the setting that each cell is to measure."""
 
 
 def settings_in(*layouts: Layout) -> list[Setting]:
@@ -74,7 +75,7 @@ def settings_in(*layouts: Layout) -> list[Setting]:
 
 
 def shares(bench: Bench, usual: Sequence[float], last: int) -> Sequence[float]:
-    """The points of an axis: in full, every tenth from 0.1 to `last` tenths."""
+    """Return the points of an axis: in full, every tenth from 0.1 to `last` tenths."""
     return bench.size(usual, (usual[0], usual[-1]), [tenth / 10 for tenth in range(1, last + 1)])
 
 

@@ -1,9 +1,9 @@
 // What the page works out from a run. Nothing here touches the page.
 
-const SMOOTHED_DEALS = 100; // fewer, and a curve shows mostly chance
-const SMOOTHED_POINTS = 3; // in a large swarm one round has the deals, but few witnesses of a group
-const VERDICT_DEALS = 150;
-const LEAST_VERDICT_DEALS = 30;
+const SMOOTHED_TRANSACTIONS = 100; // fewer, and a curve shows mostly chance
+const SMOOTHED_POINTS = 3; // in a large swarm one round has the transactions, but few witnesses of a group
+const VERDICT_TRANSACTIONS = 150;
+const LEAST_VERDICT_TRANSACTIONS = 30;
 
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 
@@ -13,10 +13,10 @@ function groupsOf(run) {
   return groups.sort(([, a], [, b]) => a.malicious - b.malicious);
 }
 
-/** The points up to `end` that together hold at least this many deals, if there are so many. */
-function lastPoints(series, deals, end = series.length) {
+/** The points up to `end` that together hold at least this many transactions, if there are so many. */
+function lastPoints(series, transactions, end = series.length) {
   let start = end;
-  for (let held = 0; start > 0 && (held < deals || end - start < SMOOTHED_POINTS); ) {
+  for (let held = 0; start > 0 && (held < transactions || end - start < SMOOTHED_POINTS); ) {
     held += series[--start].transactions;
   }
   return series.slice(start, end);
@@ -24,29 +24,29 @@ function lastPoints(series, deals, end = series.length) {
 
 function meanOf(points, pick) {
   const known = points.filter((point) => pick(point) != null);
-  const deals = sum(known.map((point) => point.transactions));
-  return deals ? sum(known.map((point) => pick(point) * point.transactions)) / deals : null;
+  const transactions = sum(known.map((point) => point.transactions));
+  return transactions ? sum(known.map((point) => pick(point) * point.transactions)) / transactions : null;
 }
 
 function smoothed(series, pick) {
-  return series.map((_, index) => meanOf(lastPoints(series, SMOOTHED_DEALS, index + 1), pick));
+  return series.map((_, index) => meanOf(lastPoints(series, SMOOTHED_TRANSACTIONS, index + 1), pick));
 }
 
-/** Are the honest peers winning? Go by how much of the gap from blind to all-knowing they close. */
+/** Judges a run by how much of the gap from a random choice to the oracle honest peers close. */
 function verdictOf(series) {
-  const points = lastPoints(series, VERDICT_DEALS);
-  const deals = sum(points.map((point) => point.transactions));
-  const [success, blind, best] = ["success_rate", "random_rate", "oracle_rate"].map((rate) =>
+  const points = lastPoints(series, VERDICT_TRANSACTIONS);
+  const transactions = sum(points.map((point) => point.transactions));
+  const [success, random, oracle] = ["success_rate", "random_rate", "oracle_rate"].map((rate) =>
     meanOf(points, (point) => point[rate]),
   );
-  const [lead, gap] = [success - blind, best - blind];
-  const chance = 2 * Math.sqrt(Math.max(blind * (1 - blind), 0.01) / deals); // two standard errors
+  const [lead, gap] = [success - random, oracle - random];
+  const chance = 2 * Math.sqrt(Math.max(random * (1 - random), 0.01) / transactions); // two standard errors
   let headline = "Honest peers do no better than chance";
-  if (deals < LEAST_VERDICT_DEALS) headline = "Too early to tell";
+  if (transactions < LEAST_VERDICT_TRANSACTIONS) headline = "Too early to tell";
   else if (lead < -chance) headline = "Honest peers are losing";
-  else if (gap < 0.02) headline = best > 0.5 ? "There is no cheat to avoid" : "No choice would help";
+  else if (gap < 0.02) headline = oracle > 0.5 ? "There is no cheat to avoid" : "No choice would help";
   else if (lead > chance) headline = lead >= gap / 2 ? "Honest peers are winning" : "Honest peers are ahead";
-  return { headline, deals, success, blind, best, losing: deals >= LEAST_VERDICT_DEALS && lead < -chance };
+  return { headline, transactions, success, random, oracle, losing: transactions >= LEAST_VERDICT_TRANSACTIONS && lead < -chance };
 }
 
 function droppedOf(standing) {
@@ -61,7 +61,7 @@ function kindsOf(run, malicious, key) {
   return kinds.length > 2 ? `${kinds.length} kinds` : kinds.join(", ");
 }
 
-const FULL_TRUST = 250; // as in tally.py; a higher byte is a peer that was never scored
+const FULL_TRUST = 250; // as in totals.py; a higher byte is a peer that was never scored
 
 /** The viewer's trust in run.peers[index], or null. */
 function trustOf(viewer, index) {

@@ -1,4 +1,4 @@
-// The page's line to its observer.
+// The live page's calls to its observer.
 
 const POLL_MS = 1000;
 const PATIENCE_MS = 15000;
@@ -15,7 +15,7 @@ async function askTheObserver(viewer, subject) {
   }
 }
 
-/** The link carries the token after "#", which no request repeats. It does not stay in sight. */
+/** Takes the operator's token from the link's fragment, which no request carries, and hides it. */
 function takeTokenFromLink() {
   const token = location.hash.match(/^#token=(.+)/)?.[1];
   if (!token) return;

@@ -45,18 +45,18 @@ function verdictView() {
   return {
     node,
     update({ summary }) {
-      const { headline, deals, success, blind, best, losing } = verdictOf(summary.series);
+      const { headline, transactions, success, random, oracle, losing } = verdictOf(summary.series);
       node.classList.toggle("losing", losing);
       fill(
         node,
         el("h2", headline),
         el("p.big", percent(success)),
-        el("p", `of their last ${plural(deals, "deal")} went well.`),
+        el("p", `of their last ${plural(transactions, "deal")} went well.`),
         el(
           "div.bars",
-          bar("blind choice", blind, percent(blind)),
+          bar("blind choice", random, percent(random)),
           bar("honest peers", success, percent(success), "honest"),
-          bar("all-knowing", best, percent(best)),
+          bar("all-knowing", oracle, percent(oracle)),
         ),
         el(
           "dl.facts",

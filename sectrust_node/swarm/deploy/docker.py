@@ -1,8 +1,8 @@
 """Files for Docker Compose, and for a Docker Swarm stack."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
+from sectrust_node.common.data import Data
 from sectrust_node.common.errors import InputError
 from sectrust_node.swarm.deploy.folder import Deployment, to_yaml
 from sectrust_node.swarm.deploy.plan import (
@@ -18,14 +18,13 @@ from sectrust_node.swarm.deploy.plan import (
 BRIDGE_PORTS = 1023  # Linux's limit
 _MEETING_PORTS = f"{PEER_PORT}-{PEER_PORT + 7}"
 _DEFAULT_OVERLAY_PEERS = 240  # an overlay is a /24, less an address for each node
-_OBSERVER_CPU_SHARES = 65536  # or a busy machine gives it one peer's share, and it falls silent
+_OBSERVER_CPU_SHARES = 65536  # with one peer's share, a busy machine would starve it
 _LARGE_OVERLAY = "10.200.0.0/16"
-
-Data = dict[str, Any]
+_ON_PEERS_NETWORK: Data = {"networks": {"peers": {"aliases": ["peers"]}}}
 
 
 def compose(plan: Plan, addresses: bool = False) -> Deployment:
-    """Without `addresses`, the peers share one network namespace."""
+    """Return the files for Compose. Without `addresses`, peers share one network namespace."""
     if addresses and plan.peers >= BRIDGE_PORTS:
         raise InputError(
             f"a bridge has {BRIDGE_PORTS:,} ports, too few for {plan.peers:,} peers and the "
@@ -36,19 +35,17 @@ def compose(plan: Plan, addresses: bool = False) -> Deployment:
         "security_opt": ["no-new-privileges:true"],
         "pids_limit": 64,
     }
+    published = f"127.0.0.1:${{SECTRUST_PORT:-{OBSERVER_PORT}}}"
     front = {
         "build": {"context": ".", "dockerfile": "deploy/Dockerfile", "args": ["BASE_IMAGE"]},
-        "ports": [f"127.0.0.1:${{SECTRUST_PORT:-{OBSERVER_PORT}}}:{OBSERVER_PORT}"],
+        "ports": [f"{published}:{OBSERVER_PORT}"],
     }
     observer: Data = common | _observer(plan, _literal) | {"mem_limit": f"{OBSERVER_LIMIT_MIB}m"}
     observer["cpu_shares"] = _OBSERVER_CPU_SHARES
-    observer["environment"]["SECTRUST_PUBLIC_URL"] = (
-        f"http://127.0.0.1:${{SECTRUST_PORT:-{OBSERVER_PORT}}}"
-    )
-    place: Data
+    observer["environment"]["SECTRUST_PUBLIC_URL"] = f"http://{published}"
     document: Data
     if addresses:
-        place, settings = _on_peers_network(), reachable_at("peers", "observer")
+        place, settings = _ON_PEERS_NETWORK, reachable_at("peers", "observer")
         services = {"observer": observer | front | {"networks": ["default", "peers"]}}
         document = {"services": services, "networks": {"peers": {"internal": True}}}
     else:
@@ -87,7 +84,7 @@ def stack(plan: Plan) -> Deployment:
     }
     for service in plan.services:
         services[service.name] = {
-            **_container(plan) | _on_peers_network(),
+            **_container(plan) | _ON_PEERS_NETWORK,
             **_member(service, reachable_at("peers", "observer"), _untemplated),
             "deploy": deploy(service.size, service.limit_mib, "none"),
         }
@@ -100,7 +97,7 @@ def stack(plan: Plan) -> Deployment:
 
 
 def descriptor_limit(peers: int) -> int:
-    """Enough for the observer, to which every peer keeps a connection."""
+    """Return a limit that suffices for the observer, to which every peer keeps a connection."""
     return max(8192, 2 * peers)
 
 
@@ -130,10 +127,6 @@ def _member(service: GroupPlan, settings: Mapping[str, str], escape: Callable[[s
     }
 
 
-def _on_peers_network() -> Data:
-    return {"networks": {"peers": {"aliases": ["peers"]}}}
-
-
 def _secrets(plan: Plan) -> dict[str, str]:
     return {
         "members.env": f"SECTRUST_TOKEN={plan.token}\n",
@@ -142,10 +135,10 @@ def _secrets(plan: Plan) -> dict[str, str]:
 
 
 def _literal(text: str) -> str:
-    """Safe from Compose's interpolation."""
+    """Escape text against Compose's interpolation."""
     return text.replace("$", "$$")
 
 
 def _untemplated(text: str) -> str:
-    """Swarm also reads every variable as a Go template."""
+    """Escape text for Swarm, which also reads every variable as a Go template."""
     return _literal(text).replace("{{", '{{"{{"}}')

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from sectrust_node.common.data import Data
 from sectrust_node.swarm.deploy.folder import Deployment, to_yaml
 from sectrust_node.swarm.deploy.plan import (
     OBSERVER_LIMIT_MIB,
@@ -16,8 +17,6 @@ from sectrust_node.swarm.deploy.plan import (
 
 _SWARM = "app.kubernetes.io/instance"
 _ROLE = "app.kubernetes.io/component"
-
-Data = dict[str, Any]
 
 
 def kubernetes(plan: Plan) -> Deployment:
@@ -39,7 +38,7 @@ def kubernetes(plan: Plan) -> Deployment:
         "ports": [{"port": PEER_PORT}],
     }
     objects = [
-        _object(plan, "networking.k8s.io/v1", "NetworkPolicy", "peers", spec=_fence(plan)),
+        _object(plan, "networking.k8s.io/v1", "NetworkPolicy", "peers", spec=_network_policy(plan)),
         _object(plan, "v1", "Service", "observer", spec=front),
         _object(plan, "v1", "Service", "peers", spec=directory),
         _object(plan, "apps/v1", "Deployment", "observer", spec=deployment),
@@ -105,8 +104,8 @@ def _pod(
     }
 
 
-def _fence(plan: Plan) -> Data:
-    """Peers reach each other, the observer and DNS, and nothing else in the cluster."""
+def _network_policy(plan: Plan) -> Data:
+    """Let peers reach each other, the observer and DNS, and nothing else in the cluster."""
     swarm = [{"podSelector": {"matchLabels": {_SWARM: plan.name}}}]
     dns = [{"protocol": protocol, "port": 53} for protocol in ("UDP", "TCP")]
     return {

@@ -1,28 +1,26 @@
 """The dashboard's HTTP routes. They serve this release's page, and may change with it."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 from pydantic import BaseModel, ValidationError
 
 from sectrust_node.results.page import live_page, report_page
 from sectrust_node.results.runs import MAX_SHOWN_WITNESSES
-from sectrust_node.results.series import as_csv
+from sectrust_node.results.summary import as_csv
 from sectrust_node.results.totals import PeerRecord
 from sectrust_node.swarm.observer.guard import DashboardGuard
 from sectrust_node.swarm.observer.watch import Watch
 
 MAX_QUESTIONS = 8  # in flight, from all visitors together
-_SAMPLING_S = 10.0
+_SAMPLING_S = 10.0  # the longest that a download waits for its explanations
 _HEADERS = {
     "Cache-Control": "no-store",
     "X-Content-Type-Options": "nosniff",
     "X-Frame-Options": "DENY",  # or another site could lay its own page over the switches
     "Referrer-Policy": "same-origin",
 }
-
-Handler = Callable[[web.Request], Awaitable[web.Response]]
 
 
 class _Switch(BaseModel, strict=True):
@@ -47,7 +45,7 @@ class Dashboard:
         ]
 
     def _guarded(self, handler: Handler) -> Handler:
-        async def guarded(request: web.Request) -> web.Response:
+        async def guarded(request: web.Request) -> web.StreamResponse:
             self._guard.check_visitor(request)
             response = await handler(request)
             response.headers.update(_HEADERS)
@@ -70,7 +68,7 @@ class Dashboard:
         return web.Response(text=report_page([run]), content_type="text/html")
 
     async def _explain(self, request: web.Request) -> web.Response:
-        """That there is no explanation is an ordinary answer, with its reason under `absent`."""
+        """Answer with an explanation, or with status 200 and the reason under `absent`."""
         viewer, subject = self._peer(request, "viewer"), self._peer(request, "subject")
         if viewer.trust_row is None:
             raise web.HTTPBadRequest(text="viewer must be a seat that the matrix has")

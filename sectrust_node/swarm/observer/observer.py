@@ -1,4 +1,4 @@
-"""Keeps the score of a live swarm. The swarm trades on without it."""
+"""Collects a live swarm's check-ins into totals. The swarm keeps running without it."""
 
 import asyncio
 import time
@@ -20,11 +20,11 @@ OVERDUE_S = 20.0  # a turn that meets stallers takes two time-outs
 
 
 class SwarmFullError(SectrustError):
-    pass
+    """The observer already follows as many members or groups as it can."""
 
 
 class Member:
-    """The observer's line to one process."""
+    """The observer's state for one member process."""
 
     def __init__(self, record: PeerRecord, rounds: int | None) -> None:
         self.record = record
@@ -42,7 +42,7 @@ class Member:
         self._changed.clear()
 
     async def wait(self, condition: Callable[[], object], timeout_s: float) -> bool:
-        """Wait for something about this member to hold. Whoever changes it calls `wake`."""
+        """Return whether `condition` came true in time. It is tested again at each `wake`."""
         with suppress(TimeoutError):
             async with asyncio.timeout(timeout_s):
                 while not condition():
@@ -51,7 +51,7 @@ class Member:
 
 
 class Observer:
-    """`conducted` members play a round only when granted it; otherwise each keeps its own pace."""
+    """With `lock_step`, members play only the rounds granted; without it, at their own pace."""
 
     def __init__(self, *, lock_step: bool, clock: Callable[[], float] = time.monotonic) -> None:
         self.totals = Totals()
@@ -65,6 +65,7 @@ class Observer:
         self._closing = False
 
     def enrol(self, metadata: Metadata) -> Member:
+        """Return the member, adding it if it is new. Raises SwarmFullError."""
         if member := self.members.get(metadata.member):
             return member
         totals = self.totals
@@ -73,7 +74,7 @@ class Observer:
         group = totals.add_group(
             metadata.group, metadata.behaviour, metadata.model, metadata.malicious
         )
-        record = None if self._lock_step else self._vacate(metadata.group)
+        record = None if self._lock_step else self._reclaim_record(metadata.group)
         if record is None and len(totals.records) >= MAX_MEMBERS:
             raise SwarmFullError
         member = Member(record or totals.add_peer(group), 0 if self._lock_step else None)
@@ -83,8 +84,9 @@ class Observer:
         return member
 
     async def check_in(self, call: CheckIn) -> Orders:
+        """Count a check-in, then wait up to its `wait_s` for new orders to return."""
         member = self.enrol(call.metadata)
-        self._note(member, call)
+        self._count(member, call)
         group = member.record.group.name
 
         def has_orders() -> object:
@@ -103,17 +105,17 @@ class Observer:
             active=group not in self.switched_off,
             explain=list(member.questions),
             send_view=member.wants_view,
-            victims={x: c.name for c in victims if c for record in c.records for x in record.ids},
+            victims={x: g.name for g in victims if g for record in g.records for x in record.ids},
         )
 
     async def may_begin(self, metadata: Metadata) -> bool:
-        """Whether the other members seem to have arrived. A no takes a while."""
+        """Return whether the start barrier has released this member, waiting briefly if not."""
         member, barrier = self.enrol(metadata), self._barrier
         hold_s = min(MAX_WAIT_S, barrier.hold_s)
         member.due_at = self._clock() + hold_s + OVERDUE_S
-        if not barrier.lets_go(metadata.member, self._clock()):
+        if not barrier.releases(metadata.member, self._clock()):
             await member.wait(lambda: self._closing, hold_s)
-        return barrier.lets_go(metadata.member, self._clock())
+        return barrier.releases(metadata.member, self._clock())
 
     def switch(self, group: str, active: bool) -> None:
         """Turn a group's behaviour on or off. While off, its members act as honest peers."""
@@ -153,7 +155,7 @@ class Observer:
         await asyncio.gather(*map(collect, viewers))
 
     def mark_overdue(self) -> None:
-        """Members that have stopped calling are down. A launcher knows better, and says so."""
+        """Mark members that have stopped calling as down. In lock-step the launcher does it."""
         if not self._lock_step:
             now = self._clock()
             for member in self.members.values():
@@ -165,12 +167,12 @@ class Observer:
         for member in self.members.values():
             member.wake()
 
-    def _note(self, member: Member, call: CheckIn) -> None:
+    def _count(self, member: Member, call: CheckIn) -> None:
         totals, record = self.totals, member.record
         member.round, member.url, member.ready = call.round, call.url, call.ready
         member.due_at = self._clock() + call.wait_s + OVERDUE_S
         record.up = record.up or not self._lock_step
-        if call.ready:  # so the swarm has begun, perhaps before I did
+        if call.ready:  # so the swarm has begun, perhaps before this observer started
             self._barrier.end(self._clock())
         if call.ids != record.ids:
             totals.identify(record, call.ids)
@@ -191,15 +193,15 @@ class Observer:
         member.wake()
 
     def _round_now(self, call: CheckIn) -> int:
-        """Members that keep their own pace began at different times, so go by my clock."""
+        """Return the round by the observer's clock, as members start at different times."""
         if self._first_turn_at is None:
             if not call.turns:
                 return 0
             self._first_turn_at = self._clock()
         return int((self._clock() - self._first_turn_at) * call.metadata.deals_per_s)
 
-    def _vacate(self, group: str) -> PeerRecord | None:
-        """A restarted container has a new name; it takes the seat of one that is down."""
+    def _reclaim_record(self, group: str) -> PeerRecord | None:
+        """Free the record of a member that is down: a restarted container has a new name."""
         for name, member in self.members.items():
             if member.record.group.name == group and not member.record.up:
                 return self.members.pop(name).record

@@ -3,37 +3,79 @@
 import asyncio
 import socket
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 from aiohttp import web
 from pydantic import ValidationError
 
+from sectrust_node.common.errors import InputError
+from sectrust_node.peer.discovery.networks import url_for
+from sectrust_node.peer.server.listener import bind
 from sectrust_node.swarm import checkin
 from sectrust_node.swarm.observer.dashboard import Dashboard
 from sectrust_node.swarm.observer.guard import DashboardGuard
-from sectrust_node.swarm.observer.observer import Observer, SwarmFullError
+from sectrust_node.swarm.observer.observer import SwarmFullError
 from sectrust_node.swarm.observer.watch import Watch
 
 DEFAULT_PORT = 8700
-_ROLL_CALL_S = 1.0
+_OVERDUE_CHECK_S = 1.0
+_WILDCARDS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
-def observer_app(watch: Watch, token: str, guard: DashboardGuard) -> web.Application:
-    """`token` is the one that the swarm's members hold."""
-    observer = watch.observer
+@asynccontextmanager
+async def serve(
+    watch: Watch,
+    swarm_secret: str,
+    guard: DashboardGuard,
+    host: str = "127.0.0.1",
+    port: int | None = 0,
+) -> AsyncIterator[str]:
+    """Run the observer's server, and yield the URL at which this machine reaches it.
 
+    A `port` of None is the default port, or else a free one. Raises InputError if it cannot listen.
+    """
+
+    async def mark_overdue() -> None:
+        while True:
+            watch.observer.mark_overdue()
+            await asyncio.sleep(_OVERDUE_CHECK_S)
+
+    app = _application(watch, swarm_secret, guard)
+    runner = web.AppRunner(
+        app, access_log=None, shutdown_timeout=0.5, keepalive_timeout=60, auto_decompress=False
+    )
+    with _bind(host, port) as listener:
+        await runner.setup()
+        marking = asyncio.create_task(mark_overdue())
+        try:
+            await web.SockSite(runner, listener, backlog=1024).start()
+            yield url_for(_WILDCARDS.get(host, host), listener.getsockname()[1])
+        finally:
+            marking.cancel()
+            watch.observer.close()
+            await runner.cleanup()
+
+
+def _bind(host: str, port: int | None) -> socket.socket:
+    if port is None:
+        with suppress(InputError):
+            return bind(host, DEFAULT_PORT)
+    return bind(host, port or 0)
+
+
+def _application(watch: Watch, swarm_secret: str, guard: DashboardGuard) -> web.Application:
     async def check_in(body: bytes) -> checkin.Orders:
-        return await observer.check_in(checkin.CheckIn.model_validate_json(body))
+        return await watch.observer.check_in(checkin.CheckIn.model_validate_json(body))
 
     async def arrive(body: bytes) -> checkin.Orders:
         metadata = checkin.Call.model_validate_json(body).metadata
-        return checkin.Orders(wait=not await observer.may_begin(metadata))
+        return checkin.Orders(wait=not await watch.observer.may_begin(metadata))
 
     calls = {checkin.PATH: check_in, checkin.ARRIVAL_PATH: arrive}
 
     async def answer(request: web.Request) -> web.Response:
         body, claimed = await request.read(), request.headers.get(checkin.MAC_HEADER, "")
-        if not checkin.is_authentic(claimed, token, body):
+        if not checkin.is_authentic(claimed, swarm_secret, body):
             raise web.HTTPForbidden(text="not a member of this swarm")
         try:
             orders = await calls[request.path](body)
@@ -42,7 +84,7 @@ def observer_app(watch: Watch, token: str, guard: DashboardGuard) -> web.Applica
         except SwarmFullError:
             raise web.HTTPTooManyRequests(text="too many members or groups") from None
         reply = orders.model_dump_json(exclude_defaults=True).encode()
-        headers = {checkin.MAC_HEADER: checkin.mac(token, reply, claimed)}
+        headers = {checkin.MAC_HEADER: checkin.mac(swarm_secret, reply, claimed)}
         return web.Response(body=reply, headers=headers)
 
     async def summary(request: web.Request) -> web.Response:
@@ -57,26 +99,3 @@ def observer_app(watch: Watch, token: str, guard: DashboardGuard) -> web.Applica
     app.add_routes([web.get("/api/summary", summary), web.get("/healthz", health)])
     app.add_routes(Dashboard(watch, guard).routes())
     return app
-
-
-@asynccontextmanager
-async def serve(
-    observer: Observer, app: web.Application, listener: socket.socket
-) -> AsyncIterator[None]:
-    async def call_the_roll() -> None:
-        while True:
-            observer.mark_overdue()
-            await asyncio.sleep(_ROLL_CALL_S)
-
-    runner = web.AppRunner(
-        app, access_log=None, shutdown_timeout=0.5, keepalive_timeout=60, auto_decompress=False
-    )
-    await runner.setup()
-    roll_call = asyncio.create_task(call_the_roll())
-    try:
-        await web.SockSite(runner, listener, backlog=1024).start()
-        yield
-    finally:
-        roll_call.cancel()
-        observer.close()
-        await runner.cleanup()

@@ -1,4 +1,4 @@
-"""When a swarm that nobody conducts should begin.
+"""Decides when the members of a swarm that is not in lock-step may begin.
 
 Hundreds of containers take minutes to start. If the first traded meanwhile, they would slow the
 rest down and have a head start, and Compose starts the small groups of attackers first. If all
@@ -14,7 +14,7 @@ _LONGEST_S = 900.0  # in case a failing container is restarted for ever
 
 
 class StartBarrier:
-    """Over once no new member has arrived for a while."""
+    """Opens once no new member has arrived for a while, then releases members one by one."""
 
     def __init__(self, now: float) -> None:
         self._began_at = now
@@ -31,11 +31,11 @@ class StartBarrier:
     def end(self, now: float) -> None:
         self._ends_at = min(self._ends_at, now)
 
-    def lets_go(self, member: str, now: float) -> bool:
+    def releases(self, member: str, now: float) -> bool:
         spread_s = _SPREAD_PER_MEMBER_S * (self._arrivals - 1)
         return now >= self._ends_at + spread_s * random.Random(member).random()
 
     @property
     def hold_s(self) -> float:
-        """Between a waiting member's calls."""
+        """The time between a waiting member's calls. It grows with their number."""
         return 0.5 + self._arrivals / 20

@@ -1,4 +1,4 @@
-"""A live swarm's record, made without getting in the swarm's way."""
+"""A live swarm's results as plain data, made at a bounded cost to the swarm."""
 
 import asyncio
 import time
@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 from pydantic_core import to_json
 
+from sectrust_node.common.data import Data
 from sectrust_node.results import runs
-from sectrust_node.results.summary import Data
 from sectrust_node.results.totals import PeerRecord
 from sectrust_node.scenario.schema import Scenario
 from sectrust_node.swarm.observer.observer import Observer
@@ -37,7 +37,7 @@ class Watch:
         return runs.run_data(observer.totals, self.scenario, state, switches=observer.switches)
 
     def snapshot(self) -> bytes:
-        """The record as JSON. The more it costs to make, the longer it is reused."""
+        """Return the run as JSON. The more it costs to make, the longer it is reused."""
         if time.monotonic() >= self._fresh_until:
             began_s = time.thread_time()
             data = self.run_data() | {"switched_off": sorted(self.observer.switched_off)}
@@ -55,14 +55,14 @@ class Watch:
         return runs.explanation(self.observer.totals, viewer, subject, answer, max_witnesses)
 
     async def full_run_data(self, timeout_s: float) -> Data:
-        """The record, with as much of its sample of explanations as arrives in time."""
+        """Return the run, with as much of its sample of explanations as arrives in time."""
         explanations: list[Data] = []
 
         async def ask(viewer: PeerRecord, subject: PeerRecord) -> None:
             with suppress(TimeoutError):
                 explanations.append(await self.explain(viewer, subject, runs.MAX_SAVED_WITNESSES))
 
-        async def interview(viewer: PeerRecord, subjects: list[PeerRecord]) -> None:
+        async def ask_in_batches(viewer: PeerRecord, subjects: list[PeerRecord]) -> None:
             for start in range(0, len(subjects), _QUESTIONS_AT_ONCE):
                 batch = subjects[start : start + _QUESTIONS_AT_ONCE]
                 await asyncio.gather(*(ask(viewer, subject) for subject in batch))
@@ -70,5 +70,5 @@ class Watch:
         sample = list(runs.sample_to_explain(self.observer.totals))
         with suppress(TimeoutError):
             async with asyncio.timeout(timeout_s):
-                await asyncio.gather(*(interview(*pair) for pair in sample))
+                await asyncio.gather(*(ask_in_batches(*pair) for pair in sample))
         return self.run_data() | {"explanations": explanations}

@@ -16,16 +16,16 @@ def test_utilities_keep_to_the_papers_table(kind, mean):
     assert fmean(utilities) == pytest.approx(mean, abs=0.3)
 
 
-def test_measures_weigh_each_deal_equally():
+def test_measures_weigh_each_transaction_equally():
     rounds = [Round(8, Counter(good=1)), Round(-4, Counter(bad=1, fickle=2))]
     assert (mean_utility(rounds), share_chosen("fickle", rounds)) == (1, 0.5)
 
 
 def test_every_model_faces_the_same_market():
-    def deals(model):
+    def transactions(model):
         return [x.chosen.total() for x in trade(model, 1, liars=0.5, rounds=4)]
 
-    assert deals("crm") == deals("alone") == deals(ORACLE)
+    assert transactions("crm") == transactions("alone") == transactions(ORACLE)
 
 
 def test_a_seed_fixes_the_run():

@@ -1,6 +1,6 @@
 """What watching costs, as a share of a live swarm's CPU. Linux only.
 
-    python tests/dashboard/cost.py [SCENARIO [PEERS [ROUNDS]]]
+    python tests/swarm/observer/cost.py [SCENARIO [PEERS [ROUNDS]]]
 
 The observer's part is this whole process, with the launcher in it and a page polling. A member's
 check-ins cannot be timed apart from its trading, so afterwards each member makes as many again,
@@ -15,12 +15,11 @@ from random import Random
 
 import aiohttp
 
-from sectrust_node.peer.server.listener import bind
 from sectrust_node.scenario.catalogue import load_scenario, vary
 from sectrust_node.swarm.launcher import Launcher
 from sectrust_node.swarm.observer.guard import DashboardGuard
 from sectrust_node.swarm.observer.observer import Observer
-from sectrust_node.swarm.observer.server import observer_app, serve
+from sectrust_node.swarm.observer.server import serve
 from sectrust_node.swarm.observer.watch import Watch
 
 
@@ -53,11 +52,9 @@ async def check_in_without_trading(observer, calls):
 
 async def measure(name="default", peers=300, rounds=20):
     scenario = vary(load_scenario(name), {"peers": int(peers), "rounds": int(rounds)})
-    observer, listener = CountingObserver(lock_step=True), bind("127.0.0.1", 0)
-    url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-    app = observer_app(Watch(observer, scenario), "members", DashboardGuard("operator"))
+    observer = CountingObserver(lock_step=True)
     async with (
-        serve(observer, app, listener),
+        serve(Watch(observer, scenario), "members", DashboardGuard()) as url,
         Launcher(scenario, observer, url, "members") as swarm,
     ):
 

@@ -184,7 +184,7 @@ def test_a_saved_report_works_offline(page, tmp_path, capsys, monkeypatch, width
 
 
 @pytest.mark.parametrize(
-    ("deals", "success", "random_rate", "best", "headline"),
+    ("count", "success", "random_rate", "oracle_rate", "headline"),
     [
         (2, 1.0, 0.6, 1.0, "Too early to tell"),
         (200, 0.9, 0.6, 1.0, "Honest peers are winning"),
@@ -195,12 +195,15 @@ def test_a_saved_report_works_offline(page, tmp_path, capsys, monkeypatch, width
     ],
 )
 def test_the_verdict_on_a_version_1_run(
-    page, tmp_path, deals, success, random_rate, best, headline
+    page, tmp_path, count, success, random_rate, oracle_rate, headline
 ):
     [saved] = load_runs(VERSION_1)
     for point in saved["summary"]["series"]:
         point.update(
-            transactions=deals, success_rate=success, random_rate=random_rate, oracle_rate=best
+            transactions=count,
+            success_rate=success,
+            random_rate=random_rate,
+            oracle_rate=oracle_rate,
         )
     (tmp_path / "a.html").write_text(report_page([saved]))
     page.goto((tmp_path / "a.html").as_uri())

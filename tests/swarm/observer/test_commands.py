@@ -7,9 +7,9 @@ from urllib.request import Request, urlopen
 
 import pytest
 
-from sectrust_node.cli import swarm
 from sectrust_node.results.saved import load_runs
 from sectrust_node.swarm import checkin
+from sectrust_node.swarm.observer import server
 from tests.support import until
 from tests.swarm.observer.rigs import check_in, run, scenario_file, started
 
@@ -67,8 +67,8 @@ def test_a_bad_option_gets_one_line(tmp_path, monkeypatch, capsys, options, caus
 def test_a_swarm_moves_off_the_usual_port_but_not_off_one_that_was_asked_for(monkeypatch, capsys):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        monkeypatch.setattr(swarm, "DEFAULT_PORT", port)
-        with swarm._listen(None) as listener:
+        monkeypatch.setattr(server, "DEFAULT_PORT", port)
+        with server._bind("127.0.0.1", None) as listener:
             assert listener.getsockname()[1] != port
         status, _, err = run(capsys, "swarm", "--dashboard-port", port)
     assert status == 2 and "already in use" in err

@@ -8,12 +8,11 @@ import pytest
 from yarl import URL
 
 from sectrust_node import Opinion, Report, TrustEngine
-from sectrust_node.peer.server.listener import bind
 from sectrust_node.results import totals
 from sectrust_node.results.samples import Turn, View
 from sectrust_node.swarm.observer.guard import DashboardGuard
 from sectrust_node.swarm.observer.observer import Observer
-from sectrust_node.swarm.observer.server import observer_app, serve
+from sectrust_node.swarm.observer.server import serve
 from sectrust_node.swarm.observer.watch import Watch
 from tests.support import Clock
 from tests.swarm.observer.rigs import check_in
@@ -24,13 +23,12 @@ OFF = {"group": "liar", "active": False}
 
 @pytest.fixture
 async def site():
-    observer, listener = Observer(lock_step=False), bind("127.0.0.1", 0)
+    observer = Observer(lock_step=False)
     for member, group in ("a", "honest"), ("b", "liar"), ("c", "liar"):
         await observer.check_in(check_in(member, group))
     guard = DashboardGuard("operator", URL("https://swarm.example"))
-    app = observer_app(Watch(observer, "trial"), "members", guard)
-    url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-    async with serve(observer, app, listener), aiohttp.ClientSession(url) as session:
+    serving = serve(Watch(observer, "trial"), "members", guard)
+    async with serving as url, aiohttp.ClientSession(url) as session:
 
         async def status(method, path, **options):
             async with session.request(method, path, **options) as response:
@@ -86,7 +84,7 @@ async def test_nobody_else_switches_anything(site, headers, body, status):
 
 @pytest.mark.parametrize("host", ["", "localhost.example", "127.0.0.1.example", "[", "a:b", "a b"])
 def test_a_name_that_could_be_rebound_is_not_mine(host):
-    assert not DashboardGuard("operator").is_my_host(host)
+    assert not DashboardGuard("operator").is_known_host(host)
 
 
 async def test_other_containers_get_the_summary_by_name_but_not_the_page(site):
@@ -122,7 +120,7 @@ async def test_an_explanation_comes_from_the_peer_and_uses_the_pages_names(site)
 
 
 @pytest.mark.parametrize("viewer", ["", "-1", "3", "1", "²", "9" * 5000], ids=lambda text: text[:4])
-async def test_only_an_honest_seat_explains(site, viewer):
+async def test_only_an_honest_peer_explains(site, viewer):
     assert await site.status("GET", "/api/explain", params={"viewer": viewer, "subject": 1}) == 400
 
 

@@ -1,12 +1,11 @@
 import asyncio
-import socket
 
 import pytest
 
 from sectrust_node.swarm.member.loop import Membership, gather
 from sectrust_node.swarm.observer.guard import DashboardGuard
 from sectrust_node.swarm.observer.observer import Observer
-from sectrust_node.swarm.observer.server import observer_app, serve
+from sectrust_node.swarm.observer.server import serve
 from sectrust_node.swarm.observer.start_barrier import StartBarrier
 from sectrust_node.swarm.observer.watch import Watch
 from tests.support import Clock, until
@@ -14,7 +13,7 @@ from tests.swarm.observer.rigs import check_in
 
 
 def gone(barrier, at):
-    return sum(barrier.lets_go(f"member-{number}", at) for number in range(200))
+    return sum(barrier.releases(f"member-{number}", at) for number in range(200))
 
 
 def test_members_set_off_a_few_at_a_time_once_no_more_arrive():
@@ -46,12 +45,10 @@ def test_endless_arrivals_cannot_hold_it_open():
 @pytest.fixture
 async def observed():
     """An observer on a clock that stands still, and a way to make its members."""
-    clock, listener = Clock(), socket.create_server(("127.0.0.1", 0))
+    clock = Clock()
     observer = Observer(lock_step=False, clock=clock)
-    url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-    app = observer_app(Watch(observer, "swarm"), "token", DashboardGuard("operator"))
-    async with serve(observer, app, listener):
-        yield observer, clock, lambda name: Membership(check_in(name).metadata, url, "token")
+    async with serve(Watch(observer, "swarm"), "secret", DashboardGuard()) as url:
+        yield observer, clock, lambda name: Membership(check_in(name).metadata, url, "secret")
 
 
 async def test_members_wait_for_each_other_and_a_latecomer_does_not(observed):

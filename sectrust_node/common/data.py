@@ -1,0 +1,5 @@
+"""The type of a JSON, TOML or YAML object."""
+
+from typing import Any
+
+Data = dict[str, Any]
