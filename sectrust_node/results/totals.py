@@ -8,15 +8,15 @@ from dataclasses import dataclass, field
 from sectrust_node.common.data import Data
 from sectrust_node.results.samples import Turn, View
 
-MAX_PERIODS = 256
+MAX_PERIODS = 256  # points in a series; beyond this, neighbours merge
 MAX_VIEWERS = 400  # honest peers whose trust in each other peer is kept
-MAX_IDS = 200_000
-TRUST_BINS = 20
-LATENCY_BINS_PER_DOUBLING = 4
+MAX_IDS = 200_000  # whitewashers make ids without end; beyond this, the older half is dropped
+TRUST_BINS = 20  # so percentiles of trust are within 0.05
+LATENCY_BINS_PER_DOUBLING = 4  # so percentiles of latency are within 10%
 
 # A row of a matrix has one byte per peer record.
 UNSEEN = 255
-FULL_TRUST = 250
+FULL_TRUST = 250  # the byte for a trust of 1
 DROPPED, KEPT = 0, 1
 
 
@@ -84,6 +84,8 @@ class Period:
 
 
 class Totals:
+    """Sums honest peers' samples by period and group, and keeps their latest views."""
+
     def __init__(self) -> None:
         self.groups: dict[str, GroupRecord] = {}
         self.records: list[PeerRecord] = []

@@ -10,6 +10,7 @@ from sectrust_node.lab.simulator import Simulation
 from sectrust_node.lab.stats import estimate
 from sectrust_node.lab.table import Plot, Table
 from sectrust_node.results.summary import summarise
+from sectrust_node.scenario.catalogue import vary
 from sectrust_node.scenario.schema import Scenario, parse_scenario
 from sectrust_node.trust.models import MODELS
 
@@ -18,7 +19,7 @@ INFORMED = "informed"
 HEADLINE = ("alone", "sectrust", "hardened", INFORMED)
 
 # What perfect credibility would give: honest reports alone, and all of those believed.
-_CREDULOUS = {"first_odds": 20.0, "unproven_deals": 10.0}
+_CREDULOUS = "hardened:first_odds=20,unproven_deals=10"
 
 
 class Attack(NamedTuple):
@@ -117,13 +118,9 @@ def scenario(attack: Attack, model: str, peers: int, rounds: int, seed: int) -> 
         "size": peers - sum(round(share * peers) for _, share in attack.shares),
         "options": {"failure_rate": attack.failure_rate},
     }
-    name, params = ("hardened", _CREDULOUS) if model == INFORMED else (model, {})
-    data = {
-        "seed": UNTUNED_SEEDS + seed,
-        "workload": {"rounds": rounds},
-        "groups": [{**group, "model": name, "params": params} for group in (honest, *groups)],
-    }
-    return parse_scenario(data, "attacks")
+    data = {"workload": {"rounds": rounds}, "groups": [honest, *groups]}
+    changes = {"seed": UNTUNED_SEEDS + seed, "model": _CREDULOUS if model == INFORMED else model}
+    return vary(parse_scenario(data, "attacks"), changes)
 
 
 def _table(

@@ -1,7 +1,6 @@
 """What the choosing policy does to load, to newcomers and to success."""
 
 from statistics import fmean, pstdev
-from typing import Any
 
 from sectrust_node.lab.experiments.bench import Bench
 from sectrust_node.lab.simulator import Simulation
@@ -48,7 +47,7 @@ def measure(
 ) -> dict[str, float]:
     liars, late, half = round(0.4 * peers), round(0.1 * peers), rounds // 2
     policy = {"spread": spread, "explore": explore}
-    data: dict[str, Any] = {
+    data = {
         "seed": seed,
         "workload": {"rounds": rounds, "candidates": candidates},
         "groups": [

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from sectrust_node.common.options import split_spec
 from sectrust_node.lab.experiments.bench import Bench
 from sectrust_node.lab.simulator import SimulatedPeer, Simulation
+from sectrust_node.scenario.catalogue import vary
 from sectrust_node.scenario.schema import Scenario, parse_scenario
 
 T = TypeVar("T")
@@ -31,26 +31,20 @@ class Setting:
     ask: int | str = "all"
 
     def scenario(self, seed: int) -> Scenario:
-        name, params = split_spec(self.model)
         attackers = round(self.peers * self.malicious)
         colluders = round(attackers * self.colluding)
-        lone, options = "liar", {"rate": self.lying_rate}
+        lying = {"rate": self.lying_rate}
+        lone, options = "liar", lying
         if self.oscillating:
-            lone, options = "oscillator", options | dict.fromkeys(("good", "bad"), self.rounds // 4)
-        groups: list[dict[str, Any]] = [
-            {"behaviour": "honest", "size": self.peers - attackers},
-            {"behaviour": lone, "size": attackers - colluders, "options": options},
-            {"behaviour": "colluder", "size": colluders, "options": {"rate": self.lying_rate}},
+            lone, options = "oscillator", lying | dict.fromkeys(("good", "bad"), self.rounds // 4)
+        groups = [
+            {"name": "honest", "size": self.peers - attackers},
+            {"name": lone, "behaviour": lone, "size": attackers - colluders, "options": options},
+            {"name": "colluder", "behaviour": "colluder", "size": colluders, "options": lying},
         ]
-        data = {
-            "seed": seed,
-            "workload": {"rounds": self.rounds, "candidates": self.candidates, "ask": self.ask},
-            "groups": [
-                {"name": group["behaviour"], "model": name, "params": params, **group}
-                for group in groups
-            ],
-        }
-        return parse_scenario(data, "the thesis's setting")
+        workload = {"rounds": self.rounds, "candidates": self.candidates, "ask": self.ask}
+        data = {"seed": seed, "workload": workload, "groups": groups}
+        return vary(parse_scenario(data, "the thesis's setting"), {"model": self.model})
 
     def describe(self) -> str:
         choice = "random deals" if self.candidates == 1 else f"best of {self.candidates}"
