@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q
+QUICK := not slow and not containers and not browser and not extras and not release
 
 .PHONY: run test test-slow test-containers test-browser test-release lint compose-up compose-down
 
@@ -8,8 +9,8 @@ run: .venv/.run  ## A swarm of 30 peers; pass options as ARGS="--peers 100"
 	@$(BIN)/sectrust swarm $(ARGS)
 
 test: .venv/.dev
-	$(PYTEST) -n 2 -m "not slow and not containers and not browser and not extras and not release"
-	@echo "Not run: the slow, container, browser, extras and release suites (make test-slow test-containers test-browser test-extras test-release)."
+	$(PYTEST) -n 2 -m "$(QUICK) and not versions"
+	@echo "Not run: make test-slow test-containers test-browser test-extras test-release test-lowest test-newest"
 
 test-slow test-containers test-browser test-release: test-%: .venv/.dev
 	$(PYTEST) -m $*
@@ -66,3 +67,31 @@ fuzz: .venv/.extras  ## atheris on the message decoder and the state loader, FUZ
 	$(EXTRAS)/pip install -q -c requirements-dev.txt -r requirements-extras.txt -e '.[libp2p]' \
 		pytest pytest-asyncio pytest-timeout
 	@touch $@
+
+# Both ends of the versions that pyproject.toml allows. Each run makes its environment afresh, to
+# get what a user would get today, and runs the tests that lean most on libraries and on asyncio.
+LOWEST := .venv/lowest
+NEWEST := .venv/newest
+CONDA_PYTHON := .venv/conda/bin/python
+NEWEST_PYTHON ?= $(CONDA_PYTHON)
+TEST_TOOLS = $(shell grep -E '^(hypothesis|psutil|pytest|pytest-asyncio|pytest-timeout)==' requirements-dev.txt)
+VERSION_TESTS ?= tests/versions tests/wire tests/peer tests/cli
+
+.PHONY: test-lowest test-newest $(CONDA_PYTHON)
+test-lowest:  ## Every dependency at its lower bound; PYTHON should be the oldest allowed too
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python tests/versions/lowest.py >$(LOWEST)/pins.txt
+	$(LOWEST)/bin/pip install -q --no-compile -r $(LOWEST)/pins.txt $(TEST_TOOLS)
+	$(LOWEST)/bin/pip install -q --no-index --no-build-isolation '.[plots]'
+	$(LOWEST)/bin/pytest -q -m "$(QUICK)" $(VERSION_TESTS)
+
+test-newest: $(filter $(CONDA_PYTHON),$(NEWEST_PYTHON))  ## The newest Python and dependencies
+	$(NEWEST_PYTHON) -m venv --clear $(NEWEST)
+	$(NEWEST)/bin/python --version
+	$(NEWEST)/bin/pip install -q --no-compile '.[plots]' $(TEST_TOOLS)
+	$(NEWEST)/bin/pytest -q -m "$(QUICK)" $(VERSION_TESTS)
+
+$(CONDA_PYTHON):
+	@command -v micromamba >/dev/null || { \
+		echo "Install micromamba, or name an interpreter: make test-newest NEWEST_PYTHON=python3.15" >&2; exit 1; }
+	micromamba create -qy -p $(CURDIR)/.venv/conda -c conda-forge python
