@@ -69,13 +69,14 @@ fuzz: .venv/.extras  ## atheris on the message decoder and the state loader, FUZ
 	@touch $@
 
 # Both ends of the versions that pyproject.toml allows. Each run makes its environment afresh, to
-# get what a user would get today, and runs the tests that lean most on libraries and on asyncio.
+# get what a user would get today, and runs the tests that lean most on libraries.
+# The newest Python also runs tests/peer, which leans on asyncio.
 LOWEST := .venv/lowest
 NEWEST := .venv/newest
 CONDA_PYTHON := .venv/conda/bin/python
 NEWEST_PYTHON ?= $(CONDA_PYTHON)
 TEST_TOOLS = $(shell grep -E '^(hypothesis|psutil|pytest|pytest-asyncio|pytest-timeout)==' requirements-dev.txt)
-VERSION_TESTS ?= tests/versions tests/wire tests/peer tests/cli
+VERSION_TESTS ?= tests/versions tests/wire tests/sidecar tests/cli
 
 .PHONY: test-lowest test-newest $(CONDA_PYTHON)
 test-lowest:  ## Every dependency at its lower bound; PYTHON should be the oldest allowed too
@@ -89,7 +90,7 @@ test-newest: $(filter $(CONDA_PYTHON),$(NEWEST_PYTHON))  ## The newest Python an
 	$(NEWEST_PYTHON) -m venv --clear $(NEWEST)
 	$(NEWEST)/bin/python --version
 	$(NEWEST)/bin/pip install -q --no-compile '.[plots]' $(TEST_TOOLS)
-	$(NEWEST)/bin/pytest -q -m "$(QUICK)" $(VERSION_TESTS)
+	$(NEWEST)/bin/pytest -q -m "$(QUICK)" $(VERSION_TESTS) tests/peer
 
 $(CONDA_PYTHON):
 	@command -v micromamba >/dev/null || { \

@@ -9,6 +9,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.release.compare import assert_fields_kept, assert_values_kept
+from tests.support import wait_until
 
 pytestmark = pytest.mark.release
 
@@ -66,13 +67,15 @@ def answers(release, today, tmp_path_factory):
     path = tmp_path_factory.mktemp("daemon") / "node.toml"
     path.write_text(CONFIGURATION)
 
-    def answers_of(build):
-        with build.daemon("--config", path) as ready:
+    def answers_of(build, join):
+        with build.daemon("--config", path, "--join", join) as ready:
+            wait_until(lambda: call(ready["api"], "/v1/peers")["body"]["peers"], timeout_s=30)
             said = {route: call(ready["api"], route, body) for route, body in REQUESTS.items()}
             said["wrong token"] = call(ready["api"], "/v1/status", token="wrong")
             return said | {"ready": {"status": None, "body": ready}}
 
-    return answers_of(release), answers_of(today)
+    with release.daemon() as other:
+        return answers_of(release, other["url"]), answers_of(today, other["url"])
 
 
 def test_every_route_answers_with_the_same_status_and_fields(answers):
