@@ -8,8 +8,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from sectrust_node.common.errors import SectrustError
+from sectrust_node.common.options import setting
 from sectrust_node.trust.choice import NoChoiceError
 from sectrust_node.trust.engine import TrustEngine
+from sectrust_node.trust.models.custom import TrustModel
 from sectrust_node.trust.values import Explanation, Opinion, Report, Score, Witness
 
 __version__ = "0.1.0"
@@ -30,7 +32,9 @@ __all__ = [
     "SectrustError",
     "SignedReports",
     "TrustEngine",
+    "TrustModel",
     "Witness",
+    "setting",
 ]
 
 if TYPE_CHECKING:

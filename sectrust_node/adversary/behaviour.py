@@ -1,12 +1,12 @@
 """The hooks through which a behaviour drives a peer. Their defaults are honest."""
 
 import enum
-from dataclasses import dataclass, field
+from dataclasses import field
 from random import Random
-from typing import ClassVar, Literal, dataclass_transform
+from typing import ClassVar, Literal
 
 from sectrust_node.adversary.cabal import Cabal
-from sectrust_node.common.options import Options, setting
+from sectrust_node.common.options import AutoOptions, setting
 from sectrust_node.trust.values import Report
 
 Forgery = Literal["altered", "replayed", "misattributed"]
@@ -21,13 +21,7 @@ class Service(enum.Enum):
     REFUSED = enum.auto()
 
 
-@dataclass_transform(kw_only_default=True, eq_default=False)
-class _AutoDataclass(Options):
-    def __init_subclass__(cls) -> None:
-        dataclass(cls, kw_only=True, eq=False)
-
-
-class Behaviour(_AutoDataclass):
+class Behaviour(AutoOptions):
     """Subclass this, declare options with `setting`, and override the hooks you need.
 
     The host sets `round` (from 0), `rng` and `cabal` before it calls any hook.

@@ -1,12 +1,11 @@
 """Behaviours by name."""
 
-import sys
 from collections.abc import Mapping
-from importlib import import_module
 
 from sectrust_node.adversary import adaptive_attacks, liars, protocol_attacks
 from sectrust_node.adversary.behaviour import Behaviour, Honest
-from sectrust_node.common.errors import InputError, unknown
+from sectrust_node.common.errors import InputError
+from sectrust_node.common.plugins import load_class
 
 BEHAVIOURS: dict[str, type[Behaviour]] = {
     "honest": Honest,
@@ -38,19 +37,4 @@ def make_behaviour(name: str, options: Mapping[str, object] | None = None) -> Be
 
 def find_behaviour(name: str) -> type[Behaviour]:
     """A shipped behaviour, or a user's `module:Class`."""
-    if name in BEHAVIOURS:
-        return BEHAVIOURS[name]
-    module, colon, attribute = name.partition(":")
-    if not colon:
-        raise unknown("behaviour", name, BEHAVIOURS)
-    if module in BEHAVIOURS:
-        raise InputError(f"{name!r} is not of the form NAME:key=value,key=value")
-    if "" not in sys.path:
-        sys.path.append("")  # last, so that the current directory shadows nothing
-    try:
-        found = getattr(import_module(module), attribute)
-    except Exception as error:  # the user's module may raise anything
-        raise InputError(f"cannot load {name}: {type(error).__name__}: {error}") from None
-    if not (isinstance(found, type) and issubclass(found, Behaviour)):
-        raise InputError(f"{name} is not a subclass of sectrust_node.adversary.Behaviour")
-    return found
+    return BEHAVIOURS.get(name) or load_class(name, Behaviour, "behaviour", BEHAVIOURS)

@@ -62,7 +62,10 @@ def command(
         else:
             notes.append("Other machines need the image: give --image a name in your registry.")
     folder = out or Path(f"{plan.name}-{target}")
-    write_folder(folder, deployment, [group.behaviour for group in scenario.groups if group.size])
+    names = [
+        name for group in scenario.groups if group.size for name in (group.behaviour, group.model)
+    ]
+    write_folder(folder, deployment, names)
     commands = [f"cd {shlex.quote(str(folder.absolute()))}", *commands, *deployment.commands]
     if as_json:
         files = [*deployment.files, *deployment.secret_files]

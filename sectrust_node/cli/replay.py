@@ -107,7 +107,7 @@ def _describe(summary: dict[str, Any]) -> str:
     if summary["auc"] is not None:
         rows = [(summary["model"], summary["auc"])]
         rows += [(_BASELINE_NAMES[name], auc) for name, auc in summary["baselines"].items()]
-        lines += ["", f"{'':18}AUC", *(f"{name:18}{auc:.3f}" for name, auc in rows)]
+        lines += ["", f"{'':18}AUC", *(f"{name:17} {auc:.3f}" for name, auc in rows)]
     return "\n".join(lines)
 
 

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self, TypeVar, cast
+from typing import Any, ClassVar, Self, TypeVar, cast, dataclass_transform
 
 from sectrust_node.common.errors import InputError, unknown
 
@@ -99,6 +99,24 @@ class Options:
                 raise unknown("option", name, rules)
             converted[name] = rules[name].convert(value)
         return cls(**converted)
+
+    @classmethod
+    def extended(cls, other: "type[Options]", defaults: Mapping[str, object]) -> type[Self]:
+        """Return a frozen subclass with the settings of `other`, some under new defaults."""
+        fields = []
+        for name, rule in other.rules().items():
+            default = defaults.get(name, other.__dataclass_fields__[name].default)
+            field = dataclasses.field(default=default, metadata={"rule": rule})
+            fields.append((name, rule.kind, field))
+        return dataclasses.make_dataclass(cls.__name__, fields, bases=(cls,), frozen=True)
+
+
+@dataclass_transform(kw_only_default=True, eq_default=False)
+class AutoOptions(Options):
+    """Makes every subclass a dataclass, so that users' classes need no decorator."""
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(cls, kw_only=True, eq=False)
 
 
 def split_spec(spec: str) -> tuple[str, dict[str, str]]:

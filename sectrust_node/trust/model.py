@@ -73,23 +73,33 @@ class Model(ABC, Generic[P, PartnerT, RecommenderT]):
         self.memory: Any = self.memory_type()
         self.store = ReportStore()
 
-    # What a model defines
-
-    @abstractmethod
-    def learn(self, subject: str, outcome: float, value: float, now: float) -> None:
-        """Take in my own outcome. `value`, in (0, 1], is how much the deal mattered."""
-
     @abstractmethod
     def score(self, subject: str, now: float) -> Score: ...
 
     @abstractmethod
     def credibility(self, issuer: str, now: float) -> float: ...
 
-    @abstractmethod
-    def opinion(self, subject: str, now: float) -> Opinion:
-        """What I tell others about a partner."""
-
     # What a model may refine
+
+    def learn(self, subject: str, outcome: float, value: float, now: float) -> None:
+        """Take in an outcome. `value`, in (0, 1], is how much the transaction mattered."""
+        partner = self.partner(subject)
+        partner.count += 1
+        partner.satisfaction = min(1.0, max(0.0, self.next_satisfaction(partner, outcome)))
+        partner.last_deal = now
+        self.review(subject, now)
+
+    def next_satisfaction(self, partner: PartnerT, outcome: float) -> float:
+        """Return the mean outcome. The partner's count already includes this one."""
+        return partner.satisfaction + (outcome - partner.satisfaction) / partner.count
+
+    def review(self, subject: str, now: float) -> None:
+        """Judge the subject's witnesses, once the outcome is recorded."""
+
+    def opinion(self, subject: str, now: float) -> Opinion:
+        """Return what this peer reports about a partner."""
+        partner = self.partners[subject]
+        return Opinion(partner.satisfaction, partner.satisfaction, partner.count, partner.age(now))
 
     def screen(self, subject: str, now: float) -> dict[str, Verdict]:
         """The verdict on each witness of the subject."""

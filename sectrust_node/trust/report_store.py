@@ -12,6 +12,13 @@ class StoredReport:
     extra: Mapping[str, float]
     heard_at: float
 
+    def age(self, subject: str, now: float) -> float:
+        """Return the seconds since the issuer's last transaction with the subject."""
+        return self.opinions[subject].age + max(0.0, now - self.heard_at)
+
+    def aged(self, subject: str, now: float) -> Opinion:
+        return self.opinions[subject]._replace(age=self.age(subject, now))
+
 
 class ReportStore:
     """Each engine has its own, except that simulated peers who all ask everyone may share one."""

@@ -13,6 +13,7 @@ import yaml
 
 from sectrust_node import __version__
 from sectrust_node.common.errors import InputError
+from sectrust_node.common.options import split_spec
 
 _HERE = Path(__file__).parent
 _IMAGE_FILES = ("Dockerfile", "build-image.sh", "requirements.txt")
@@ -44,12 +45,12 @@ def to_yaml(*documents: Mapping[str, Any]) -> str:
     return header + yaml.dump_all(documents, Dumper=_Dumper, sort_keys=False, width=10_000)
 
 
-def write_folder(folder: Path, deployment: Deployment, behaviours: Iterable[str]) -> None:
-    """All or nothing, and never over existing files."""
+def write_folder(folder: Path, deployment: Deployment, classes: Iterable[str]) -> None:
+    """Write all or nothing, never over existing files. `classes` names behaviours and models."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder} already exists; remove it, or choose another with --out")
     sources = {"sectrust_node": _HERE.parents[1]}
-    sources |= {f"deploy/plugins/{source.name}": source for source in _plugins(behaviours)}
+    sources |= {f"deploy/plugins/{source.name}": source for source in _plugins(classes)}
     for source in sources.values():
         if folder.resolve().is_relative_to(source.resolve()):
             raise InputError(f"{folder} is inside {source}, which is copied into it")
@@ -77,8 +78,9 @@ def write_folder(folder: Path, deployment: Deployment, behaviours: Iterable[str]
             shutil.move(entry, folder)
 
 
-def _plugins(behaviours: Iterable[str]) -> set[Path]:
+def _plugins(classes: Iterable[str]) -> set[Path]:
     """The top-level module or package of each `module:Class`, which the scenario has loaded."""
-    names = {re.split("[.:]", behaviour)[0] for behaviour in behaviours if ":" in behaviour}
+    named = [split_spec(spec)[0] for spec in classes]
+    names = {re.split("[.:]", name)[0] for name in named if ":" in name}
     modules = [sys.modules[name] for name in names - {"sectrust_node"}]
     return {Path(next(iter(getattr(m, "__path__", ())), m.__file__ or "")) for m in modules}

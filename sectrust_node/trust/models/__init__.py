@@ -1,9 +1,12 @@
 """The registry of models. Each is imported only when a peer uses it."""
 
+from functools import lru_cache
 from importlib import import_module
 
-from sectrust_node.common.errors import unknown
+from sectrust_node.common.options import split_spec
+from sectrust_node.common.plugins import load_class
 from sectrust_node.trust.model import AnyModel
+from sectrust_node.trust.models.custom import TrustModel, adapt
 
 MODELS = {
     "sectrust": "sectrust:SecTrust",
@@ -24,9 +27,19 @@ MODELS = {
 }
 
 
-def find_model(name: str) -> type[AnyModel]:
+@lru_cache(maxsize=64)  # a simulation asks once for each peer, and making a class is slow
+def find_model(spec: str) -> type[AnyModel]:
+    """Return a shipped model or a user's `module:Class`, or raise InputError.
+
+    Any `:key=value,…` after the name replaces the defaults of those parameters.
+    """
+    name, values = split_spec(str(spec))
+    if values:
+        base = find_model(name)
+        parameters = base.parameters.extended(base.parameters, vars(base.parameters.parse(values)))
+        return type(base.__name__, (base,), {"parameters": parameters})
     if name not in MODELS:
-        raise unknown("model", name, MODELS)
+        return adapt(name, load_class(name, TrustModel, "model", MODELS))
     module, _, attribute = MODELS[name].partition(":")
     model: type[AnyModel] = getattr(import_module(f"{__name__}.{module}"), attribute)
     return model
