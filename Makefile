@@ -75,7 +75,7 @@ LOWEST := .venv/lowest
 NEWEST := .venv/newest
 CONDA_PYTHON := .venv/conda/bin/python
 NEWEST_PYTHON ?= $(CONDA_PYTHON)
-TEST_TOOLS = $(shell grep -E '^(hypothesis|psutil|pytest|pytest-asyncio|pytest-timeout)==' requirements-dev.txt)
+TEST_TOOLS = $(shell grep -E '^(hypothesis|jsonschema|psutil|pytest(-asyncio|-timeout)?)==' requirements-dev.txt)
 VERSION_TESTS ?= tests/versions tests/wire tests/sidecar tests/cli
 
 .PHONY: test-lowest test-newest $(CONDA_PYTHON)
