@@ -3,32 +3,36 @@
 from collections.abc import Callable
 
 from sectrust_node.adversary.behaviour import Behaviour
-from sectrust_node.adversary.liars import HUGE_COUNT, Liar
+from sectrust_node.adversary.liars import HUGE_COUNT, Liar, amended
 from sectrust_node.common.options import setting
-from sectrust_node.trust.values import Opinion, Report, trusted_report
+from sectrust_node.trust.values import Opinion, Report
 
 PRAISE = Opinion(1.0, 1.0, HUGE_COUNT)  # as firm and as fresh as a claim can be
 BLAME = Opinion(0.0, 0.0, HUGE_COUNT)
 
 
-class Promoter(Liar):
+class _Adaptive(Liar):
+    """Records the true outcomes, and lies only in its reports."""
+
+    def judge(self, provider: str, outcome: float) -> float:
+        return outcome
+
+
+class Promoter(_Adaptive):
     """Never slanders, so agrees with every good deal, and praises allies it has never met.
 
     Aimed at the review of reports, and at the weight of recent advice.
     """
 
-    def judge(self, provider: str, outcome: float) -> float:
-        return outcome
-
     def advise(self, report: Report) -> Report | None:
         truths = {subject: _fresh(said) for subject, said in report.opinions.items()}
-        return _amended(report, truths | dict.fromkeys(self.cabal.ring(), PRAISE))
+        return amended(report, truths | dict.fromkeys(self.cabal.ring(), PRAISE))
 
     def ring_name(self) -> str:
         return "promoters"
 
 
-class Hedger(Liar):
+class Hedger(_Adaptive):
     """Tells enough truth to stay credible, and always lies about the same few subjects.
 
     Aimed at the credit for foresight. Each hedger picks its own few.
@@ -40,9 +44,6 @@ class Hedger(Liar):
         super().__post_init__()
         self._lies_about: dict[str, bool] = {}
 
-    def judge(self, provider: str, outcome: float) -> float:
-        return outcome
-
     def advise(self, report: Report) -> Report | None:
         self._lies_about = {
             subject: self._lies_about.get(subject, self.rng.random() < self.share)
@@ -51,29 +52,22 @@ class Hedger(Liar):
         return _lying(self, report, self._lies_about.__getitem__)
 
 
-class Sniper(Liar):
+class Sniper(_Adaptive):
     """Lies only about subjects that the asker has never dealt with, and so cannot yet check.
 
     Aimed at the review of reports. With `service=0` it serves well, to earn a partner's credit.
     """
 
-    def judge(self, provider: str, outcome: float) -> float:
-        return outcome
-
     def tailor(self, report: Report, theirs: Report) -> Report:
         lies = _lying(self, report, lambda subject: subject not in theirs.opinions)
-        return _amended(lies, dict(theirs.opinions))
+        return amended(lies, theirs.opinions)
 
 
 def _fresh(opinion: Opinion) -> Opinion:
     return opinion._replace(count=HUGE_COUNT, age=0.0)
 
 
-def _amended(report: Report, opinions: dict[str, Opinion]) -> Report:
-    return trusted_report(report.issuer, {**report.opinions, **opinions}, report.extra)
-
-
 def _lying(liar: Behaviour, report: Report, about: Callable[[str], bool]) -> Report:
     subjects = filter(about, report.opinions)
     lies = {subject: PRAISE if liar.cabal.is_ally(subject) else BLAME for subject in subjects}
-    return _amended(report, lies)
+    return amended(report, lies)

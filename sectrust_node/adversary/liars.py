@@ -1,5 +1,6 @@
 """The thesis's malicious peer, and its relatives."""
 
+from collections.abc import Mapping
 from dataclasses import field as state
 
 from sectrust_node.adversary.behaviour import Behaviour, Service
@@ -7,6 +8,10 @@ from sectrust_node.common.options import setting
 from sectrust_node.trust.values import Opinion, Report, trusted_report
 
 HUGE_COUNT = 1_000_000
+
+
+def amended(report: Report, opinions: Mapping[str, Opinion]) -> Report:
+    return trusted_report(report.issuer, {**report.opinions, **opinions}, report.extra)
 
 
 class Liar(Behaviour):
@@ -127,7 +132,7 @@ class Mirror(Liar):
     """Echoes the asker's own opinions, and lies about the rest."""
 
     def tailor(self, report: Report, theirs: Report) -> Report:
-        return trusted_report(report.issuer, {**report.opinions, **theirs.opinions}, report.extra)
+        return amended(report, theirs.opinions)
 
 
 class Whitewasher(Liar):

@@ -2,7 +2,7 @@
 
 import heapq
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from random import Random
 from typing import Any, ClassVar, Generic, TypeVar
@@ -101,12 +101,19 @@ class Model(ABC, Generic[P, PartnerT, RecommenderT]):
         partner = self.partners[subject]
         return Opinion(partner.satisfaction, partner.satisfaction, partner.count, partner.age(now))
 
+    def consulted(self, subject: str, now: float) -> Collection[str]:
+        """Return the witnesses that the model listens to. The others are displaced."""
+        return self.witnesses(subject)
+
+    def is_credible(self, issuer: str, now: float) -> bool:
+        return self.credibility(issuer, now) > 0
+
     def screen(self, subject: str, now: float) -> dict[str, Verdict]:
-        """The verdict on each witness of the subject."""
-        return {
-            issuer: "credible" if self.credibility(issuer, now) > 0 else "not-credible"
-            for issuer in self.witnesses(subject)
-        }
+        """Return the verdict on each witness of the subject."""
+        verdicts: dict[str, Verdict] = dict.fromkeys(self.witnesses(subject), "displaced")
+        for issuer in self.consulted(subject, now):
+            verdicts[issuer] = "credible" if self.is_credible(issuer, now) else "not-credible"
+        return verdicts
 
     def extra(self, now: float) -> Mapping[str, float]:
         """What I share beside my opinions. Put a peer's name last in a key, after a colon."""
@@ -140,6 +147,13 @@ class Model(ABC, Generic[P, PartnerT, RecommenderT]):
         if issuer not in self.recommenders:
             self.recommenders[issuer] = self.recommender_type()  # type: ignore[assignment]
         return self.recommenders[issuer]
+
+    def check_witnesses(self, subject: str) -> Iterator[tuple[RecommenderT, Mapping[str, Opinion]]]:
+        """Count a check of each witness, and yield its row with its opinions."""
+        for issuer, heard in self.witnesses(subject).items():
+            recommender = self.recommender(issuer)
+            recommender.checks += 1
+            yield recommender, heard.opinions
 
     def record(self, subject: str, outcome: float, value: float, now: float) -> None:
         self.learn(subject, outcome, value, now)

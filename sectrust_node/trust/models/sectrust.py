@@ -9,36 +9,42 @@ from sectrust_node.common.errors import InputError
 from sectrust_node.common.options import setting
 from sectrust_node.trust.model import Model, Parameters, Partner, Recommender
 from sectrust_node.trust.report_store import StoredReport
-from sectrust_node.trust.values import Opinion, Score, Verdict
+from sectrust_node.trust.values import Opinion, Score
 
 FIRST_SIMILARITY = 0.5
 RECENT_WEIGHT_STEP = 0.1
 
 
 @dataclass(frozen=True)
-class SecTrustParameters(Parameters):
+class ReactiveParameters(Parameters):
+    """The parameters that SECTrust shares with its forerunners, `dynamic` and `fast-adaptive`."""
+
     least_weight: float = setting(0.25, "threshold: least weight of a new outcome")
     reaction: float = setting(0.9, "c: reaction to the latest deviation")
-    retention: float = setting(0.9, "ρ: share of history retained")
-    recent_weight: float = setting(0.5, "η: first weight of recent trust")
-    weight_swing: float = setting(0.2, "ε: swing that moves η")
     reward_divisor: float = setting(20.0, "μ: slows the rise of similarity", 1, 1e6)
     penalty_divisor: float = setting(4.0, "ψ: slows the fall of similarity; below μ", 1, 1e6)
     tolerated_disagreement: float = setting(0.25, "τ: tolerated disagreement")
-    least_similarity: float = setting(0.01, "θ: least similarity", exclusive=True)
-    decay: float = setting(0.1, "λ: decay per interval", 0, 1e3)
-    interval_s: float = setting(3600.0, "unit of time for λ", 1e-3, 1e12)
-    full_reliability_deals: float = setting(10.0, "maxN: deals for full reliability", 1, 1e6)
+    interval_s: float = setting(3600.0, "unit of time for decay", 1e-3, 1e12)
     tolerated_swing: float = setting(0.25, "φ: tolerated swing")
     upswing_divisor: float = setting(2.0, "ω: divisor for upward swings", 1, 1e6)
     max_misuse: float = setting(10.0, "maxAT: misuse that ends trust", 0, 1e9, exclusive=True)
-    least_credibility: float = setting(0.8, "γ: least credibility of a recommender")
-    max_claimed_deals: int = setting(10, "cap: most deals that one opinion may claim", 1, 1e9)
+    max_claimed_deals: int = setting(10, "cap: most transactions that an opinion may claim", 1, 1e9)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.reward_divisor <= self.penalty_divisor:
             raise InputError("reward_divisor (μ) must exceed penalty_divisor (ψ)")
+
+
+@dataclass(frozen=True)
+class SecTrustParameters(ReactiveParameters):
+    retention: float = setting(0.9, "ρ: share of history retained")
+    recent_weight: float = setting(0.5, "η: first weight of recent trust")
+    weight_swing: float = setting(0.2, "ε: swing that moves η")
+    least_similarity: float = setting(0.01, "θ: least similarity", exclusive=True)
+    decay: float = setting(0.1, "λ: decay per interval", 0, 1e3)
+    full_reliability_deals: float = setting(10.0, "maxN: count for full reliability", 1, 1e6)
+    least_credibility: float = setting(0.8, "γ: least credibility of a recommender")
 
 
 @dataclass(slots=True)
@@ -53,18 +59,18 @@ class History(Partner):
 
 
 @dataclass(slots=True)
-class Likeness(Recommender):
+class Similarity(Recommender):
     similarity: float = FIRST_SIMILARITY
     credibility: float = 0.0  # follows from similarity; stored because every score reads it
 
 
-def outcome_weight(error: float, deviation: float, p: SecTrustParameters) -> float:
+def outcome_weight(error: float, deviation: float, p: ReactiveParameters) -> float:
     """Eq. 3.3."""
     return min(1.0, p.least_weight + p.reaction * error / (1 + deviation))
 
 
 def agrees(mine: Mapping[str, Partner], theirs: Mapping[str, Opinion], tolerance: float) -> bool:
-    """Whether eq. 3.6 comes out under τ. The two share at least the subject just dealt with."""
+    """Whether eq. 3.6 comes out under τ. The two share at least the subject just recorded."""
     fewer, more = (mine, theirs) if len(mine) < len(theirs) else (theirs, mine)
     hopeless = tolerance * tolerance * len(fewer)  # even if they agreed on all the rest
     squares, shared = 0.0, 0
@@ -77,73 +83,74 @@ def agrees(mine: Mapping[str, Partner], theirs: Mapping[str, Opinion], tolerance
     return sqrt(squares / shared) < tolerance
 
 
-def next_similarity(similarity: float, agreed: bool, p: SecTrustParameters) -> float:
-    """Eq. 3.7."""
+def next_similarity(similarity: float, agreed: bool, p: ReactiveParameters) -> float:
+    """Eq. 3.7, Algorithm 8."""
     if agreed:
         return similarity + (1 - similarity) / p.reward_divisor
     return similarity - similarity / p.penalty_divisor
 
 
 def credibility_of(similarity: float, p: SecTrustParameters) -> float:
-    """Eq. 3.8."""
+    """Eq. 3.8, Algorithm 9."""
     if similarity > p.least_similarity:
         return 1 - log(similarity) / log(p.least_similarity)
     return 0.0
 
 
-def recent_trust(direct: float, indirect: float, my_deals: int, their_deals: float) -> float:
-    """Eq. 3.11."""
-    own_share = my_deals / (my_deals + their_deals) if my_deals or their_deals else 0.5
+def recent_trust(direct: float, indirect: float, own_count: int, their_count: float) -> float:
+    """Eq. 3.11, Algorithm 5."""
+    own_share = own_count / (own_count + their_count) if own_count or their_count else 0.5
     return own_share * direct + (1 - own_share) * indirect
 
 
 def next_history(history: float, latest: float, p: SecTrustParameters) -> float:
-    """Eq. 3.12 and 3.18."""
+    """Eq. 3.12 and 3.18, Algorithms 6 and 11."""
     return (p.retention * history + latest) / 2
 
 
-def next_recent_weight(weight: float, swing: float, p: SecTrustParameters) -> float:
-    """Eq. 3.13."""
-    if swing > p.weight_swing:
+def next_recent_weight(weight: float, swing: float, margin: float) -> float:
+    """Eq. 3.13, Algorithm 7."""
+    if swing > margin:
         return min(1.0, weight + RECENT_WEIGHT_STEP)
-    if swing < -p.weight_swing:
+    if swing < -margin:
         return max(0.0, weight - RECENT_WEIGHT_STEP)
     return weight
 
 
-def reliability(deals: float, p: SecTrustParameters) -> float:
-    """Eq. 3.17."""
-    return sin(pi / 2 * min(1.0, deals / p.full_reliability_deals))
+def reliability(count: float, p: SecTrustParameters) -> float:
+    """Eq. 3.17, Algorithm 10."""
+    return sin(pi / 2 * min(1.0, count / p.full_reliability_deals))
 
 
-def added_misuse(swing: float, p: SecTrustParameters) -> float:
-    """Eq. 3.19."""
+def added_misuse(swing: float, p: ReactiveParameters) -> float:
+    """Eq. 3.19, Algorithm 12."""
     if swing > p.tolerated_swing:
         return swing / p.upswing_divisor
     return -swing if swing < -p.tolerated_swing else 0.0
 
 
 def steadiness(misuse: float, p: SecTrustParameters) -> float:
-    """Eq. 3.20, the deviation reliability."""
+    """Eq. 3.20, Algorithm 13: the deviation reliability."""
     return cos(pi / 2 * misuse / p.max_misuse) if misuse < p.max_misuse else 0.0
 
 
 _STRANGER = History()
 
 
-class SecTrust(Model[SecTrustParameters, History, Likeness]):
+class SecTrust(Model[SecTrustParameters, History, Similarity]):
     parameters = SecTrustParameters
     partner_type = History
-    recommender_type = Likeness
+    recommender_type = Similarity
 
     def score(self, subject: str, now: float) -> Score:
         partner = self.partners.get(subject, _STRANGER)
-        direct, indirect, recent, reliable = self._recent(subject, self._consulted(subject), now)
+        consulted = self.consulted(subject, now)
+        direct, indirect, recent, reliable = self._recent(subject, consulted, now)
         historical = partner.historical * self._fade(partner.age(now))
         expected = recent
-        if partner.historical:
+        if partner.historical:  # section 3.10, Algorithm 7
             expected = partner.recent_weight * recent + (1 - partner.recent_weight) * historical
-        reliable += partner.historical_reliability
+        reliable += partner.historical_reliability  # Algorithm 14
         confidence = min(1.0, reliable * steadiness(partner.misuse, self.params))  # eq. 3.21
         return Score(
             expected * confidence,  # eq. 3.22
@@ -158,8 +165,8 @@ class SecTrust(Model[SecTrustParameters, History, Likeness]):
         )
 
     def learn(self, subject: str, outcome: float, value: float, now: float) -> None:
+        """The outcome is eq. 3.2, and may be graded. The first step is Algorithm 2."""
         p, partner = self.params, self.partner(subject)
-
         error = abs(partner.satisfaction - outcome)  # eq. 3.4
         partner.deviation = p.reaction * error + (1 - p.reaction) * partner.deviation  # eq. 3.5
         if partner.count:
@@ -170,7 +177,7 @@ class SecTrust(Model[SecTrustParameters, History, Likeness]):
         partner.count += 1
         partner.last_deal = now
 
-        consulted = self._consulted(subject)
+        consulted = self.consulted(subject, now)
         for issuer, heard in consulted.items():  # Algorithm 15
             recommender = self.recommender(issuer)
             agreed = agrees(self.partners, heard.opinions, p.tolerated_disagreement)
@@ -186,35 +193,31 @@ class SecTrust(Model[SecTrustParameters, History, Likeness]):
         _, _, partner.last_recent, partner.last_reliability = self._recent(subject, consulted, now)
         swing = partner.last_recent - partner.historical
         partner.misuse += added_misuse(swing, p)
-        partner.recent_weight = next_recent_weight(partner.recent_weight, swing, p)
+        partner.recent_weight = next_recent_weight(partner.recent_weight, swing, p.weight_swing)
 
     def credibility(self, issuer: str, now: float) -> float:
         recommender = self.recommenders.get(issuer)
         return recommender.credibility if recommender else self._first_credibility
 
-    def screen(self, subject: str, now: float) -> dict[str, Verdict]:
-        """Algorithm 1."""
-        verdicts: dict[str, Verdict] = dict.fromkeys(self.witnesses(subject), "displaced")
-        for issuer in self._consulted(subject):
-            credible = self.credibility(issuer, now) >= self.params.least_credibility
-            verdicts[issuer] = "credible" if credible else "not-credible"
-        return verdicts
+    def is_credible(self, issuer: str, now: float) -> bool:
+        """The second half of Algorithm 1."""
+        return self.credibility(issuer, now) >= self.params.least_credibility
 
     def opinion(self, subject: str, now: float) -> Opinion:
         partner = self.partners[subject]
         satisfaction, age = partner.satisfaction, partner.age(now)
         direct = satisfaction and satisfaction * self._fade(age) * self.credibility(subject, now)
-        return Opinion(satisfaction, direct, partner.count, age)  # eq. 3.9
+        return Opinion(satisfaction, direct, partner.count, age)  # eq. 3.9, Algorithm 3
 
     @cached_property
     def _first_credibility(self) -> float:
         return credibility_of(FIRST_SIMILARITY, self.params)
 
     def _fade(self, age_s: float) -> float:
-        """Eq. 3.14."""
+        """Eq. 3.14, where the age is eq. 3.15."""
         return exp(-self.params.decay * age_s / self.params.interval_s)
 
-    def _consulted(self, subject: str) -> Mapping[str, StoredReport]:
+    def consulted(self, subject: str, now: float) -> Mapping[str, StoredReport]:
         """The first half of Algorithm 1: if any witness is a partner, only the partners."""
         witnesses, partners = self.witnesses(subject), self.partners
         return {x: heard for x, heard in witnesses.items() if x in partners} or witnesses
@@ -240,9 +243,9 @@ class SecTrust(Model[SecTrustParameters, History, Likeness]):
                 weights += credibility
                 advice += credibility * direct
                 vouched += credibility * count
-        indirect = advice / weights if weights else 0.0  # eq. 3.10
-        direct, my_deals = 0.0, 0
+        indirect = advice / weights if weights else 0.0  # eq. 3.10, Algorithm 4
+        direct, own_count = 0.0, 0
         if subject in self.partners:
-            _, direct, my_deals, _ = self.opinion(subject, now)
-        recent = recent_trust(direct, indirect, my_deals, claimed / (credible or 1))
-        return direct, indirect, recent, reliability(my_deals + vouched, p)  # eq. 3.16
+            _, direct, own_count, _ = self.opinion(subject, now)
+        recent = recent_trust(direct, indirect, own_count, claimed / (credible or 1))
+        return direct, indirect, recent, reliability(own_count + vouched, p)  # eq. 3.16

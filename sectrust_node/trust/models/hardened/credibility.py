@@ -11,7 +11,7 @@ from math import exp
 from sectrust_node.trust.model import Model
 from sectrust_node.trust.models.hardened.state import Credit, Dealings, HardenedParameters, Priors
 from sectrust_node.trust.report_store import StoredReport
-from sectrust_node.trust.values import Opinion, Report, Verdict
+from sectrust_node.trust.values import Opinion, Report
 
 # Log-odds for and against. Good conduct is cheap to fake, so bad conduct always says more.
 SERVICE = 3.0, 5.0
@@ -70,12 +70,8 @@ class CredibilityModel(Model[HardenedParameters, Dealings, Credit]):
     def credibility(self, issuer: str, now: float) -> float:
         return self._credibility(self.recommenders.get(issuer, STRANGER))
 
-    def screen(self, subject: str, now: float) -> dict[str, Verdict]:
-        least = self.params.least_credibility
-        return {
-            issuer: "credible" if self.credibility(issuer, now) > least else "not-credible"
-            for issuer in self.witnesses(subject)
-        }
+    def is_credible(self, issuer: str, now: float) -> bool:
+        return self.credibility(issuer, now) > self.params.least_credibility
 
     def worth_asking(self, partner: str, now: float) -> float:
         credibility = self.credibility(partner, now)

@@ -1,16 +1,12 @@
 """Beta reputation: everyone's outcomes pooled, and every witness believed."""
 
-from sectrust_node.trust.model import Partner, Recommender
-from sectrust_node.trust.models.published.common import Averaging, CappedClaims
+from sectrust_node.trust.model import Model, Partner, Recommender
+from sectrust_node.trust.models.alone import laplace_mean
+from sectrust_node.trust.models.published.common import CappedClaims
 from sectrust_node.trust.values import Score
 
 
-def expectation(successes: float, deals: int) -> float:
-    """The mean of the beta distribution, from a uniform prior."""
-    return (successes + 1) / (deals + 2)
-
-
-class Beta(Averaging[CappedClaims, Partner, Recommender]):
+class Beta(Model[CappedClaims, Partner, Recommender]):
     parameters = CappedClaims
 
     def score(self, subject: str, now: float) -> Score:
@@ -23,10 +19,10 @@ class Beta(Averaging[CappedClaims, Partner, Recommender]):
         partner = self.partners.get(subject) or Partner()
         my_successes = partner.satisfaction * partner.count
         return Score(
-            expectation(successes + my_successes, deals + partner.count),
+            laplace_mean(successes + my_successes, deals + partner.count),
             satisfaction=partner.satisfaction,
-            direct=expectation(my_successes, partner.count),
-            indirect=expectation(successes, deals),
+            direct=laplace_mean(my_successes, partner.count),
+            indirect=laplace_mean(successes, deals),
         )
 
     def credibility(self, issuer: str, now: float) -> float:

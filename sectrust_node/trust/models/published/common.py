@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from math import hypot, sqrt
+from typing import ClassVar, TypeVar
 
 from sectrust_node.common.options import setting
-from sectrust_node.trust.model import Model, P, Parameters, Partner, PartnerT, RecommenderT
-from sectrust_node.trust.report_store import StoredReport
+from sectrust_node.trust.model import Model, P, Parameters, Partner, PartnerT, Recommender
 from sectrust_node.trust.values import Opinion
 
 NEUTRAL = 0.5  # for whatever a paper leaves undefined in the absence of evidence
@@ -19,26 +19,22 @@ class CappedClaims(Parameters):
     max_claimed_deals: int = setting(10, "most deals that one opinion may claim", 1, 1e9)
 
 
-class Averaging(Model[P, PartnerT, RecommenderT]):
-    """A model that publishes one number for each partner: by default, the mean outcome."""
+@dataclass(slots=True)
+class Rated(Recommender):
+    credibility: float = NEUTRAL
 
-    def learn(self, subject: str, outcome: float, value: float, now: float) -> None:
-        partner = self.partner(subject)
-        partner.count += 1
-        partner.satisfaction = unit(self.next_satisfaction(partner, outcome))
-        partner.last_deal = now
-        self.review(subject, now)
 
-    def next_satisfaction(self, partner: PartnerT, outcome: float) -> float:
-        """The partner's count already includes this outcome."""
-        return partner.satisfaction + (outcome - partner.satisfaction) / partner.count
+RatedT = TypeVar("RatedT", bound=Rated)
 
-    def review(self, subject: str, now: float) -> None:
-        """Called once a deal is recorded, to judge the subject's witnesses."""
 
-    def opinion(self, subject: str, now: float) -> Opinion:
-        partner = self.partners[subject]
-        return Opinion(partner.satisfaction, partner.satisfaction, partner.count, partner.age(now))
+class RatingModel(Model[P, PartnerT, RatedT]):
+    """A model that stores each issuer's credibility."""
+
+    recommender_type: ClassVar[type[Rated]] = Rated
+
+    def credibility(self, issuer: str, now: float) -> float:
+        recommender = self.recommenders.get(issuer)
+        return recommender.credibility if recommender else NEUTRAL
 
 
 def unit(value: float) -> float:
@@ -71,9 +67,3 @@ def rating_gap(mine: Mapping[str, Partner], theirs: Mapping[str, Opinion]) -> fl
     shorter, longer = (mine, theirs) if len(mine) < len(theirs) else (theirs, mine)
     gaps = [mine[x].satisfaction - theirs[x].satisfaction for x in shorter if x in longer]
     return unit(hypot(*gaps) / sqrt(len(gaps))) if gaps else NEUTRAL
-
-
-def deal_age(heard: StoredReport, subject: str, now: float) -> float:
-    """Seconds since the issuer's last deal with the subject."""
-    since_s = now - heard.heard_at
-    return heard.opinions[subject].age + (since_s if since_s > 0 else 0.0)

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 from sectrust_node.common.options import setting
 from sectrust_node.trust.model import Memory, Model, Parameters, Partner, Recommender
-from sectrust_node.trust.models.published.common import NEUTRAL, deal_age, weighted_mean
-from sectrust_node.trust.values import MAX_EXTRA_ENTRIES, Opinion, Score, Verdict
+from sectrust_node.trust.models.published.common import NEUTRAL, weighted_mean
+from sectrust_node.trust.values import MAX_EXTRA_ENTRIES, Score, Verdict
 
 REFEREE = "referee:"
 
@@ -127,10 +127,6 @@ class Crm(Model[CrmParameters, Deals, Consultant]):
             for issuer, verdict in super().screen(subject, now).items()
         }
 
-    def opinion(self, subject: str, now: float) -> Opinion:
-        partner = self.partners[subject]
-        return Opinion(partner.satisfaction, partner.satisfaction, partner.count, partner.age(now))
-
     def extra(self, now: float) -> Mapping[str, float]:
         """My referees: those who speak best of me."""
         praise = {
@@ -180,15 +176,13 @@ class Crm(Model[CrmParameters, Deals, Consultant]):
         trustworthy = [issuer for trust, issuer in ranked[: p.trustworthy] if trust]
         referees = [referee for referee in self._named_referees(subject) if referee in witnesses]
         if not referees:  # the latest witnesses stand in, or no stranger would ever be tried
-            others = [
-                (deal_age(witnesses[x], subject, now), x) for _, x in ranked[len(trustworthy) :]
-            ]
+            others = [(witnesses[x].age(subject, now), x) for _, x in ranked[len(trustworthy) :]]
             referees = [issuer for _, issuer in sorted(others)[: p.referees]]
         consulted = {}
         for issuer in trustworthy + referees:
             heard = witnesses[issuer]
             rating, _, count, _ = heard.opinions[subject]
-            confidence = self._relevance(deal_age(heard, subject, now))
+            confidence = self._relevance(heard.age(subject, now))
             consulted[issuer] = Testimony(rating, min(count, p.window_deals), confidence)  # eq. 4
         return consulted
 

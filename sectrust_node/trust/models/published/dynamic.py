@@ -5,8 +5,9 @@ from math import exp
 
 from sectrust_node.common.options import setting
 from sectrust_node.trust.models.published.common import blend, weighted_mean
-from sectrust_node.trust.models.published.reactive import Conduct, Reactive, ReactiveParameters
-from sectrust_node.trust.values import Score, Verdict
+from sectrust_node.trust.models.published.reactive import Conduct, Reactive
+from sectrust_node.trust.models.sectrust import ReactiveParameters, added_misuse
+from sectrust_node.trust.values import Score
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,8 @@ class Dynamic(Reactive[DynamicParameters, Conduct]):
     def score(self, subject: str, now: float) -> Score:
         partner, witnesses = self.partners.get(subject) or Conduct(), self.witnesses(subject)
         advice, claimed = [], 0
-        for issuer, verdict in self.screen(subject, now).items():
-            if verdict == "credible":
+        for issuer in self.consulted(subject, now):
+            if self.is_credible(issuer, now):
                 said, count = self.claim(witnesses[issuer], subject, now)
                 advice.append((self.credibility(issuer, now), said))
                 claimed += count
@@ -46,17 +47,16 @@ class Dynamic(Reactive[DynamicParameters, Conduct]):
     def learn(self, subject: str, outcome: float, value: float, now: float) -> None:
         partner = self.absorb(subject, outcome, 1.0, now)  # eq. 1 to 5, 9 and 10
         recent = self.score(subject, now).recent
-        self.charge(partner, recent - partner.last_recent)  # eq. 13
+        partner.misuse += added_misuse(recent - partner.last_recent, self.params)  # eq. 13
         partner.last_recent = recent
 
-    def screen(self, subject: str, now: float) -> dict[str, Verdict]:
-        """Algorithm 1."""
-        witnesses, least = self.witnesses(subject), self.params.least_credibility
-        verdicts: dict[str, Verdict] = dict.fromkeys(witnesses, "displaced")
-        for issuer in [x for x in witnesses if x in self.partners] or witnesses:
-            credible = self.credibility(issuer, now) >= least
-            verdicts[issuer] = "credible" if credible else "not-credible"
-        return verdicts
+    def consulted(self, subject: str, now: float) -> list[str]:
+        """Algorithm 1, with `is_credible`."""
+        witnesses = self.witnesses(subject)
+        return [x for x in witnesses if x in self.partners] or list(witnesses)
+
+    def is_credible(self, issuer: str, now: float) -> bool:
+        return self.credibility(issuer, now) >= self.params.least_credibility
 
     def agrees(self, gap: float) -> bool:
         return gap < self.params.tolerated_disagreement

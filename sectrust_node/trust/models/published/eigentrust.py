@@ -9,8 +9,7 @@ from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
 from sectrust_node.common.options import setting
-from sectrust_node.trust.model import Parameters, Partner, Recommender
-from sectrust_node.trust.models.published.common import Averaging
+from sectrust_node.trust.model import Model, Parameters, Partner, Recommender
 from sectrust_node.trust.report_store import ReportStore
 from sectrust_node.trust.values import Opinion, Score
 
@@ -57,7 +56,7 @@ def standing(share: float, peers: int) -> float:
     return share * peers / (share * peers + 1)
 
 
-class EigenTrust(Averaging[EigenTrustParameters, Partner, Recommender]):
+class EigenTrust(Model[EigenTrustParameters, Partner, Recommender]):
     parameters = EigenTrustParameters
 
     def score(self, subject: str, now: float) -> Score:

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 from math import e, exp, sqrt
 
 from sectrust_node.common.options import setting
-from sectrust_node.trust.models.published.common import blend, unit
-from sectrust_node.trust.models.published.reactive import Conduct, Reactive, ReactiveParameters
+from sectrust_node.trust.models.published.common import blend
+from sectrust_node.trust.models.published.reactive import Conduct, Reactive
+from sectrust_node.trust.models.sectrust import ReactiveParameters, added_misuse, next_recent_weight
 from sectrust_node.trust.values import Score
-
-RECENT_WEIGHT_STEP = 0.1
 
 
 @dataclass(frozen=True)
@@ -69,10 +68,9 @@ class FastAdaptive(Reactive[FastAdaptiveParameters, Past]):
             partner.historical = blend(p.retention, partner.historical, partner.last_recent)
         partner.last_recent = recent
         swing = recent - partner.historical
-        self.charge(partner, swing)  # eq. 23
-        if abs(swing) > p.weight_swing:  # eq. 19
-            step = RECENT_WEIGHT_STEP if swing > 0 else -RECENT_WEIGHT_STEP
-            partner.recent_weight = unit(partner.recent_weight + step)
+        partner.misuse += added_misuse(swing, p)  # eq. 23
+        # Eq. 19.
+        partner.recent_weight = next_recent_weight(partner.recent_weight, swing, p.weight_swing)
 
     def agrees(self, gap: float) -> bool:
         return similarity(gap, self.params.tolerated_disagreement) >= self.params.least_similarity

@@ -3,13 +3,8 @@
 from dataclasses import dataclass
 
 from sectrust_node.common.options import setting
-from sectrust_node.trust.model import Parameters, Partner, Recommender
-from sectrust_node.trust.models.published.common import (
-    NEUTRAL,
-    Averaging,
-    rating_gap,
-    weighted_mean,
-)
+from sectrust_node.trust.model import Model, Parameters, Partner, Recommender
+from sectrust_node.trust.models.published.common import NEUTRAL, rating_gap, weighted_mean
 from sectrust_node.trust.values import Score
 
 
@@ -31,7 +26,7 @@ def next_similarity(similarity: float, gap: float, tolerated: float) -> float:
     return similarity - similarity / 2 * (1 - tolerated / gap)
 
 
-class FcTrust(Averaging[FcTrustParameters, Partner, Resemblance]):
+class FcTrust(Model[FcTrustParameters, Partner, Resemblance]):
     parameters = FcTrustParameters
     recommender_type = Resemblance
 
@@ -50,10 +45,9 @@ class FcTrust(Averaging[FcTrustParameters, Partner, Resemblance]):
 
     def review(self, subject: str, now: float) -> None:
         tolerated = self.params.tolerated_disagreement
-        for issuer, heard in self.witnesses(subject).items():
-            recommender, gap = self.recommender(issuer), rating_gap(self.partners, heard.opinions)
+        for recommender, opinions in self.check_witnesses(subject):
+            gap = rating_gap(self.partners, opinions)
             recommender.similarity = next_similarity(recommender.similarity, gap, tolerated)
-            recommender.checks += 1
 
     def credibility(self, issuer: str, now: float) -> float:
         """Eq. 2.25."""

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 from math import pi, sin
 
 from sectrust_node.common.options import setting
-from sectrust_node.trust.model import Partner, Recommender
+from sectrust_node.trust.model import Partner
 from sectrust_node.trust.models.published.common import (
-    NEUTRAL,
-    Averaging,
     CappedClaims,
+    Rated,
+    RatingModel,
     blend,
     weighted_mean,
 )
@@ -35,9 +35,8 @@ class Trend(Partner):
 
 
 @dataclass(slots=True)
-class Agreement(Recommender):
+class Agreement(Rated):
     similarities: list[float] = field(default_factory=list)  # V, the latest first
-    credibility: float = NEUTRAL  # follows from similarities; stored because every score reads it
 
 
 def fading_mean(latest_first: list[float], retention: float) -> float:
@@ -50,7 +49,7 @@ def quarter_sine(value: float, full: float) -> float:
     return sin(pi / 2 * min(1.0, value / full))
 
 
-class MasTrust(Averaging[MasTrustParameters, Trend, Agreement]):
+class MasTrust(RatingModel[MasTrustParameters, Trend, Agreement]):
     parameters = MasTrustParameters
     partner_type = Trend
     recommender_type = Agreement
@@ -76,13 +75,11 @@ class MasTrust(Averaging[MasTrustParameters, Trend, Agreement]):
 
     def review(self, subject: str, now: float) -> None:
         p, partner = self.params, self.partners[subject]
-        for issuer, heard in self.witnesses(subject).items():
-            recommender = self.recommender(issuer)
-            gap = abs(partner.satisfaction - heard.opinions[subject].satisfaction)
+        for recommender, opinions in self.check_witnesses(subject):
+            gap = abs(partner.satisfaction - opinions[subject].satisfaction)
             similarity = 1 - gap if gap < p.tolerated_disagreement else 0.0  # eq. 2.37
             recommender.similarities = [similarity, *recommender.similarities][: p.history_length]
             recommender.credibility = fading_mean(recommender.similarities, p.retention)
-            recommender.checks += 1
 
         _, recent, reliable = self._recent(subject, partner, now)
         fall = fading_mean(partner.recents, p.retention) - recent
@@ -90,10 +87,6 @@ class MasTrust(Averaging[MasTrustParameters, Trend, Agreement]):
             partner.misuse += fall
         partner.recents = [recent, *partner.recents][: p.history_length]
         partner.reliabilities = [reliable, *partner.reliabilities][: p.history_length]
-
-    def credibility(self, issuer: str, now: float) -> float:
-        recommender = self.recommenders.get(issuer)
-        return recommender.credibility if recommender else NEUTRAL
 
     def _recent(self, subject: str, partner: Trend, now: float) -> tuple[float, float, float]:
         """Reputation, recent trust and its reliability: eq. 2.33, 2.34 and 2.39."""

@@ -9,15 +9,9 @@ from dataclasses import dataclass
 from random import Random
 
 from sectrust_node.common.options import setting
-from sectrust_node.trust.model import Memory, Parameters, Partner, Recommender
-from sectrust_node.trust.models.published.common import (
-    NEUTRAL,
-    Averaging,
-    blend,
-    unit,
-    weighted_mean,
-)
-from sectrust_node.trust.values import MAX_EXTRA_ENTRIES, Score, Verdict
+from sectrust_node.trust.model import Memory, Model, Parameters, Partner, Recommender
+from sectrust_node.trust.models.published.common import NEUTRAL, blend, unit, weighted_mean
+from sectrust_node.trust.values import MAX_EXTRA_ENTRIES, Score
 
 FITNESS = "fitness"
 MEMBER = "network:"
@@ -87,7 +81,7 @@ def offspring(mine: Network, donors: Sequence[Network], p: MetParameters, rng: R
     return {name: child[name] for name in kept}
 
 
-class Met(Averaging[MetParameters, Partner, Member]):
+class Met(Model[MetParameters, Partner, Member]):
     parameters = MetParameters
     recommender_type = Member
     memory_type = Fitness
@@ -110,11 +104,9 @@ class Met(Averaging[MetParameters, Partner, Member]):
         member = self.recommenders.get(issuer)
         return member.trust if member else 0.0
 
-    def screen(self, subject: str, now: float) -> dict[str, Verdict]:
-        return {
-            issuer: verdict if issuer in self.recommenders or not self.recommenders else "displaced"
-            for issuer, verdict in super().screen(subject, now).items()
-        }
+    def consulted(self, subject: str, now: float) -> list[str]:
+        members = self.recommenders
+        return [x for x in self.witnesses(subject) if x in members or not members]
 
     def worth_asking(self, partner: str, now: float) -> float:
         return 1.0 if partner in self.recommenders else 0.25
@@ -144,9 +136,7 @@ class _Evolution:
         self._my_ratings = {name: row.satisfaction for name, row in model.partners.items()}
         self._ratings: dict[str, list[tuple[int, float]]] = {}
         self._shared: dict[str, tuple[Network, float]] = {}
-        self._everyone = list(self._reports)
-        if self._me in self._reports:  # only on shared hearsay
-            self._everyone.remove(self._me)
+        self._everyone = [issuer for issuer in self._reports if issuer != self._me]
 
         network = {
             x: member.trust for x, member in model.recommenders.items() if x in self._reports

@@ -4,16 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from sectrust_node.common.options import setting
-from sectrust_node.trust.model import Partner, Recommender
+from sectrust_node.trust.model import Model, Partner, Recommender
 from sectrust_node.trust.models.published.common import (
     NEUTRAL,
-    Averaging,
     CappedClaims,
-    deal_age,
     rating_gap,
     weighted_mean,
 )
-from sectrust_node.trust.values import Score, Verdict
+from sectrust_node.trust.values import Score
 
 
 @dataclass(frozen=True)
@@ -21,14 +19,14 @@ class PeerTrustParameters(CappedClaims):
     window_deals: int = setting(100, "how many of the witnesses' latest deals count", 1, 1e9)
 
 
-class PeerTrust(Averaging[PeerTrustParameters, Partner, Recommender]):
+class PeerTrust(Model[PeerTrustParameters, Partner, Recommender]):
     parameters = PeerTrustParameters
 
     def score(self, subject: str, now: float) -> Score:
         partner, witnesses = self.partners.get(subject) or Partner(), self.witnesses(subject)
         advice = [
             (self.credibility(x, now) * deals, witnesses[x].opinions[subject].satisfaction)
-            for x, deals in self._window(subject, now).items()
+            for x, deals in self.consulted(subject, now).items()
         ]
         own = min(partner.count, self.params.window_deals), partner.satisfaction
         return Score(
@@ -57,23 +55,19 @@ class PeerTrust(Averaging[PeerTrustParameters, Partner, Recommender]):
         super().forget(subject)
         self._similarities.clear()
 
-    def screen(self, subject: str, now: float) -> dict[str, Verdict]:
-        window, verdicts = self._window(subject, now), super().screen(subject, now)
-        return {x: verdict if x in window else "displaced" for x, verdict in verdicts.items()}
-
     @cached_property
     def _similarities(self) -> dict[str, tuple[object, float]]:
         """A cache, by issuer, of each similarity with the opinions that it came from."""
         return {}
 
-    def _window(self, subject: str, now: float) -> dict[str, int]:
+    def consulted(self, subject: str, now: float) -> dict[str, int]:
         """How many of each witness's deals are in the window, which the latest fill first."""
         witnesses, room, window = self.witnesses(subject), self.params.window_deals, {}
         cap = self.params.max_claimed_deals
         claims = {x: min(heard.opinions[subject].count, cap) for x, heard in witnesses.items()}
         if sum(claims.values()) <= room:
             return claims
-        for _, issuer in sorted([(deal_age(witnesses[x], subject, now), x) for x in claims]):
+        for _, issuer in sorted([(witnesses[x].age(subject, now), x) for x in claims]):
             window[issuer] = min(claims[issuer], room)
             room -= window[issuer]
             if not room:

@@ -5,30 +5,11 @@ from dataclasses import dataclass
 from math import cos, pi
 from typing import TypeVar
 
-from sectrust_node.common.errors import InputError
-from sectrust_node.common.options import setting
-from sectrust_node.trust.model import Model, Partner, Recommender
-from sectrust_node.trust.models.published.common import NEUTRAL, CappedClaims, blend, rating_gap
+from sectrust_node.trust.model import Partner
+from sectrust_node.trust.models.published.common import Rated, RatingModel, blend, rating_gap
+from sectrust_node.trust.models.sectrust import ReactiveParameters, next_similarity, outcome_weight
 from sectrust_node.trust.report_store import StoredReport
 from sectrust_node.trust.values import Opinion
-
-
-@dataclass(frozen=True)
-class ReactiveParameters(CappedClaims):
-    least_weight: float = setting(0.25, "threshold: least weight of a new outcome")
-    reaction: float = setting(0.9, "c: reaction to the latest deviation")
-    reward_divisor: float = setting(20.0, "μ: slows the rise of credibility", 1, 1e6)
-    penalty_divisor: float = setting(4.0, "ψ: slows the fall of credibility; below μ", 1, 1e6)
-    tolerated_disagreement: float = setting(0.25, "τ: tolerated disagreement")
-    tolerated_swing: float = setting(0.25, "φ: tolerated swing")
-    upswing_divisor: float = setting(2.0, "ω: divisor for upward swings", 1, 1e6)
-    max_misuse: float = setting(10.0, "maxAT: misuse that ends trust", 0, 1e9, exclusive=True)
-    interval_s: float = setting(3600.0, "unit of time for decay", 1e-3, 1e12)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.reward_divisor <= self.penalty_divisor:
-            raise InputError("reward_divisor (μ) must exceed penalty_divisor (ψ)")
 
 
 @dataclass(slots=True)
@@ -38,28 +19,17 @@ class Conduct(Partner):
     misuse: float = 0.0
 
 
-@dataclass(slots=True)
-class Standing(Recommender):
-    credibility: float = NEUTRAL
-
-
 ReactiveP = TypeVar("ReactiveP", bound=ReactiveParameters)
 ConductT = TypeVar("ConductT", bound=Conduct)
 
 
-class Reactive(Model[ReactiveP, ConductT, Standing]):
-    recommender_type = Standing
-
+class Reactive(RatingModel[ReactiveP, ConductT, Rated]):
     @abstractmethod
     def agrees(self, gap: float) -> bool:
         """Whether this gap between our ratings earns a witness credibility."""
 
     @abstractmethod
     def fade(self, age_s: float) -> float: ...
-
-    def credibility(self, issuer: str, now: float) -> float:
-        recommender = self.recommenders.get(issuer)
-        return recommender.credibility if recommender else NEUTRAL
 
     def opinion(self, subject: str, now: float) -> Opinion:
         partner = self.partners[subject]
@@ -83,26 +53,15 @@ class Reactive(Model[ReactiveP, ConductT, Standing]):
         p, partner = self.params, self.partner(subject)
         error = abs(partner.satisfaction - outcome)
         partner.deviation = blend(p.reaction, error, partner.deviation)
-        weight = min(1.0, p.least_weight + p.reaction * error / (1 + partner.deviation))
-        partner.satisfaction = blend(
-            weight if partner.count else 1.0, outcome * context, partner.satisfaction
-        )
+        weight = outcome_weight(error, partner.deviation, p) if partner.count else 1.0
+        partner.satisfaction = blend(weight, outcome * context, partner.satisfaction)
         partner.count += 1
         partner.last_deal = now
 
-        for issuer, heard in self.witnesses(subject).items():
-            recommender = self.recommender(issuer)
-            recommender.checks += 1
-            if self.agrees(rating_gap(self.partners, heard.opinions)):
-                recommender.credibility += (1 - recommender.credibility) / p.reward_divisor
-            else:
-                recommender.credibility -= recommender.credibility / p.penalty_divisor
+        for recommender, opinions in self.check_witnesses(subject):
+            agreed = self.agrees(rating_gap(self.partners, opinions))
+            recommender.credibility = next_similarity(recommender.credibility, agreed, p)
         return partner
-
-    def charge(self, partner: Conduct, swing: float) -> None:
-        """A swing beyond the margin is misuse; a rise costs less than a fall."""
-        if abs(swing) > self.params.tolerated_swing:
-            partner.misuse += swing / self.params.upswing_divisor if swing > 0 else -swing
 
     def steadiness(self, partner: Conduct) -> float:
         spent = partner.misuse / self.params.max_misuse

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from sectrust_node.common.options import setting
-from sectrust_node.trust.model import Partner, Recommender
+from sectrust_node.trust.model import Partner
 from sectrust_node.trust.models.published.common import (
-    NEUTRAL,
-    Averaging,
     CappedClaims,
+    Rated,
+    RatingModel,
     blend,
     unit,
 )
@@ -23,14 +23,8 @@ class RecoTrustParameters(CappedClaims):
     tolerated_disagreement: float = setting(0.25, "gap within which two ratings are alike")
 
 
-@dataclass(slots=True)
-class Credit(Recommender):
-    credibility: float = NEUTRAL  # C
-
-
-class RecoTrust(Averaging[RecoTrustParameters, Partner, Credit]):
+class RecoTrust(RatingModel[RecoTrustParameters, Partner, Rated]):
     parameters = RecoTrustParameters
-    recommender_type = Credit
 
     def score(self, subject: str, now: float) -> Score:
         p, witnesses = self.params, self.witnesses(subject)
@@ -50,15 +44,9 @@ class RecoTrust(Averaging[RecoTrustParameters, Partner, Credit]):
     def review(self, subject: str, now: float) -> None:
         """Eq. 2.19."""
         mine = self.partners[subject].satisfaction
-        for issuer, heard in self.witnesses(subject).items():
-            recommender = self.recommender(issuer)
-            recommender.checks += 1
-            gap = abs(mine - heard.opinions[subject].satisfaction)
+        for recommender, opinions in self.check_witnesses(subject):
+            gap = abs(mine - opinions[subject].satisfaction)
             if gap < self.params.tolerated_disagreement:
                 recommender.credibility = unit(recommender.credibility + REWARD)
             else:
                 recommender.credibility /= 2
-
-    def credibility(self, issuer: str, now: float) -> float:
-        recommender = self.recommenders.get(issuer)
-        return recommender.credibility if recommender else NEUTRAL

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from math import hypot
 
 from sectrust_node.common.options import setting
-from sectrust_node.trust.model import Parameters, Partner, Recommender
+from sectrust_node.trust.model import Parameters, Partner
 from sectrust_node.trust.models.published.common import (
     NEUTRAL,
-    Averaging,
+    Rated,
+    RatingModel,
     blend,
     common_ratings,
     unit,
@@ -25,11 +26,6 @@ class SfTrustParameters(Parameters):
     penalty: float = setting(0.4, "θ: fall of feedback trust")
 
 
-@dataclass(slots=True)
-class Feedback(Recommender):
-    credibility: float = NEUTRAL  # FT
-
-
 def cosine(pairs: list[tuple[float, float]]) -> float:
     """Eq. 2.29. Ratings that are all 0 have no direction, and match only each other."""
     mine, theirs = zip(*pairs, strict=True)
@@ -38,9 +34,8 @@ def cosine(pairs: list[tuple[float, float]]) -> float:
     return float(mine == theirs)
 
 
-class SfTrust(Averaging[SfTrustParameters, Partner, Feedback]):
+class SfTrust(RatingModel[SfTrustParameters, Partner, Rated]):
     parameters = SfTrustParameters
-    recommender_type = Feedback
 
     def score(self, subject: str, now: float) -> Score:
         advice = [
@@ -64,15 +59,8 @@ class SfTrust(Averaging[SfTrustParameters, Partner, Feedback]):
     def review(self, subject: str, now: float) -> None:
         """Eq. 2.30."""
         p = self.params
-        for issuer, heard in self.witnesses(subject).items():
-            recommender = self.recommender(issuer)
-            margin = cosine(common_ratings(self.partners, heard.opinions)) - p.least_similarity
+        for recommender, opinions in self.check_witnesses(subject):
+            margin = cosine(common_ratings(self.partners, opinions)) - p.least_similarity
             step = p.reward if margin > 0 else -p.penalty if margin < 0 else 0.0
-            recommender.credibility = unit(
-                recommender.credibility + step * (1 - recommender.credibility)
-            )
-            recommender.checks += 1
-
-    def credibility(self, issuer: str, now: float) -> float:
-        recommender = self.recommenders.get(issuer)
-        return recommender.credibility if recommender else NEUTRAL
+            old = recommender.credibility  # the thesis's FT
+            recommender.credibility = unit(old + step * (1 - old))

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from math import e, exp
 
 from sectrust_node.common.options import setting
-from sectrust_node.trust.model import Parameters, Partner, Recommender
-from sectrust_node.trust.models.published.common import Averaging, blend, deal_age, unit
+from sectrust_node.trust.model import Model, Parameters, Partner, Recommender
+from sectrust_node.trust.models.published.common import blend, unit
 from sectrust_node.trust.values import MAX_EXTRA_ENTRIES, Opinion, Score
 
 FIRST_CREDIBILITY = 0.4
@@ -47,7 +47,7 @@ def next_credibility(credibility: float, error: float, p: UserTrustParameters) -
     return unit(credibility + (exp(abs(surprise)) - 1) / (e + 1) * surprise)
 
 
-class UserTrust(Averaging[UserTrustParameters, Partner, Accuracy]):
+class UserTrust(Model[UserTrustParameters, Partner, Accuracy]):
     parameters = UserTrustParameters
     recommender_type = Accuracy
 
@@ -57,7 +57,7 @@ class UserTrust(Averaging[UserTrustParameters, Partner, Accuracy]):
         advice = sum(
             self._credibility(issuer, referrals)
             * heard.opinions[subject].satisfaction
-            * self._fade(deal_age(heard, subject, now))
+            * self._fade(heard.age(subject, now))
             for issuer, heard in witnesses.items()
         )
         indirect = unit(advice / (len(witnesses) or 1))  # eq. 2.52
@@ -77,13 +77,9 @@ class UserTrust(Averaging[UserTrustParameters, Partner, Accuracy]):
 
     def review(self, subject: str, now: float) -> None:
         mine = self.partners[subject].satisfaction
-        for issuer, heard in self.witnesses(subject).items():
-            recommender, error = (
-                self.recommender(issuer),
-                abs(mine - heard.opinions[subject].satisfaction),
-            )
+        for recommender, opinions in self.check_witnesses(subject):
+            error = abs(mine - opinions[subject].satisfaction)
             recommender.credibility = next_credibility(recommender.credibility, error, self.params)
-            recommender.checks += 1
 
     def credibility(self, issuer: str, now: float) -> float:
         return self._credibility(issuer, [] if issuer in self.recommenders else self._referrals())
