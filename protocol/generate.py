@@ -30,7 +30,7 @@ class Signer:
         work = hashlib.sha256(b"sectrust/1/work\0" + self.key).digest()
         self.work_bits = f"{int.from_bytes(work):0256b}".index("1")
 
-    def seal(self, kind, fields, version=1):
+    def sign(self, kind, fields, version=1):
         payload = fields if isinstance(fields, bytes) else msgpack.packb(fields)
         signature = self.private.sign(f"sectrust/1/{kind}\0".encode() + payload)
         return msgpack.packb([version, self.key, payload, signature])
@@ -62,10 +62,10 @@ def vector(name, expect, kind, body, **context):
 
 def requests():
     """From Alice to Bob."""
-    ask, transact = ALICE.seal("ask", ASK), ALICE.seal("transact", TRANSACT)
+    ask, transact = ALICE.sign("ask", ASK), ALICE.sign("transact", TRANSACT)
 
     def signed(name, expect, kind, fields):
-        return vector(name, expect, kind, ALICE.seal(kind, fields))
+        return vector(name, expect, kind, ALICE.sign(kind, fields))
 
     def with_key(name, y):
         # With the neutral point as key, this signature holds for every message.
@@ -80,7 +80,7 @@ def requests():
     nested = []
     for _ in range(31):
         nested = [nested]
-    others = [ALICE.seal("ask", {**ASK, "nonce": bytes([n]) * 16}) for n in (1, 2)]
+    others = [ALICE.sign("ask", {**ASK, "nonce": bytes([n]) * 16}) for n in (1, 2)]
     return [
         signed("first hello, naming nobody", "ok", "hello", HELLO),
         vector("ask", "ok", "ask", ask),
@@ -103,10 +103,10 @@ def requests():
             after=[transact],
         ),
         signed("a token never issued", "stale-token", "transact", {**TRANSACT, "token": NONCE}),
-        vector("version 2", "unknown-version", "ask", ALICE.seal("ask", ASK, version=2)),
+        vector("version 2", "unknown-version", "ask", ALICE.sign("ask", ASK, version=2)),
         vector("version 2's path", "unknown-version", "ask", ask, path="/sectrust/v2/ask"),
-        vector("true for the version", "malformed", "ask", ALICE.seal("ask", ASK, version=True)),
-        vector("no such request", "unknown-type", "gossip", ALICE.seal("gossip", ASK)),
+        vector("true for the version", "malformed", "ask", ALICE.sign("ask", ASK, version=True)),
+        vector("no such request", "unknown-type", "gossip", ALICE.sign("gossip", ASK)),
         vector("cut short", "malformed", "ask", ask[:-1]),
         vector("a byte after the end", "malformed", "ask", ask + b"\0"),
         signed("a repeated key", "malformed", "ask", repeated),
@@ -128,19 +128,19 @@ def requests():
 
 def replies():
     """From Bob to Alice, who sent `request`."""
-    hello, ask = ALICE.seal("hello", HELLO), ALICE.seal("ask", ASK)
-    transact = ALICE.seal("transact", TRANSACT)
+    hello, ask = ALICE.sign("hello", HELLO), ALICE.sign("ask", ASK)
+    transact = ALICE.sign("transact", TRANSACT)
 
     def reply(name, expect, kind, request, signer=BOB, bound_to=None, **fields):
         bound = {"request": hashlib.sha256(bound_to or request).digest(), "token": TOKEN, **fields}
-        return vector(name, expect, kind, signer.seal(kind, bound), request=request)
+        return vector(name, expect, kind, signer.sign(kind, bound), request=request)
 
     def report(name, expect, **changes):
         opinions = msgpack.packb({**OPINIONS, **changes})
         return reply(name, expect, "ask-reply", ask, opinions=opinions)
 
-    record = BOB.seal("address", ADDRESS)
-    others = [CAROL.seal("address", {**ADDRESS, "url": "http://127.0.0.1:7701"})]
+    record = BOB.sign("address", ADDRESS)
+    others = [CAROL.sign("address", {**ADDRESS, "url": "http://127.0.0.1:7701"})]
     answer = reply("an answer", "ok", "transact-reply", transact, data=b"pong")
     altered = answer["body"].replace(b"pong", b"gong")
     return [
@@ -156,7 +156,7 @@ def replies():
             "wrong-request",
             "transact-reply",
             transact,
-            bound_to=CAROL.seal("transact", TRANSACT),
+            bound_to=CAROL.sign("transact", TRANSACT),
             data=b"pong",
         ),
         report("NaN", "not-finite", satisfaction=[math.nan, 0.25]),
@@ -176,7 +176,7 @@ def addresses():
     """Bob's."""
 
     def address(name, expect, **changes):
-        return vector(name, expect, "address", BOB.seal("address", {**ADDRESS, **changes}))
+        return vector(name, expect, "address", BOB.sign("address", {**ADDRESS, **changes}))
 
     plain = address("an address", "ok")
     claim = hashlib.sha256(BOB.key + ADDRESS["url"].encode() + b"\0" + ADDRESS["tag"]).digest()
@@ -196,7 +196,7 @@ def broadcasts():
     """Bob's, heard by Alice."""
 
     def sealed(sequence, kind="broadcast"):
-        return BOB.seal(kind, {"sequence": sequence, "opinions": msgpack.packb(OPINIONS)})
+        return BOB.sign(kind, {"sequence": sequence, "opinions": msgpack.packb(OPINIONS)})
 
     return [
         vector("a broadcast", "ok", "broadcast", sealed(7)),

@@ -19,7 +19,7 @@ class _Adaptive(Liar):
 
 
 class Promoter(_Adaptive):
-    """Never slanders, so agrees with every good deal, and praises allies it has never met.
+    """Never slanders, so agrees with every good transaction, and praises allies it has never met.
 
     Aimed at the review of reports, and at the weight of recent advice.
     """
@@ -53,7 +53,7 @@ class Hedger(_Adaptive):
 
 
 class Sniper(_Adaptive):
-    """Lies only about subjects that the asker has never dealt with, and so cannot yet check.
+    """Lies only about subjects that the asker has never transacted with, and so cannot yet check.
 
     Aimed at the review of reports. With `service=0` it serves well, to earn a partner's credit.
     """

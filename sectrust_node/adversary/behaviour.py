@@ -16,6 +16,8 @@ REPORT_PATIENCE_S = 3.0  # and for reports
 
 
 class Service(enum.Enum):
+    """What a request gets: the right answer, a wrong one, or a refusal."""
+
     GOOD = enum.auto()
     CORRUPT = enum.auto()
     REFUSED = enum.auto()
@@ -35,57 +37,53 @@ class Behaviour(AutoOptions):
     rng: Random = field(default_factory=Random, init=False, repr=False)
     cabal: Cabal = field(default_factory=Cabal, init=False, repr=False)
 
-    # Serving
-
     def quality(self) -> float:
-        """The chance of good service this round. The score keeper takes this as the truth."""
+        """Return the chance, 0 to 1, of good service this round. Results take it as the truth."""
         return 1.0
 
     def targets(self) -> tuple[str, ...]:
-        """The ids or groups that `quality` applies to, all others being served well; () is all."""
+        """Return the ids or groups that `quality` applies to, or () for all. Others fare well."""
         return ()
 
     def serve(self, asker: str) -> Service:
+        """Return the service that the peer with this id gets: by default, drawn from `quality`."""
         spared = not self.cabal.is_among(asker, self.targets())
         return Service.GOOD if spared or self.rng.random() < self.quality() else Service.CORRUPT
 
     def delay_s(self) -> float:
-        """How long to sit on a request before answering it. May be infinite."""
+        """Return the seconds to wait before answering a request. May be infinite."""
         return 0.0
 
     def forgery(self) -> Forgery | None:
-        """How to tamper with the signed bytes of an answer."""
+        """Return how to tamper with a signed answer, or None to send it intact."""
         return None
 
-    # Recommending
-
     def judge(self, provider: str, outcome: float) -> float:
-        """What to record about a deal whose true outcome is given."""
+        """Return the outcome to record, 0 to 1, given the provider's id and the true outcome."""
         return outcome
 
     def fake_deals(self) -> list[str]:
-        """Peers to credit with a perfect deal this round, though none took place."""
+        """Return the ids to credit with an invented outcome of 1 this round."""
         return []
 
     def advise(self, report: Report) -> Report | None:
-        """What to tell everyone in place of my report; None refuses."""
+        """Return the report to send in place of the true one, or None to refuse."""
         return report
 
     def tailor(self, report: Report, theirs: Report) -> Report:
-        """What to tell one asker. For a class that overrides this, the host fetches `theirs`."""
+        """Return the report for one asker. The host fetches `theirs` only if this is overridden."""
         return report
 
-    # Keys
-
     def identity_count(self) -> int:
+        """Return how many keys the peer uses at once."""
         return 1
 
     def ring_name(self) -> str:
-        """Allies that give the same name find each other in `cabal.ring()`."""
+        """Return a name. Allies with the same one find each other in `cabal.ring()`."""
         return ""
 
     def wants_new_key(self) -> bool:
-        """Asked after serving; true only once for each change."""
+        """Return True, once, to replace the peer's key. Called after serving."""
         return False
 
 
@@ -99,7 +97,7 @@ class Honest(Behaviour):
 
     malicious = False
 
-    failure_rate: float = setting(0.0, "share of its deals that go wrong by accident")
+    failure_rate: float = setting(0.0, "share of its transactions that go wrong by accident")
 
     def quality(self) -> float:
         return 1 - self.failure_rate

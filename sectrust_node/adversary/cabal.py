@@ -17,7 +17,7 @@ class Cabal:
         return False
 
     def ring(self) -> Sequence[str]:
-        """The other members of my ring."""
+        """The other members of the peer's ring."""
         return ()
 
     def is_among(self, peer: str, names: Sequence[str]) -> bool:

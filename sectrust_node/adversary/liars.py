@@ -15,7 +15,10 @@ def amended(report: Report, opinions: Mapping[str, Opinion]) -> Report:
 
 
 class Liar(Behaviour):
-    """Serves corrupt data, praises its allies and slanders the rest."""
+    """Serves corrupt data, praises its allies and slanders the rest.
+
+    Takes the options below as keywords, and raises ValueError for one out of range.
+    """
 
     rate: float = setting(1.0, "share of the time that it cheats and lies (the thesis's mres)")
     service: float | None = setting(None, "`rate` for cheating alone", kind=float)
@@ -28,7 +31,7 @@ class Liar(Behaviour):
     )
 
     def attacking(self) -> bool:
-        """Whether it misbehaves at all this round."""
+        """Return whether it misbehaves this round. Override this to time an attack."""
         return True
 
     def quality(self) -> float:
@@ -38,7 +41,7 @@ class Liar(Behaviour):
         return self.victims
 
     def judge(self, provider: str, outcome: float) -> float:
-        # Lying in its own books makes it pick providers by its inverted ratings, too.
+        # It records the lie, and so also picks providers by its inverted ratings.
         lie = self._lie_about(provider) if self.field == "all" else None
         return outcome if lie is None else lie
 
@@ -75,7 +78,7 @@ class Colluder(Liar):
     """A liar in a ring that boosts its members with fake transactions."""
 
     ring: str = setting("ring", "the ring's name")
-    fakes: int = setting(3, "fake deals a round", 0, 1000)
+    fakes: int = setting(3, "fake transactions a round", 0, 1000)
 
     def ring_name(self) -> str:
         return self.ring
@@ -106,7 +109,7 @@ class Camouflage(Liar):
         return self.round >= self.until
 
     def advise(self, report: Report) -> Report | None:
-        # Its books are full of truths from before the turn, so it lies as it speaks.
+        # Outcomes recorded before the attack are true, so the report itself is falsified.
         return self._falsified(report) if self.attacking() else report
 
 
@@ -118,9 +121,9 @@ class Front(Behaviour):
 
 
 class Inflator(Liar):
-    """A liar that claims huge numbers of deals."""
+    """A liar that claims huge numbers of transactions."""
 
-    deals: int = setting(HUGE_COUNT, "deals claimed in every opinion", 1, 1e18)
+    deals: int = setting(HUGE_COUNT, "transactions claimed in every opinion", 1, 1e18)
 
     def advise(self, report: Report) -> Report | None:
         said = (super().advise(report) or report).opinions

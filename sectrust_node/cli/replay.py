@@ -57,7 +57,7 @@ def command(
     """Try a model on a history of ratings: rows of rater, target, rating and time.
 
     Each rater scores its target from earlier ratings alone. The AUC says how well those scores
-    tell good deals from bad: 0.5 is a guess and 1 is perfect.
+    tell good transactions from bad: 0.5 is a guess and 1 is perfect.
     """
     grading = _scale(scale, good_above)
     ratings = read_ratings(file, encoding, dates, _warn)

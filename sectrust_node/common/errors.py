@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 
 class SectrustError(Exception):
-    """The base class of every error that this package defines."""
+    """The base class of every error that this package defines. Catch it; do not raise it."""
 
 
 class InputError(SectrustError, ValueError):

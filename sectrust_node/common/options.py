@@ -67,7 +67,11 @@ def setting(
     choices: tuple[str, ...] = (),
     kind: type | None = None,
 ) -> T:
-    """A field of `Options`. Give `kind` where the default is None."""
+    """Declare an option, as the default of an annotated class attribute.
+
+    A number must lie from `low` to `high` (strictly, if `exclusive`) and text among any `choices`,
+    or making the instance raises ValueError. Give the type as `kind` if the default is None.
+    """
     assert math.isfinite(high), "every number needs a bound"
     rule = Rule(meaning, kind or type(default), low, high, exclusive, choices)
     return dataclasses.field(default=default, metadata={"rule": rule})

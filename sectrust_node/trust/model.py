@@ -23,27 +23,27 @@ class Parameters(Options):
 
 @dataclass(slots=True)
 class Partner:
-    """My experience of one subject."""
+    """The peer's experience of one subject."""
 
     satisfaction: float = 0.0
     count: int = 0
     last_deal: float = 0.0
 
     def age(self, now: float) -> float:
-        """Seconds since the last deal; 0 if the clock has stepped back past it."""
+        """Seconds since the last transaction; 0 if the clock has stepped back past it."""
         return now - self.last_deal if now > self.last_deal else 0.0
 
 
 @dataclass(slots=True)
 class Recommender:
-    """My experience of one issuer's advice."""
+    """The peer's experience of one issuer's advice."""
 
     checks: int = 0
 
 
 @dataclass(slots=True)
 class Memory:
-    """What a model learns that is about nobody in particular."""
+    """What a model learns that is not about one peer."""
 
 
 P = TypeVar("P", bound=Parameters)
@@ -54,7 +54,7 @@ RecommenderT = TypeVar("RecommenderT", bound=Recommender)
 class Model(ABC, Generic[P, PartnerT, RecommenderT]):
     """A trust model. `TrustEngine` checks every argument before it arrives here.
 
-    All state lives in `partners`, `advisers`, `memory` and `hearsay`, as dataclasses of plain
+    All state lives in `partners`, `recommenders`, `memory` and `store`, as dataclasses of plain
     values with defaults, so that bounding, forgetting and saving work for any model.
     Only `learn` and `on_report` may change it.
     """
@@ -116,11 +116,11 @@ class Model(ABC, Generic[P, PartnerT, RecommenderT]):
         return verdicts
 
     def extra(self, now: float) -> Mapping[str, float]:
-        """What I share beside my opinions. Put a peer's name last in a key, after a colon."""
+        """Return values to add to the report. Put a peer's name last in a key, after a colon."""
         return {}
 
     def on_report(self, report: Report, now: float) -> None:
-        """Called before a report replaces its issuer's last. Not called on shared hearsay."""
+        """Called before a report replaces its issuer's last. Not called on a shared store."""
 
     def worth_asking(self, partner: str, now: float) -> float:
         """How often to ask this partner for its report, relative to the others."""
@@ -131,7 +131,7 @@ class Model(ABC, Generic[P, PartnerT, RecommenderT]):
     def witnesses(self, subject: str) -> Mapping[str, StoredReport]:
         """The reports with an opinion of the subject, by issuer."""
         reports = self.store.about(subject)
-        if self.me in reports:  # only on shared hearsay
+        if self.me in reports:  # only on a shared store
             reports = dict(reports)
             del reports[self.me]
         return reports
@@ -172,7 +172,7 @@ class Model(ABC, Generic[P, PartnerT, RecommenderT]):
         self.store.drop(subject)
         self.store.drop_subject(subject)
 
-    # Worth is earned by my own deals, so a flood of one-off ids pushes out only its own kind.
+    # Rows with the fewest own outcomes go first, so a flood of one-off ids evicts only itself.
 
     def _partner_worth(self, subject: str) -> tuple[float, ...]:
         partner = self.partners[subject]

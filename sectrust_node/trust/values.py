@@ -11,12 +11,15 @@ MAX_EXTRA_ENTRIES = 256
 
 
 class Opinion(NamedTuple):
-    """What one peer says of one subject. A `Report` checks the ranges."""
+    """What one peer says of one subject. A `Report` checks the ranges.
+
+    `satisfaction` and `direct_trust` are in [0, 1]. `count` is its transactions, from 1.
+    """
 
     satisfaction: float
     direct_trust: float
     count: int  # type: ignore[assignment]  # hides tuple.count
-    age: float = 0.0  # seconds since the last deal
+    age: float = 0.0  # seconds since the last transaction
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,7 +66,7 @@ def trusted_report(issuer: str, opinions: dict[str, Opinion], extra: Mapping[str
 
 @dataclass(frozen=True, slots=True)
 class Score:
-    """Trust in a subject, term by term. A model leaves at 0 the terms that it does not have."""
+    """Trust in a subject, in [0, 1], and its terms. A term that the model lacks is 0."""
 
     trust: float
     satisfaction: float = 0.0
@@ -82,7 +85,10 @@ Verdict = Literal["credible", "not-credible", "displaced"]
 
 @dataclass(frozen=True, slots=True)
 class Witness:
-    """One issuer's opinion of a subject, and what the model made of it."""
+    """One issuer's opinion of a subject, and the model's verdict on it.
+
+    `partner`: the engine has an outcome with the issuer. `kept`: `reason` is "credible".
+    """
 
     issuer: str
     opinion: Opinion
@@ -94,13 +100,15 @@ class Witness:
 
 @dataclass(frozen=True, slots=True)
 class Explanation:
+    """A score, with the count of own outcomes (`deals`) and the witnesses behind it."""
+
     subject: str
     score: Score
     deals: int
     witnesses: tuple[Witness, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, ready for JSON, with the score's terms at the top level."""
+        """Return plain data, ready for JSON, with the score's terms at the top level."""
         return {
             "subject": self.subject,
             **{term: getattr(self.score, term) for term in Score.__slots__},

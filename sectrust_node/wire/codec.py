@@ -67,7 +67,7 @@ def _refuse_extension(code: int, data: bytes) -> NoReturn:
 
 
 class Envelope(NamedTuple):
-    """Only a claim, until `verify` has passed."""
+    """A signed message, not to be trusted until `verify` has passed."""
 
     key: bytes
     payload: bytes

@@ -1,4 +1,4 @@
-"""Ed25519 keys, the ids derived from them, and who is let in."""
+"""Ed25519 keys, the ids derived from them, and admission."""
 
 import base64
 import hashlib
@@ -25,7 +25,7 @@ _SMALL_ORDER_Y = frozenset({0, 1, _P - 1, _ORDER_8_Y, _P - _ORDER_8_Y})
 
 
 class Identity:
-    """A peer's signing key. Keep `seed` secret: it is all that is needed to be this peer."""
+    """A peer's Ed25519 key, made from a `seed` of 32 bytes. Any other seed raises ValueError."""
 
     def __init__(self, seed: bytes) -> None:
         if not isinstance(seed, bytes) or len(seed) != 32:
@@ -35,7 +35,10 @@ class Identity:
 
     @classmethod
     def generate(cls, work_bits: int = 0) -> Self:
-        """A new key. Each bit of proof of work doubles the time: 16 take a few seconds."""
+        """Return a new key. Raises ValueError unless `work_bits` is from 0 to 32.
+
+        Each bit of proof of work doubles the time: 16 take a few seconds.
+        """
         check_work_bits(work_bits)
         while True:
             identity = cls(os.urandom(32))
@@ -44,10 +47,12 @@ class Identity:
 
     @property
     def id(self) -> str:
+        """The peer's name: 26 characters, derived from the public key."""
         return id_of(self.public_key)
 
     @property
     def seed(self) -> bytes:
+        """The secret key. Whoever has it can act as this peer."""
         return self._key.private_bytes_raw()
 
     def __repr__(self) -> str:
@@ -97,7 +102,7 @@ share = lru_cache(maxsize=4096)(str) if sys.version_info[:2] == (3, 12) else sys
 
 @dataclass(frozen=True)
 class Admission:
-    """Whom a peer deals with. `allow` is None on an open network."""
+    """Which peers are admitted. `allow` is None on an open network."""
 
     work_bits: int = 0
     allow: frozenset[str] | None = None

@@ -31,7 +31,7 @@ CLASSES: Final = (*STATUS, "wrong-signer", "wrong-request", "outdated")
 
 
 class MessageError(SectrustError, ValueError):
-    """A message was refused. `reason` is its class of refusal, such as "bad-signature"."""
+    """A message was refused. `reason` names the cause, such as "bad-signature"."""
 
     def __init__(self, reason: str, detail: str = "") -> None:
         super().__init__(reason, detail)

@@ -6,6 +6,10 @@ from sectrust_node.wire.messages import TOKEN_BYTES
 from sectrust_node.wire.refusal import MessageError
 
 
+def _draw() -> bytes:
+    return os.urandom(TOKEN_BYTES)
+
+
 class ReplayGuard:
     """Two tokens are valid at a time, each with the requests served under it.
 
@@ -16,14 +20,14 @@ class ReplayGuard:
 
     def __init__(self, lifetime_s: float, capacity: int, now: float) -> None:
         self._turn_s, self._turn_size = lifetime_s / 2, capacity // 2
-        self._token, self._issued_at = os.urandom(TOKEN_BYTES), now
+        self._token, self._issued_at = _draw(), now
         self._served: dict[bytes, set[bytes]] = {self._token: set()}
 
     def current(self, now: float) -> bytes:
         age_s, served = now - self._issued_at, self._served[self._token]
         if age_s >= self._turn_s or len(served) >= self._turn_size:
             self._served = {self._token: served} if age_s < 2 * self._turn_s else {}
-            self._token = os.urandom(TOKEN_BYTES)
+            self._token = _draw()
             self._issued_at = now - age_s % self._turn_s if age_s >= self._turn_s else now
             self._served[self._token] = set()
         return self._token

@@ -1,4 +1,4 @@
-"""The one way in for requests and replies: decode, verify, validate."""
+"""Decodes, verifies and validates every request and reply."""
 
 import hashlib
 import os

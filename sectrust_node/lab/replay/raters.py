@@ -1,7 +1,7 @@
 """Every rater as a peer that has just heard from all the others.
 
-Handing reports around would cost raters × ratings. Instead all share one `Hearsay`, whose
-reports are windows on their issuers' models: an opinion is worked out only when someone reads it.
+Handing reports around would cost raters × ratings. Instead all share one `ReportStore`, whose
+reports are views of their issuers' models: an opinion is worked out only when someone reads it.
 """
 
 from collections.abc import Iterator, Mapping
@@ -11,7 +11,7 @@ from sectrust_node.trust.model import AnyModel, Parameters
 from sectrust_node.trust.report_store import ReportStore, StoredReport
 from sectrust_node.trust.values import Opinion
 
-MAX_WITNESSES = 1000  # of one target, the latest; without a bound, fame costs quadratic time
+MAX_WITNESSES = 1000  # of one target, the latest; without a bound, time is quadratic
 
 
 class Raters(ReportStore):
@@ -50,8 +50,6 @@ class _LiveOpinions(Mapping[str, Opinion]):
         self._model, self._raters = model, raters
 
     def __getitem__(self, subject: str) -> Opinion:
-        if subject not in self._model.partners:
-            raise KeyError(subject)
         return self._model.opinion(subject, self._raters.now)
 
     def __contains__(self, subject: object) -> bool:

@@ -39,7 +39,7 @@ class Scale:
 
 
 @dataclass(slots=True)
-class _Tally:
+class _Totals:
     """What the baselines know of a target."""
 
     count: int = 0
@@ -98,17 +98,17 @@ def replay(
     parameters = model_type.parameters.parse(params)
 
     raters = Raters(model_type, parameters)
-    tallies = {rating.target: _Tally() for rating in ratings}
+    totals = {rating.target: _Totals() for rating in ratings}
     trust, plain = [], []
     for moment in moments:
         raters.now = moment[0].time_s - start_s
         for rating in moment:
             trust.append(raters.trust(rating.rater, rating.target))
-            plain.append(tallies[rating.target].predict(scale.good_above))
+            plain.append(totals[rating.target].predict(scale.good_above))
         for rating in moment:
             if rating.rater != rating.target:  # nobody is a witness for itself
                 raters.record(rating.rater, rating.target, outcomes[rating])
-                tallies[rating.target].add(rating.value, outcomes[rating])
+                totals[rating.target].add(rating.value, outcomes[rating])
         progress(len(trust))
 
     ordered = [rating for moment in moments for rating in moment]
@@ -123,7 +123,7 @@ def replay(
 
 
 def auc(scores: Sequence[float], good: Sequence[bool]) -> float | None:
-    """The chance that a good deal scores above a bad one, a tie counting half."""
+    """The chance that a good transaction scores above a bad one, a tie counting half."""
     wins, goods, bads = 0.0, 0, 0
     for _, group in groupby(sorted(zip(scores, good, strict=True)), key=itemgetter(0)):
         tied = [is_good for _, is_good in group]

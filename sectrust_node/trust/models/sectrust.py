@@ -52,10 +52,10 @@ class History(Partner):
     deviation: float = 0.0  # ξ
     historical: float = 0.0  # HT
     historical_reliability: float = 0.0  # RHT
-    last_recent: float = 0.0  # RT at the last deal
-    last_reliability: float = 0.0  # RRT at the last deal
+    last_recent: float = 0.0  # RT at the last transaction
+    last_reliability: float = 0.0  # RRT at the last transaction
     misuse: float = 0.0  # AT
-    recent_weight: float = 0.0  # η, set at the first deal
+    recent_weight: float = 0.0  # η, set at the first transaction
 
 
 @dataclass(slots=True)

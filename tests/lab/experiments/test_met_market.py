@@ -47,3 +47,6 @@ def test_a_misspelt_attack_is_named():
 @pytest.mark.parametrize("attack", ATTACKS)
 def test_hardened_withstands_every_attack(attack):
     assert trade("hardened", attack, 1001).robustness >= 0.95
+    # Own experience is enough for that, so the model must also choose well by advice alone.
+    hardened, alone = (trade(x, attack, 1001, advice_only=True) for x in ("hardened", "alone"))
+    assert alone.robustness < 0.6 <= hardened.robustness

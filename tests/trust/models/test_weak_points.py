@@ -108,3 +108,11 @@ def echoing_my_opinions_earns_credibility(model):
 )
 def test_sectrust_has_the_weak_point_and_hardened_does_not(shows):
     assert (shows("sectrust"), shows("hardened")) == (True, False)
+
+
+@pytest.mark.parametrize(("model", "listens"), [("hardened", True), ("alone", False)])
+def test_hardened_does_not_escape_them_by_ignoring_advice(model, listens):
+    me = peer(model)
+    hear(me, "stranger", count=10, good=1, bad=0)
+    good, unknown, bad = (me.score(subject).trust for subject in ("good", "unknown", "bad"))
+    assert (good > unknown > bad) == listens

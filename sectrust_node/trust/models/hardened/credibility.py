@@ -1,6 +1,6 @@
 """How far the hardened model believes each issuer.
 
-Evidence adds up as log-odds. Whatever an attacker can copy, such as my own opinions, may lower
+Evidence adds up as log-odds. Whatever an attacker can copy, such as published opinions, may lower
 them but never raises them.
 """
 
@@ -9,7 +9,7 @@ from itertools import islice
 from math import exp
 
 from sectrust_node.trust.model import Model
-from sectrust_node.trust.models.hardened.state import Credit, Dealings, HardenedParameters, Priors
+from sectrust_node.trust.models.hardened.state import Credit, Experience, HardenedParameters, Priors
 from sectrust_node.trust.report_store import StoredReport
 from sectrust_node.trust.values import Opinion, Report
 
@@ -25,7 +25,7 @@ AGREEMENT_RANGE = -4.0, 1.5
 NEWCOMERS_RANGE = -3.0, 1.0
 RETENTION = 0.95  # of foresight, at each check
 
-# Where service is erratic, honest peers disagree. Both of these grow with the noise that I meet.
+# Where service is erratic, honest peers disagree. Both of these grow with the observed noise.
 FORGIVENESS = 24.0  # of bad foresight, at each check
 DOUBT = 40.0  # in a bad review
 
@@ -45,12 +45,12 @@ def logistic(odds: float) -> float:
 
 
 def improvement(said: float, forecast: float, outcome: float) -> float:
-    """By how much advice beat my forecast, in squared error."""
+    """By how much advice beat the forecast, in squared error."""
     return (forecast - outcome) ** 2 - (said - outcome) ** 2
 
 
 def familiarity(deals: float) -> float:
-    """1 for one deal, and never more than 2."""
+    """1 for one transaction, and never more than 2."""
     return 2 * deals / (deals + 1)
 
 
@@ -58,11 +58,11 @@ def _within(value: float, bounds: tuple[float, float]) -> float:
     return min(bounds[1], max(bounds[0], value))
 
 
-class CredibilityModel(Model[HardenedParameters, Dealings, Credit]):
+class CredibilityModel(Model[HardenedParameters, Experience, Credit]):
     """The half of the model that judges issuers."""
 
     parameters = HardenedParameters
-    partner_type = Dealings
+    partner_type = Experience
     recommender_type = Credit
     memory_type = Priors
     memory: Priors
@@ -99,7 +99,7 @@ class CredibilityModel(Model[HardenedParameters, Dealings, Credit]):
         credit.proof = first_hand / (first_hand + HALF_PROOF) if first_hand > 0 else 0.0
         credit.standing = max(0.0, logistic(first_odds + credit.odds) - logistic(first_odds))
 
-    # After a deal of mine
+    # After an outcome
 
     def _check_witnesses(self, subject: str, forecast: float, outcome: float, now: float) -> None:
         """Credit each witness by what it said beforehand.

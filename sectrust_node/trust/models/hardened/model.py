@@ -1,7 +1,7 @@
 """A model for open, long-lived networks, in SECTrust's shape. docs/hardened.md specifies it.
 
-Trust is a weighted mean of four things: a prior, my own outcomes, proven advice and unproven
-advice. Each weight is counted in deals and has a cap, however many peers speak.
+Trust is a weighted mean of four things: a prior, own outcomes, proven advice and unproven
+advice. Each weight is counted in outcomes and has a cap, however many peers speak.
 """
 
 from collections import defaultdict
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from sectrust_node.trust.models.hardened.credibility import STRANGER, CredibilityModel, familiarity
-from sectrust_node.trust.models.hardened.state import Dealings
+from sectrust_node.trust.models.hardened.state import Experience
 from sectrust_node.trust.values import Opinion, Score
 
 PRIOR_FIRST_DEALS = 2.0  # imagined, with a mean outcome of ½
@@ -18,7 +18,7 @@ PRIOR_RETENTION = 0.95
 NOISE_STEP = 0.015  # slow, so that one wave of turncoats does not pass for noise
 BANDS_PER_INTERVAL = 60  # the first band of ages is a minute wide, and each later one doubles
 
-_NO_DEALINGS = Dealings()
+_NO_EXPERIENCE = Experience()
 
 
 class Evidence(NamedTuple):
@@ -61,11 +61,11 @@ def capped(advice: Iterable[tuple[float, float]], cap: float) -> Evidence:
 
 class Hardened(CredibilityModel):
     def score(self, subject: str, now: float) -> Score:
-        partner = self.partners.get(subject, _NO_DEALINGS)
+        partner = self.partners.get(subject, _NO_EXPERIENCE)
         prior, own = self._prior(), self._own(partner, now)
         proven, unproven = self._advice(subject, own, now)
         known = pooled(own, proven)
-        # Strangers may warn me of a partner, but cannot talk up one that I have tried myself.
+        # Unproven recommenders can lower a partner's score, but not raise it.
         if not partner.count or unproven.mean < pooled(prior, known).mean:
             known = pooled(known, unproven)
         return Score(
@@ -81,19 +81,19 @@ class Hardened(CredibilityModel):
         )
 
     def learn(self, subject: str, outcome: float, value: float, now: float) -> None:
-        partner = self.partners.get(subject, _NO_DEALINGS)
+        partner = self.partners.get(subject, _NO_EXPERIENCE)
         prior, own = self._prior(), self._own(partner, now)
         proven, unproven = self._advice(subject, own, now)
-        sober = pooled(prior, own, proven)
+        established = pooled(prior, own, proven)
 
-        # Of a partner I have a public opinion, and echoing that must earn nothing.
-        forecast = own.mean if partner.count else pooled(sober, unproven).mean
-        self._check_newcomers(subject, sober.mean, outcome)
+        # The opinion of a partner is public, so echoing it must earn nothing.
+        forecast = own.mean if partner.count else pooled(established, unproven).mean
+        self._check_newcomers(subject, established.mean, outcome)
         self._check_witnesses(subject, forecast, outcome, now)
         if partner.count:
             self.memory.noise += NOISE_STEP * ((own.mean - outcome) ** 2 - self.memory.noise)
         else:
-            self._learn_prior(outcome, prior.deals / sober.deals)
+            self._learn_prior(outcome, prior.deals / established.deals)
         self._learn_partner(self.partner(subject), outcome, value, now)
         self._settle(subject, now)
 
@@ -107,7 +107,7 @@ class Hardened(CredibilityModel):
         total = memory.first_outcomes + PRIOR_FIRST_DEALS / 2
         return Evidence(self.params.prior_deals, total / (memory.first_deals + PRIOR_FIRST_DEALS))
 
-    def _own(self, partner: Dealings, now: float) -> Evidence:
+    def _own(self, partner: Experience, now: float) -> Evidence:
         return Evidence(partner.weight * self._fade(partner.age(now)), partner.satisfaction)
 
     def _advice(self, subject: str, own: Evidence, now: float) -> tuple[Evidence, Evidence]:
@@ -135,14 +135,14 @@ class Hardened(CredibilityModel):
         unproven = [(band.unproven, band.unproven_said) for band in newest_first]
         return capped(proven, p.proven_deals), capped(unproven, p.unproven_deals / (1 + own.deals))
 
-    def _learn_prior(self, outcome: float, blindness: float) -> None:
-        """A first deal says as much about strangers as its choice rested on the prior."""
+    def _learn_prior(self, outcome: float, prior_share: float) -> None:
+        """Move the prior towards a first outcome, by the prior's share in the forecast."""
         if self.params.learn_prior:
-            memory, kept = self.memory, 1 - blindness * (1 - PRIOR_RETENTION)
-            memory.first_outcomes = kept * memory.first_outcomes + blindness * outcome
-            memory.first_deals = kept * memory.first_deals + blindness
+            memory, kept = self.memory, 1 - prior_share * (1 - PRIOR_RETENTION)
+            memory.first_outcomes = kept * memory.first_outcomes + prior_share * outcome
+            memory.first_deals = kept * memory.first_deals + prior_share
 
-    def _learn_partner(self, partner: Dealings, outcome: float, value: float, now: float) -> None:
+    def _learn_partner(self, partner: Experience, outcome: float, value: float, now: float) -> None:
         p = self.params
         partner.weight = min(p.memory_deals, self._own(partner, now).deals + value)
         step = value / partner.weight

@@ -16,7 +16,7 @@ NEUTRAL = 0.5  # for whatever a paper leaves undefined in the absence of evidenc
 class CappedClaims(Parameters):
     """On a network a count is only a claim, so every model that weighs one bounds it."""
 
-    max_claimed_deals: int = setting(10, "most deals that one opinion may claim", 1, 1e9)
+    max_claimed_deals: int = setting(10, "most transactions that one opinion may claim", 1, 1e9)
 
 
 @dataclass(slots=True)
@@ -57,13 +57,13 @@ def weighted_mean(terms: Iterable[tuple[float, float]], default: float) -> float
 def common_ratings(
     mine: Mapping[str, Partner], theirs: Mapping[str, Opinion]
 ) -> list[tuple[float, float]]:
-    """My satisfaction and theirs, for each subject that we have both dealt with."""
+    """The peer's satisfaction and theirs, for each subject that both have rated."""
     shorter, longer = (mine, theirs) if len(mine) < len(theirs) else (theirs, mine)
     return [(mine[x].satisfaction, theirs[x].satisfaction) for x in shorter if x in longer]
 
 
 def rating_gap(mine: Mapping[str, Partner], theirs: Mapping[str, Opinion]) -> float:
-    """The root mean square difference between our common ratings."""
+    """The root mean square difference between two peers' common ratings."""
     shorter, longer = (mine, theirs) if len(mine) < len(theirs) else (theirs, mine)
     gaps = [mine[x].satisfaction - theirs[x].satisfaction for x in shorter if x in longer]
     return unit(hypot(*gaps) / sqrt(len(gaps))) if gaps else NEUTRAL

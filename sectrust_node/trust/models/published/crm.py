@@ -20,20 +20,20 @@ REFEREE = "referee:"
 
 @dataclass(frozen=True)
 class CrmParameters(Parameters):
-    window_deals: int = setting(10, "MV: latest deals kept, and most that may be claimed", 1, 1e3)
-    failure_weight: float = setting(1.0, "w: weight of a bad deal against a good one", 1e-3, 1e3)
-    decay: float = setting(0.5, "λ: how fast a deal loses relevance", 0, 10)
+    window_deals: int = setting(10, "MV: outcomes kept, and most that may be claimed", 1, 1e3)
+    failure_weight: float = setting(1.0, "w: weight of a bad outcome against a good one", 1e-3, 1e3)
+    decay: float = setting(0.5, "λ: how fast a transaction loses relevance", 0, 10)
     interval_s: float = setting(3600.0, "unit of time for λ", 1e-3, 1e12)
     trustworthy: int = setting(10, "most trusted witnesses consulted", 0, 1e6)
     referees: int = setting(5, "NUM: referees named and consulted", 0, MAX_EXTRA_ENTRIES)
     least_confidence: float = setting(0.5, "ν: confidence above which advice can be useful")
     tolerated_error: float = setting(0.5, "η: error of one forecast that starts maintenance")
-    maintenance_deals: int = setting(5, "most deals between two rounds of maintenance", 1, 1e9)
+    maintenance_deals: int = setting(5, "most outcomes between rounds of maintenance", 1, 1e9)
 
 
 @dataclass(slots=True)
 class Deals(Partner):
-    """The latest deals, oldest first."""
+    """The latest transactions, oldest first."""
 
     outcomes: list[float] = field(default_factory=list)
     values: list[float] = field(default_factory=list)
@@ -49,7 +49,7 @@ class Consultant(Recommender):
 
 @dataclass(slots=True)
 class Performance(Memory):
-    """Of my forecasts since the last maintenance."""
+    """Of the peer's forecasts since the last maintenance."""
 
     deals: int = 0
     error: float = 0.0
@@ -74,7 +74,7 @@ class Crm(Model[CrmParameters, Deals, Consultant]):
     memory_type = Performance
 
     def score(self, subject: str, now: float) -> Score:
-        """Eq. 5, with me as a fully trusted member of my own community."""
+        """Eq. 5, with the peer as a fully trusted member of its own community."""
         own = self._own(subject, now)
         advice = [
             (self.credibility(issuer, now) * said.deals * said.confidence, said.rating)
@@ -128,7 +128,7 @@ class Crm(Model[CrmParameters, Deals, Consultant]):
         }
 
     def extra(self, now: float) -> Mapping[str, float]:
-        """My referees: those who speak best of me."""
+        """Name as referees the issuers with the best opinion of this peer."""
         praise = {
             x: heard.opinions[self.me].satisfaction for x, heard in self.witnesses(self.me).items()
         }
@@ -141,12 +141,12 @@ class Crm(Model[CrmParameters, Deals, Consultant]):
     # On-line estimation
 
     def _relevance(self, age_s: float) -> float:
-        """Eq. 2, counted from one interval so that a deal made just now weighs 1."""
+        """Eq. 2, counted from one interval so that a transaction made just now weighs 1."""
         relevance: float = (1 + max(0.0, age_s) / self.params.interval_s) ** -self.params.decay
         return relevance
 
     def _direct(self, partner: Deals, now: float) -> float:
-        """Eq. 3. A graded outcome is part good deal and part bad."""
+        """Eq. 3. A graded outcome is part good and part bad."""
         good = bad = 0.0
         for outcome, value, time in zip(
             partner.outcomes, partner.values, partner.times, strict=False
@@ -170,7 +170,7 @@ class Crm(Model[CrmParameters, Deals, Consultant]):
         return [name for name in named[: self.params.referees] if name not in (self.me, subject)]
 
     def _consult(self, subject: str, now: float) -> dict[str, Testimony]:
-        """What my most trusted witnesses and the subject's referees say."""
+        """What the peer's most trusted witnesses and the subject's referees say."""
         p, witnesses = self.params, self.witnesses(subject)
         ranked = sorted([(self.credibility(x, now), x) for x in witnesses], reverse=True)
         trustworthy = [issuer for trust, issuer in ranked[: p.trustworthy] if trust]
@@ -189,7 +189,7 @@ class Crm(Model[CrmParameters, Deals, Consultant]):
     # Off-line estimation
 
     def _inspect(self, consulted: Mapping[str, Testimony], own: Testimony, observed: float) -> None:
-        """Figure 2: advice is useful if it beat the mean error and knew more than I did."""
+        """Figure 2: advice is useful if it beat the mean error and knew more than this peer did."""
         errors = {issuer: abs(said.rating - observed) for issuer, said in consulted.items()}
         mean = sum(errors.values()) / (len(errors) or 1)
         for issuer, said in consulted.items():

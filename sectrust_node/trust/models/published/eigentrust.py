@@ -18,7 +18,7 @@ Row = Mapping[str, float]
 
 @dataclass(frozen=True)
 class EigenTrustParameters(Parameters):
-    pretrusted: tuple[str, ...] = setting((), "P: pre-trusted peers besides me")
+    pretrusted: tuple[str, ...] = setting((), "P: pre-trusted peers besides this one")
     restart: float = setting(0.15, "a: share that returns to P at each step", exclusive=True)
     tolerance: float = setting(0.05, "ε: total change at which the iteration stops")
     max_steps: int = setting(20, "most steps of the iteration", 1, 1e4)
@@ -36,7 +36,7 @@ class _Cache:
     sources: dict[str, object] = field(default_factory=dict)  # the opinions read, by issuer
 
 
-# One for each hearsay, so that the engines which share one normalise a report once between them.
+# One for each report store, so that engines which share a store normalise each report once.
 _CACHES: WeakKeyDictionary[ReportStore, _Cache] = WeakKeyDictionary()
 
 
@@ -63,7 +63,7 @@ class EigenTrust(Model[EigenTrustParameters, Partner, Recommender]):
         """Eq. 2.10, with the eigenvector as each witness's weight."""
         p, cache = self.params, self._current()
         vector, witnesses = cache.vector, self.witnesses(subject)
-        if len(vector) == 1:  # I trust nobody yet, so every witness weighs the same
+        if len(vector) == 1:  # this peer trusts nobody yet, so every witness weighs the same
             vector = dict.fromkeys(witnesses, 1 / (len(witnesses) or 1))
         advice = (1 - p.restart) * sum(
             vector[x] * self._row(x, cache).get(subject, 0.0) for x in witnesses if x in vector

@@ -16,7 +16,7 @@ from sectrust_node.trust.values import Score
 @dataclass(frozen=True)
 class FastAdaptiveParameters(ReactiveParameters):
     least_similarity: float = setting(0.5, "Cre_θ: similarity that earns credibility")
-    own_weight_base: float = setting(0.85, "λ: own weight at the witnesses' mean count of deals")
+    own_weight_base: float = setting(0.85, "λ: own weight at the witnesses' mean count of outcomes")
     retention: float = setting(0.9, "ρ: share of past trust retained")
     recent_weight: float = setting(0.5, "η: first weight of recent trust")
     weight_swing: float = setting(0.2, "ε: swing that moves η")
@@ -92,7 +92,7 @@ class FastAdaptive(Reactive[FastAdaptiveParameters, Past]):
         return direct, indirect, blend(own_share, direct, indirect)
 
     def _incentive(self, subject: str, now: float) -> float:
-        """Eq. 25: the deals it has served, over those that its own report says it asked for."""
+        """Eq. 25: the transactions it has served, over those in its own report."""
         witnesses, report = self.witnesses(subject), self.store.reports.get(subject)
         served = self.own(subject, now)[1]
         served += sum(self.claim(heard, subject, now)[1] for heard in witnesses.values())

@@ -10,7 +10,7 @@ from sectrust_node.trust.values import Score
 
 @dataclass(frozen=True)
 class FcTrustParameters(Parameters):
-    density_base: float = setting(0.8, "β: discount on a single deal", exclusive=True)
+    density_base: float = setting(0.8, "β: discount on a single transaction", exclusive=True)
     tolerated_disagreement: float = setting(0.25, "θ: tolerated disagreement", exclusive=True)
 
 
@@ -59,6 +59,6 @@ class FcTrust(Model[FcTrustParameters, Partner, Resemblance]):
         return self._density(issuer) * (recommender.similarity if recommender else NEUTRAL)
 
     def _density(self, peer: str) -> float:
-        """Eq. 2.23 without its division by all my deals, which cancels in a weighted mean."""
+        """Eq. 2.23 without its division by the total count, which cancels in a weighted mean."""
         partner = self.partners.get(peer)
         return partner.count * self.params.density_base ** (1 / partner.count) if partner else 0.0

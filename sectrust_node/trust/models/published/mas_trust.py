@@ -17,19 +17,19 @@ from sectrust_node.trust.values import Score
 
 @dataclass(frozen=True)
 class MasTrustParameters(CappedClaims):
-    sufficient_deals: int = setting(5, "N: own deals after which advice is ignored", 1, 1e6)
+    sufficient_deals: int = setting(5, "N: own transactions after which advice is ignored", 1, 1e6)
     history_length: int = setting(5, "maxH: past values kept", 1, 100)
     retention: float = setting(0.9, "ρ: weight of a past value against the next")
     tolerated_disagreement: float = setting(0.25, "τ: tolerated disagreement")
-    witness_discount: float = setting(0.5, "α: worth of a witness's deal, for reliability")
-    full_reliability_deals: float = setting(10.0, "maxN: deals for full reliability", 1, 1e6)
+    witness_discount: float = setting(0.5, "α: worth of a witness's outcome, for reliability")
+    full_reliability_deals: float = setting(10.0, "maxN: transactions for full reliability", 1, 1e6)
     tolerated_swing: float = setting(0.25, "ε: tolerated fall")
     max_misuse: float = setting(10.0, "maxAT: misuse that ends trust", 0, 1e9, exclusive=True)
 
 
 @dataclass(slots=True)
 class Trend(Partner):
-    recents: list[float] = field(default_factory=list)  # RT at each deal, the latest first
+    recents: list[float] = field(default_factory=list)  # RT at each transaction, the latest first
     reliabilities: list[float] = field(default_factory=list)  # Rrt, likewise
     misuse: float = 0.0  # AT
 

@@ -1,6 +1,6 @@
 """MET: Jiang, Zhang and Ong, "An Evolutionary Model for Constructing Robust Trust Networks".
 
-The `advisers` table is the trust network. It evolves after each of my deals, and travels in the
+The `recommenders` table is the trust network. It evolves after each outcome, and travels in the
 report's `extra` with its fitness.
 """
 
@@ -24,13 +24,13 @@ Network = Mapping[str, float]  # trust by member
 @dataclass(frozen=True)
 class MetParameters(Parameters):
     network_size: int = setting(25, "n: members of the trust network", 1, MAX_EXTRA_ENTRIES - 1)
-    generations: int = setting(10, "G: generations after each deal", 0, 1e4)
-    local_view: float = setting(0.8, "P_local: chance of taking donors from my own network")
+    generations: int = setting(10, "G: generations after each transaction", 0, 1e4)
+    local_view: float = setting(0.8, "P_local: chance of taking donors from own network")
     crossover: float = setting(0.6, "CR: chance that a value is crossed over")
     scale: float = setting(0.3, "F: scale of the difference between two donors", 0, 2)
     mutation: float = setting(0.05, "p_m: chance that a value mutates")
     mutation_index: float = setting(20.0, "η_m: the higher, the smaller a mutation", 0, 1e3)
-    sufficient_deals: int = setting(5, "own deals after which advice is ignored", 1, 1e6)
+    sufficient_deals: int = setting(5, "own transactions after which advice is ignored", 1, 1e6)
 
 
 @dataclass(slots=True)
@@ -56,7 +56,7 @@ def network_gap(mine: Network, theirs: Network) -> float:
 
 
 def is_consistent(network_gap: float, fitness_gap: float) -> bool:
-    """Eq. 6: a network like mine should be about as fit, and an unlike one should not."""
+    """Eq. 6: similar networks should be about equally fit, and dissimilar ones should not."""
     return (network_gap - 0.5) * (fitness_gap - 0.5) > 0
 
 
@@ -99,7 +99,7 @@ class Met(Model[MetParameters, Partner, Member]):
         return Score(trust, partner.satisfaction, direct=partner.satisfaction, indirect=indirect)
 
     def credibility(self, issuer: str, now: float) -> float:
-        if not self.recommenders:  # the mean of the random network that my first deal will draw
+        if not self.recommenders:  # the mean of the random network that the first outcome draws
             return NEUTRAL
         member = self.recommenders.get(issuer)
         return member.trust if member else 0.0
@@ -155,7 +155,7 @@ class _Evolution:
             self.network, self.fitness = child, fitness
 
     def _fitness_of(self, network: Network) -> float:
-        """Eq. 1: how far the network's advice is from my own experience."""
+        """Eq. 1: how far the network's advice is from own experience."""
         weights, totals = [0.0] * len(self._my_ratings), [0.0] * len(self._my_ratings)
         for member, trust in network.items():
             if trust:
@@ -170,7 +170,7 @@ class _Evolution:
         return unit(sum(errors) / len(errors)) if errors else WORST_FITNESS
 
     def _ratings_by(self, member: str) -> list[tuple[int, float]]:
-        """Its ratings of my partners, by their place in my table."""
+        """Its ratings of the peer's partners, by their place in the peer's table."""
         if member not in self._ratings:
             said = self._reports[member].opinions
             self._ratings[member] = [
@@ -181,7 +181,7 @@ class _Evolution:
         return self._ratings[member]
 
     def _donors(self) -> list[Network]:
-        """Three networks that satisfy eq. 6, or else any of my members': footnote 3."""
+        """Three networks that satisfy eq. 6, or else those of any members: footnote 3."""
         members, rng, donors = list(self.network), self._rng, []
         pool = members if rng.random() < self._p.local_view else self._everyone
         for issuer in rng.sample(pool, min(len(pool), 3 * DONORS)):
@@ -195,7 +195,7 @@ class _Evolution:
         ]
 
     def _shared_by(self, issuer: str) -> tuple[Network, float]:
-        """Its network, as far as I have reports from the members, and its claimed fitness."""
+        """Its network, cut to the members with a stored report, and its claimed fitness."""
         if issuer not in self._shared:
             extra = self._reports[issuer].extra
             network = {

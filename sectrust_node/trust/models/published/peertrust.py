@@ -16,7 +16,7 @@ from sectrust_node.trust.values import Score
 
 @dataclass(frozen=True)
 class PeerTrustParameters(CappedClaims):
-    window_deals: int = setting(100, "how many of the witnesses' latest deals count", 1, 1e9)
+    window_deals: int = setting(100, "how many of the witnesses' latest outcomes count", 1, 1e9)
 
 
 class PeerTrust(Model[PeerTrustParameters, Partner, Recommender]):
@@ -61,7 +61,7 @@ class PeerTrust(Model[PeerTrustParameters, Partner, Recommender]):
         return {}
 
     def consulted(self, subject: str, now: float) -> dict[str, int]:
-        """How many of each witness's deals are in the window, which the latest fill first."""
+        """Count each witness's transactions in the window, which the latest fill first."""
         witnesses, room, window = self.witnesses(subject), self.params.window_deals, {}
         cap = self.params.max_claimed_deals
         claims = {x: min(heard.opinions[subject].count, cap) for x, heard in witnesses.items()}

@@ -15,7 +15,7 @@ from sectrust_node.trust.values import Opinion
 @dataclass(slots=True)
 class Conduct(Partner):
     deviation: float = 0.0
-    last_recent: float = 0.0  # own and others' experience combined, at the last deal
+    last_recent: float = 0.0  # own and others' experience combined, at the last transaction
     misuse: float = 0.0
 
 
@@ -26,7 +26,7 @@ ConductT = TypeVar("ConductT", bound=Conduct)
 class Reactive(RatingModel[ReactiveP, ConductT, Rated]):
     @abstractmethod
     def agrees(self, gap: float) -> bool:
-        """Whether this gap between our ratings earns a witness credibility."""
+        """Whether this gap between two peers' ratings earns a witness credibility."""
 
     @abstractmethod
     def fade(self, age_s: float) -> float: ...
@@ -38,11 +38,11 @@ class Reactive(RatingModel[ReactiveP, ConductT, Rated]):
         return Opinion(partner.satisfaction, direct, partner.count, age)
 
     def own(self, subject: str, now: float) -> tuple[float, int]:
-        """My direct trust in the subject, and the deals behind it."""
+        """The peer's direct trust in the subject, and the transactions behind it."""
         return self.opinion(subject, now)[1:3] if subject in self.partners else (0.0, 0)
 
     def claim(self, heard: StoredReport, subject: str, now: float) -> tuple[float, int]:
-        """A witness's direct trust and deals, bounded and faded as `sectrust` does it."""
+        """A witness's direct trust and transactions, bounded and faded as `sectrust` does it."""
         satisfaction, direct, count, _ = heard.opinions[subject]
         cap = self.params.max_claimed_deals  # the hottest loop, hence no calls to min()
         direct = direct if direct < satisfaction else satisfaction

@@ -19,7 +19,7 @@ from sectrust_node.trust.values import Score
 
 @dataclass(frozen=True)
 class SfTrustParameters(Parameters):
-    retention: float = setting(0.8, "λ: weight of a deal against the next", exclusive=True)
+    retention: float = setting(0.8, "λ: weight of a transaction against the next", exclusive=True)
     own_share: float = setting(0.5, "δ: weight of direct trust")
     least_similarity: float = setting(0.8, "Sim_θ: similarity that earns feedback trust")
     reward: float = setting(0.1, "η: rise of feedback trust")
@@ -51,7 +51,7 @@ class SfTrust(RatingModel[SfTrustParameters, Partner, Rated]):
         return Score(trust, satisfaction=direct, direct=direct, indirect=indirect)
 
     def next_satisfaction(self, partner: Partner, outcome: float) -> float:
-        """Eq. 2.26, as a mean in which each older deal weighs λ times the next."""
+        """Eq. 2.26, as a mean in which each older transaction weighs λ times the next."""
         retention = self.params.retention
         weight = (1 - retention) / (1 - retention**partner.count)
         return blend(weight, outcome, partner.satisfaction)

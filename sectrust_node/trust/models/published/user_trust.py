@@ -21,7 +21,7 @@ class UserTrustParameters(Parameters):
     decay_root: float = setting(10.0, "k in eq. 2.47: slows decay", 1, 1e6)
     interval_s: float = setting(3600.0, "unit of time for decay", 1e-3, 1e12)
     strictness: float = setting(1.0, "s: how hard a small error is judged", 0.01, 100)
-    own_weight_base: float = setting(0.5, "α: weight of direct trust after k deals")
+    own_weight_base: float = setting(0.5, "α: weight of direct trust after k transactions")
     own_weight_deals: int = setting(10, "k in eq. 2.54", 1, 1e6)
     referrers: int = setting(8, "most credible peers asked about an untried witness", 0, 1e3)
     shared_credibilities: int = setting(32, "most that a report holds", 0, MAX_EXTRA_ENTRIES)
@@ -99,7 +99,7 @@ class UserTrust(Model[UserTrustParameters, Partner, Accuracy]):
         return intervals ** (-1 / self.params.decay_root) if intervals > 1 else 1.0
 
     def _referrals(self) -> list[tuple[float, Mapping[str, float]]]:
-        """The credibility of my best advisers, each with the credibilities that it shares."""
+        """The best recommenders' credibility, each with the credibilities that it shares."""
         recommenders, reports = self.recommenders, self.store.reports
         best = heapq.nlargest(
             self.params.referrers, recommenders, key=lambda x: (recommenders[x].credibility, x)
@@ -109,7 +109,7 @@ class UserTrust(Model[UserTrustParameters, Partner, Accuracy]):
     def _credibility(
         self, issuer: str, referrals: list[tuple[float, Mapping[str, float]]]
     ) -> float:
-        """My own judgement, or else the mean over the paths to the issuer: eq. 2.50 and 2.51."""
+        """Own judgement, or else the mean over the paths to the issuer: eq. 2.50 and 2.51."""
         if recommender := self.recommenders.get(issuer):
             return recommender.credibility
         key = REFERRAL + issuer
