@@ -46,3 +46,11 @@ def options_of(command):
     """Every spelling of every option of a subcommand."""
     params = import_module(f"sectrust_node.cli.{command}").command.params
     return {name for param in params for name in param.opts + param.secondary_opts}
+
+
+def runtime_of(node):
+    return node._runtime
+
+
+def model_of(engine):
+    return engine._ledger._model

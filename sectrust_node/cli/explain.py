@@ -8,8 +8,9 @@ import click
 from rich.table import Column, Table
 
 from sectrust_node.cli.common import option
+from sectrust_node.cli.remote import client_options, console, table
 from sectrust_node.common.errors import printable
-from sectrust_node.sidecar.client import Client, client_options, console, table
+from sectrust_node.sidecar.client import Client
 
 _TERMS = {
     "satisfaction": "my own outcomes, averaged",

@@ -1,11 +1,9 @@
 """`sectrust member`."""
 
 import json
-import logging
 import math
 import re
 import secrets
-import time
 from pathlib import Path
 from typing import Any
 
@@ -15,19 +13,16 @@ from sectrust_node.adversary.registry import make_behaviour
 from sectrust_node.cli.common import option
 from sectrust_node.common.errors import InputError
 from sectrust_node.common.options import split_spec
-from sectrust_node.common.textfile import read_text
 from sectrust_node.peer.discovery.networks import parse_listen, parse_url
-from sectrust_node.scenario.timetable import parse_events, spells
-from sectrust_node.swarm.checkin import Metadata
+from sectrust_node.scenario.timetable import parse_events
 from sectrust_node.swarm.member.container import Container
-from sectrust_node.swarm.member.loop import Membership
+from sectrust_node.swarm.member.settings import MemberSettings
+from sectrust_node.swarm.secret import await_secret
 from sectrust_node.trust.choice import Policy
 from sectrust_node.trust.models import find_model
 
 _MAX_NAME = 200
 _MAX_MEETING_PORTS = 64
-_MAX_TOKEN_BYTES = 4096
-_TOKEN_PATIENCE_S = 300.0
 
 
 class _Number(click.FloatRange):
@@ -73,50 +68,34 @@ class _Table(click.ParamType):  # type: ignore[type-arg]
 @option("--events", default="", metavar="ROUND:ACTION,…", help="When to join, leave or crash.")
 def command(**given: Any) -> None:
     """Run one peer of a swarm that keeps its own pace. This is a container's command."""
-    name, options = split_spec(given["behaviour"])
-    options |= given["options"]
-    behaviour = make_behaviour(name, options)
+    behaviour, options = split_spec(given["behaviour"])
     model, params = split_spec(given["model"])
-    params |= given["params"]
+    options, params = options | given["options"], params | given["params"]
+    targets = make_behaviour(behaviour, options).targets()
     find_model(model).parameters.parse(params)
-    group = given["group"] or name
-    for text in group, name, model, *behaviour.targets():
+    Policy.parse(given["policy"])
+    group = given["group"] or behaviour
+    for text in group, behaviour, model, *targets:
         if len(text) > _MAX_NAME or not text.isprintable():
             raise InputError(f"a name is up to {_MAX_NAME} printable characters, not {text!r:.60}")
     places = _meeting_places(given["meeting_ports"])
-    join = [parse_url("--join", url) for url in (*given["join"], *places)]
     parse_listen(given["listen"], "--listen")
-    node_options = {
-        "listen": given["listen"],
-        "join": join,
-        "model": model,
-        "params": params,
-        "ask": given["ask"],
-        **vars(Policy.parse(given["policy"])),
-    }
-    metadata = Metadata(
-        member=f"{group}-{secrets.token_hex(6)}",  # replicas are given the very same settings
-        group=group,
-        behaviour=name,
-        model=model,
-        malicious=behaviour.malicious,
-        victims=behaviour.targets(),
-        deals_per_s=given["deals_per_s"],
-    )
     rounds = round(given["duration_s"] * given["deals_per_s"], 9)
-    timetable = spells(parse_events(given["events"]), rounds)
-    observer = parse_url("--observer", given["observer"])
-    token = (given["token"] or "").strip() or _await_token(given["token_file"])
-    if not token.isprintable():
-        raise InputError("the members' token must be one line of text")
-    membership = Membership(metadata, observer, token, given["candidates"])
-
-    # Most meeting ports are empty at first, and hundreds of peers would each say so.
-    logging.basicConfig(level=logging.WARNING, format="%(message)s")
-    if places:
-        logging.getLogger("sectrust_node.peer.discovery.exchange").setLevel(logging.ERROR)
-    secret = given["cabal"]
-    Container(membership, options, node_options, timetable, given["meet"], places, secret).run()
+    spells = parse_events(given["events"], group).spells(group, rounds)
+    unchanged = "policy", "deals_per_s", "candidates", "ask", "cabal", "listen", "meet"
+    settings = MemberSettings(
+        name=f"{group}-{secrets.token_hex(6)}",  # replicas are given the very same options
+        group=group,
+        behaviour=behaviour,
+        options=options,
+        model=model,
+        params=params,
+        join=[parse_url("--join", url) for url in (*given["join"], *places)],
+        observer_url=parse_url("--observer", given["observer"]),
+        swarm_secret=await_secret(given["token"], given["token_file"]),
+        **{name: given[name] for name in unchanged},
+    )
+    Container(settings, spells, places).run()
 
 
 def _meeting_places(text: str | None) -> list[str]:
@@ -129,16 +108,3 @@ def _meeting_places(text: str | None) -> list[str]:
             f"--meeting-ports is up to {_MAX_MEETING_PORTS} ports, such as 7700-7707, not {text!r}"
         )
     return [f"127.0.0.1:{port}" for port in range(first, last + 1)]
-
-
-def _await_token(path: Path | None) -> str:
-    if not path:
-        raise InputError("give the members' token: --token-file PATH, or SECTRUST_TOKEN")
-    deadline = time.monotonic() + _TOKEN_PATIENCE_S
-    if not path.exists():
-        click.echo(f"waiting for the observer to write {str(path)!r}", err=True)
-    while not path.exists() and time.monotonic() < deadline:
-        time.sleep(0.2)
-    if token := read_text(path, _MAX_TOKEN_BYTES).strip():
-        return token
-    raise InputError(f"{path}: holds no token")

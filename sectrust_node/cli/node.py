@@ -1,23 +1,17 @@
 """`sectrust node`: its options, and what they make."""
 
 import asyncio
-from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from sectrust_node.cli.common import option
 from sectrust_node.common.errors import InputError
-from sectrust_node.common.options import split_spec
 from sectrust_node.sidecar.config import read_config
 from sectrust_node.sidecar.logs import FORMATS, LEVELS, start_logging
 
-if TYPE_CHECKING:
-    from sectrust_node.swarm.member.host import Host
-
 _SPEC = "NAME[:KEY=VALUE,...]"
-_LISTEN = "127.0.0.1:0"
 _MAX_DEALS_PER_S = 10_000
 _MAX_DURATION_S = 1e9
 
@@ -37,7 +31,9 @@ def _use_config(context: click.Context, _: click.Parameter, path: Path | None) -
     callback=_use_config,
     help="Defaults for all these options.",
 )
-@option("--listen", metavar="HOST:PORT", show_default=_LISTEN, help="Port 0 picks a free one.")
+@option(
+    "--listen", metavar="HOST:PORT", show_default="127.0.0.1:0", help="Port 0 picks a free one."
+)
 @option("--advertise", metavar="URL", help="Where others reach me, if not where I listen.")
 @option("--nat/--no-nat", help="Listen nowhere: ask and transact without being reachable.")
 @option("--join", metavar="URL", multiple=True, help="A peer already in the swarm. Repeatable.")
@@ -92,77 +88,16 @@ def command(
     _check_range("duration_s", duration_s or 0, _MAX_DURATION_S)
     start_logging(log_format, log_level)
 
-    from sectrust_node.sidecar.daemon import Daemon  # --help need not wait for the libraries
+    # Imported here, so that --help does not wait for the libraries.
+    from sectrust_node.sidecar.assembly import make_trader
+    from sectrust_node.sidecar.daemon import Daemon
 
-    daemon = Daemon(_host(**options), deals_per_s, as_json)
+    from_file = (click.get_current_context().default_map or {}).get("limits", ())
+    options["limits"] = [*from_file, *options["limits"]]  # only these merge with the file's
+    daemon = Daemon(make_trader(**options), deals_per_s, as_json)
     if api:
         daemon.add_api(api, api_token)
     asyncio.run(daemon.run(duration_s))
-
-
-def _host(
-    behaviour: str, cabal: str | None, state: str | None, conceal: Iterable[str], **options: Any
-) -> "Host":
-    from sectrust_node.adversary.behaviour import overrides
-    from sectrust_node.adversary.registry import make_behaviour
-    from sectrust_node.swarm.member.host import Host
-
-    script, node_options = make_behaviour(*split_spec(behaviour)), _node_options(**options)
-    if cabal is not None and not script.malicious:
-        raise InputError("--cabal is for attackers, but the behaviour is not malicious")
-    if node_options["listen"] is None and script.malicious:
-        raise InputError("--nat is for honest peers: nobody could reach this attacker")
-    if state is not None:
-        from sectrust_node.peer.storage.saver import saved_identity
-
-        if script.identity_count() > 1 or overrides(script, "wants_new_key"):
-            raise InputError("--state keeps one key, but this behaviour uses several")
-        identity = saved_identity(state, work_bits=node_options["work_bits"])
-        node_options |= {"state": state, "identity": identity}
-    # An attacker without a cabal still has to know its own other keys.
-    host = Host(script, node_options, cabal or script.rng.randbytes(16).hex())
-    for subject in conceal:
-        host.node.engine.conceal(subject)
-    return host
-
-
-def _node_options(
-    listen: str | None,
-    nat: bool,
-    model: str,
-    join: Iterable[str],
-    allow: Iterable[str],
-    networks: Iterable[str],
-    limits: Iterable[str],
-    **as_they_are: Any,
-) -> dict[str, Any]:
-    if nat and (listen or as_they_are["advertise"]):
-        raise InputError("--nat means listening nowhere, so drop --listen and --advertise")
-    if nat and not join:
-        raise InputError("--nat needs --join, since nobody can find a peer that does not listen")
-    name, params = split_spec(model)
-    from_file = (click.get_current_context().default_map or {}).get("limits", ())
-    return as_they_are | {
-        "listen": None if nat else listen or _LISTEN,
-        "model": name,
-        "params": params,
-        "join": _items(join),
-        "allow": _items(allow) if allow else None,
-        "networks": _items(networks) if networks else None,
-        "limits": dict(map(_pair, _items([*from_file, *limits]))),
-    }
-
-
-def _items(values: Iterable[str]) -> list[str]:
-    """Not for subjects, which may hold commas."""
-    return [item.strip() for value in values for item in value.split(",") if item.strip()]
-
-
-def _pair(text: str) -> tuple[str, str]:
-    name, equals, value = text.partition("=")
-    if not equals:
-        raise InputError(f"--limits takes NAME=VALUE, not {text!r}")
-    return name.strip(), value.strip()
 
 
 def _check_range(name: str, value: float, most: float) -> None:

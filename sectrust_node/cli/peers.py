@@ -4,8 +4,9 @@ import json
 
 import click
 
+from sectrust_node.cli.remote import client_options, console, table
 from sectrust_node.common.errors import printable
-from sectrust_node.sidecar.client import Client, client_options, console, table
+from sectrust_node.sidecar.client import Client
 
 
 @click.command()

@@ -10,12 +10,12 @@ class Counters:
 
     sent: Counter[str] = field(default_factory=Counter)  # by kind, second tries included
     served: Counter[str] = field(default_factory=Counter)  # by kind
-    requests_refused: Counter[str] = field(default_factory=Counter)  # by me, by class
-    replies_refused: Counter[str] = field(default_factory=Counter)  # by me, by class
-    unanswered: int = 0  # requests of mine that brought nothing usable
+    requests_refused: Counter[str] = field(default_factory=Counter)  # by this peer, by class
+    replies_refused: Counter[str] = field(default_factory=Counter)  # by this peer, by class
+    unanswered: int = 0  # requests that brought nothing usable
     local_errors: int = 0
     failed_saves: int = 0
-    blamed: int = 0  # outcomes of 0 recorded for silence
+    blamed: int = 0  # outcomes of 0 recorded for no response
     decisions: int = 0
     decision_s: float = 0.0  # spent consulting, over all decisions
     latest_decisions_s: deque[float] = field(default_factory=lambda: deque(maxlen=256))

@@ -1,4 +1,4 @@
-"""A time-out that does not hold my own stalls against the other side."""
+"""A time-out that does not count the time in which this process was stalled."""
 
 import asyncio
 from collections.abc import Callable

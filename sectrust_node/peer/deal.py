@@ -7,7 +7,7 @@ from sectrust_node.common.errors import SectrustError
 
 @dataclass(frozen=True, slots=True)
 class Deal:
-    """`outcome` is the judge's verdict, or None if nothing was recorded."""
+    """A provider's id and its reply. `outcome` is the judge's verdict, or None if it gave none."""
 
     provider: str
     reply: bytes = field(repr=False)
@@ -19,7 +19,7 @@ class DealError(SectrustError):
 
     `rejected` by the judge; `refused` by the provider; `silent`, for nothing usable; `replaced`,
     when another peer has its address; `unknown`, when it is not in the address book; `local`,
-    when the fault is mine; or `no-choice`, when no candidate was known and trusted enough.
+    for a fault on this side; or `no-choice`, when no candidate was known and trusted enough.
     `deals` holds the replies that the judge rejected.
     """
 
@@ -33,7 +33,11 @@ class DealError(SectrustError):
 
 @dataclass(frozen=True, slots=True)
 class Peer:
-    """An entry of the address book."""
+    """An entry of the address book: a peer's id, its URL, and the `tag` that it publishes.
+
+    `answered_lately` says that it gave a valid response within `lately_s`, and `backed_off` that
+    it is being passed over after a failure or a refusal.
+    """
 
     id: str
     url: str

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from sectrust_node.common.options import Options, setting
+from sectrust_node.trust import backoff, turn
 from sectrust_node.wire.messages import MAX_KNOWN, MAX_OPINIONS
-from sectrust_node.wire.reports import DEFAULT_OPINIONS
 
 MIB = 1024 * 1024
 _DAY_S = 86_400
@@ -19,33 +19,33 @@ class Limits(Options):
         32 * MIB, "large request bodies held at once, over all connections", MIB, 2**40
     )
     max_report_opinions: int = setting(
-        DEFAULT_OPINIONS, "most opinions in a report that I send", 1, MAX_OPINIONS
+        turn.REPORT_OPINIONS, "most opinions in a report sent", 1, MAX_OPINIONS
     )
     max_peers: int = setting(2048, "most peers in the address book", 2, MAX_KNOWN)
     max_served: int = setting(32_768, "most transactions remembered against replay", 2, 1e8)
 
-    max_incoming: int = setting(512, "most connections to me", 1, 1e6)
-    max_outgoing: int = setting(128, "most requests of mine in flight; half to one peer", 2, 1e6)
-    max_idle: int = setting(128, "most idle connections that I keep to others", 0, 1e6)
+    max_incoming: int = setting(512, "most incoming connections", 1, 1e6)
+    max_outgoing: int = setting(128, "most outgoing requests in flight; half to one peer", 2, 1e6)
+    max_idle: int = setting(128, "most idle outgoing connections", 0, 1e6)
     max_hooks: int = setting(256, "most hooks running at once; a quarter for one peer", 1, 1e6)
     requests_per_s: float = setting(500.0, "requests served to one peer; twice in a burst", 1, 1e9)
     strangers_per_s: float = setting(
         500.0, "first requests served to unknown keys, together; twice in a burst", 1, 1e9
     )
 
-    ask_timeout_s: float = setting(3.0, "wait for a report or for addresses", 0.01, 3600)
-    transact_timeout_s: float = setting(10.0, "wait for a transaction's reply", 0.01, _DAY_S)
-    body_timeout_s: float = setting(10.0, "wait for the body of a request to me", 0.01, 3600)
-    hook_timeout_s: float = setting(60.0, "wait for my own handler or reporter", 0.01, _DAY_S)
+    ask_timeout_s: float = setting(turn.ASK_TIMEOUT_S, "wait for a report or a hello", 0.01, 3600)
+    transact_timeout_s: float = setting(turn.TRANSACT_TIMEOUT_S, "wait for a reply", 0.01, _DAY_S)
+    body_timeout_s: float = setting(10.0, "wait for an incoming request's body", 0.01, 3600)
+    hook_timeout_s: float = setting(60.0, "wait for the handler or reporter", 0.01, _DAY_S)
     idle_timeout_s: float = setting(
-        60.0, "life of an idle or stuck connection to me; half for mine to others", 0.01, 3600
+        60.0, "life of an idle or stuck incoming connection; half for outgoing", 0.01, 3600
     )
     token_lifetime_s: float = setting(1800.0, "longest life of a token", 0.01, _DAY_S)
 
-    first_backoff_s: float = setting(2.0, "first back-off; each next is four times it", 0.001, 3600)
-    longest_backoff_s: float = setting(300.0, "longest back-off", 0.001, _DAY_S)
+    first_backoff_s: float = setting(backoff.FIRST_S, "first back-off; then 4 times", 0.001, 3600)
+    longest_backoff_s: float = setting(backoff.LONGEST_S, "longest back-off", 0.001, _DAY_S)
     lately_s: float = setting(
-        300.0, "silence is blamed only on a peer that answered this lately", 0, _DAY_S
+        turn.LATELY_S, "no response counts only against a peer that answered this lately", 0, _DAY_S
     )
     exchange_interval_s: float = setting(
         30.0, "pause between address exchanges once nothing changes", 0.01, _DAY_S

@@ -19,6 +19,7 @@ from sectrust_node.peer.server.hooks import Handler, Judge, Reporter
 from sectrust_node.peer.server.responder import Responder
 from sectrust_node.trust.choice import NoChoiceError, Policy
 from sectrust_node.trust.engine import TrustEngine
+from sectrust_node.trust.turn import CANDIDATES
 from sectrust_node.trust.values import Report
 from sectrust_node.wire.identity import ID_PATTERN, Admission, Identity, check_work_bits, work_of
 from sectrust_node.wire.messages import MAX_TAG_BYTES
@@ -36,19 +37,20 @@ class Node:
     model, params, seed   for a new engine; or pass an `engine` named after the `identity`
     handler    (asker's id, request) -> reply; raises Busy to refuse
     judge      (request, reply) -> an outcome in [0, 1], or None for "not their fault"
-    reporter   (asker's id, my report) -> the report to send, or None to refuse
+    reporter   (asker's id, this peer's report) -> the report to send, or None to refuse
     tag        up to 32 bytes of the application's, published with the address
     ask        reports requested for each decision
     min_trust, spread, explore   as for `TrustEngine.choose`
-    work_bits  proof of work demanded of every key, mine included
+    work_bits  proof of work demanded of every key, its own included
     allow      the only ids to deal with, on a closed network
     block      ids, or any subjects, never to serve, hear or choose
     networks   where learned addresses may lead: loopback, private, public or CIDR blocks;
-               by default the kinds of my own and my join addresses
+               by default the kinds of its own and its join addresses
     limits     bounds and time-outs by name; docs/limits.md lists them
 
     A hook may be a coroutine function. A plain one runs on the event loop and must not block.
     A bad argument, or a port in use, raises ValueError with one line that names the cause.
+    Every coroutine method raises RuntimeError if the node has not been started.
     """
 
     def __init__(
@@ -106,13 +108,11 @@ class Node:
             Networks(None if networks is None else _strings("networks", networks, alone=True)),
             Random(seed),
             tag,
+            Policy(min_trust, spread, explore),
             None if advertise is None else parse_url("advertise", advertise),
         )
-        responder, policy = (
-            Responder(context, handler, reporter),
-            Policy(min_trust, spread, explore),
-        )
-        self._runtime = Runtime(context, responder, address, list(dict.fromkeys(urls)), policy, ask)
+        responder = Responder(context, handler, reporter)
+        self._runtime = Runtime(context, responder, address, list(dict.fromkeys(urls)), ask)
         self._judge = judge
         self._life = self._runtime if state is None else StateSaver(state, self._runtime)
 
@@ -125,25 +125,29 @@ class Node:
 
     @property
     def id(self) -> str:
+        """The id that other peers know this one by, derived from its key."""
         return self._runtime.context.me
 
     @property
     def url(self) -> str | None:
-        """Where others reach me: None behind NAT, and until a port has been picked."""
+        """Where others reach this peer: None behind NAT, and until a port has been picked."""
         return self._runtime.context.url
 
     @property
     def engine(self) -> TrustEngine:
+        """The engine that holds this peer's trust."""
         return self._runtime.context.engine
 
     def mount(self, app: web.Application) -> None:
         """Serve under /sectrust/ on the application's server. Call before either is started.
 
-        `advertise`, or else `listen`, must say where that server is reached.
+        `advertise`, or else `listen`, must say where that server is reached, or this raises
+        ValueError. Raises RuntimeError once the node has started.
         """
         self._runtime.mount(app)
 
     def peers(self) -> list[Peer]:
+        """Return every entry of the address book."""
         return self._runtime.peers()
 
     async def wait_for_peers(self, count: int = 1) -> None:
@@ -170,7 +174,7 @@ class Node:
         _check_count("attempts", attempts, 1)
         transactions.check_request(request)
         if candidates is None:
-            candidates = transactions.candidates(max(5, attempts))
+            candidates = transactions.candidates(max(CANDIDATES, attempts))
         left = _strings("candidates", candidates)
         left = [peer for peer in dict.fromkeys(left) if self._runtime.address_book.get(peer)]
         if not left:
@@ -179,10 +183,9 @@ class Node:
         deals: list[Deal] = []
         errors: list[DealError] = []
         for _ in range(min(attempts, len(left))):
-            try:
-                provider, _ = transactions.decide(left)
-            except NoChoiceError as error:
-                errors.append(DealError(str(error), "no-choice"))
+            provider, _, reason = transactions.choose(left)
+            if provider is None:
+                errors.append(DealError(reason, "no-choice"))
                 break
             left.remove(provider)
             try:
@@ -204,28 +207,31 @@ class Node:
 
     # The steps of `transact`, for applications that need them apart
 
-    def candidates(self, n: int = 5) -> list[str]:
-        """Up to `n` known peers, at random."""
+    def candidates(self, n: int = CANDIDATES) -> list[str]:
+        """Return the ids of up to `n` known peers, at random."""
         _check_count("n", n, 0)
         return self._runtime.transactions.candidates(n)
 
     async def consult(self, subjects: Iterable[str] = ()) -> int:
-        """Ask a few peers for their reports and hear them. Returns how many were asked."""
+        """Hear a few peers' reports, opinions of `subjects` first. Return how many were asked."""
         return await self._transactions().consult(_strings("subjects", subjects))
 
     async def ask(self, peer: str, subjects: Iterable[str] = ()) -> Report | None:
-        """Hear one peer's report, if it gives one. Opinions of `subjects` come first."""
+        """Hear and return one peer's report, opinions of `subjects` first, or None."""
         return await self._transactions().ask(peer, _strings("subjects", subjects))
 
     async def choose(self, candidates: Iterable[str]) -> str:
-        """Consult, then pick one of any subjects. Raises NoChoiceError."""
+        """Consult, then return one of the candidates, peers or not. Raises NoChoiceError."""
         transactions, subjects = self._transactions(), _strings("candidates", candidates)
         if subjects:
             await transactions.consult(subjects)
-        return transactions.decide(subjects)[0]
+        provider, _, reason = transactions.choose(subjects)
+        if provider is None:
+            raise NoChoiceError(reason)
+        return provider
 
     async def send(self, peer: str, request: bytes) -> bytes:
-        """One peer's reply, for the caller to judge and record. Raises DealError."""
+        """Return one peer's reply, for the caller to judge and record. Raises DealError."""
         return await self._transactions().send(peer, request)
 
     async def _record(self, provider: str, verdict: object) -> float | None:
@@ -242,11 +248,6 @@ class Node:
         if not self._runtime.started:
             raise RuntimeError("the node has not been started: use `async with node`")
         return self._runtime.transactions
-
-
-def runtime_of(node: Node) -> Runtime:
-    """For the rest of this package, and deliberately not part of the Node's public face."""
-    return node._runtime
 
 
 def _check_count(name: str, value: object, least: int) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 from aiohttp import web
 
 from sectrust_node.common.errors import InputError
+from sectrust_node.peer.aiohttp_internals import BoundedServer
 from sectrust_node.peer.client.attribution import Attribution
 from sectrust_node.peer.client.resolver import Resolver
 from sectrust_node.peer.client.rpc import RpcClient
@@ -19,10 +20,9 @@ from sectrust_node.peer.deal import Peer
 from sectrust_node.peer.discovery.exchange import Discovery
 from sectrust_node.peer.discovery.networks import address_towards, url_for
 from sectrust_node.peer.server.endpoint import ROUTE, Endpoint
-from sectrust_node.peer.server.listener import Listener, bind
+from sectrust_node.peer.server.listener import bind, serving
 from sectrust_node.peer.server.responder import Responder
 from sectrust_node.peer.tasks import Tasks
-from sectrust_node.trust.choice import Policy
 from sectrust_node.trust.values import MAX_AGE_S, MAX_COUNT
 from sectrust_node.wire.records import host_of
 
@@ -31,7 +31,7 @@ _ELSEWHERE = {socket.AF_INET: "203.0.113.1", socket.AF_INET6: "2001:db8::1"}
 
 
 class Runtime:
-    """The inside of a Node. The rest of this package reaches it through `runtime_of`."""
+    """The inside of a Node."""
 
     def __init__(
         self,
@@ -39,14 +39,9 @@ class Runtime:
         responder: Responder,
         listen: tuple[str, int] | None,
         join: Sequence[str],
-        policy: Policy,
         ask: int,
     ) -> None:
-        self.context, self.counters, self.address_book = (
-            context,
-            context.counters,
-            context.address_book,
-        )
+        self.context, self.address_book = context, context.address_book
         self.endpoint = Endpoint(context, responder)
         self.listen = listen  # has the real port once started
         self.started = self._mounted = False
@@ -60,9 +55,9 @@ class Runtime:
             if host and not isinstance(host, str):
                 context.networks.adopt(host)
         rpc = RpcClient(context, self._transport)
-        self.attribution = Attribution(context, rpc, self._tasks)
-        self.transactions = Transactions(context, rpc, self.attribution, policy, ask)
-        self.discovery = Discovery(context, rpc, self.attribution, self._tasks, join)
+        attribution = Attribution(context, rpc, self._tasks)
+        self.transactions = Transactions(context, rpc, attribution, ask)
+        self.discovery = Discovery(context, rpc, attribution, self._tasks, join)
         self._saved: list[tuple[bytes, float]] = []
 
     def mount(self, app: web.Application) -> None:
@@ -87,9 +82,8 @@ class Runtime:
                 sock = stack.enter_context(bind(*self.listen))
                 host, port = self.listen = sock.getsockname()[:2]
                 self.context.url = self.context.url or await self._url_of(host, port)
-                listener = Listener(self.endpoint, self.context.limits)
-                await listener.start(sock)
-                stack.push_async_callback(listener.close)
+                server = BoundedServer(self.endpoint, self.context.limits)
+                await stack.enter_async_context(serving(server, sock))
             self.address_book.my_url = self.context.url
             await self._adopt_networks()
             self._transport.open()
@@ -113,7 +107,7 @@ class Runtime:
                 contact.url,
                 contact.record.tag,
                 answered_lately=at - contact.answered_at < lately_s,
-                backed_off=self.attribution.transacting.holds(contact.id, at),
+                backed_off=self.context.rules.transacting.holds(contact.id, at),
             )
             for contact in self.address_book
         ]
@@ -140,7 +134,7 @@ class Runtime:
             raise InputError("the saved address book is damaged") from None
         self.address_book.my_sequence = max(self.address_book.my_sequence, sequence)
         self._saved = records
-        if self.started:  # before that, my own network is unknown
+        if self.started:  # before that, the allowed networks are unknown
             self._learn_saved()
 
     def _learn_saved(self) -> None:

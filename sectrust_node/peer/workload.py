@@ -6,8 +6,15 @@ so every provider can produce it without storing anything.
 
 import hashlib
 from random import Random
+from typing import Self
+
+from sectrust_node.peer.deal import DealError
+from sectrust_node.peer.managed import ManagedNode
+from sectrust_node.trust.choice import NoChoiceError
+from sectrust_node.trust.turn import Result
 
 BLOCK_BYTES = 1024
+TAG_BYTES = 16  # honest traders publish this many random bytes, so that attackers' tags look alike
 _DIGEST_BYTES, _SEED_BYTES = 32, 16
 
 
@@ -28,3 +35,41 @@ def check(request: bytes, reply: bytes) -> bool:
 
 def _block(seed: bytes) -> bytes:
     return hashlib.shake_128(seed).digest(BLOCK_BYTES)
+
+
+class Trader:
+    """An honest peer that serves the workload, and starts transactions of it on request."""
+
+    def __init__(self, node: ManagedNode, rng: Random) -> None:
+        self.node, self._rng = node, rng
+
+    async def __aenter__(self) -> Self:
+        await self.node.__aenter__()
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.node.__aexit__(*exception)
+
+    async def trade(self) -> tuple[str | None, Result]:
+        """Start one transaction. Return its provider, if any was trusted enough, and its result."""
+        try:
+            provider = await self.node.choose(self.node.candidates())
+        except NoChoiceError:
+            return None, "none"
+        return provider, await self._transact(provider)
+
+    async def idle(self) -> None:
+        """Do what a peer that starts no transactions does meanwhile: for an honest one, nothing."""
+
+    async def _transact(self, provider: str) -> Result:
+        node, request = self.node, make_request(self._rng)
+        blamed = node.counters.blamed
+        try:
+            good = check(request, await node.send(provider, request))
+        except DealError:
+            return "blamed" if node.counters.blamed > blamed else "none"
+        node.engine.record(provider, self._outcome(provider, good))
+        return "good" if good else "bad"
+
+    def _outcome(self, provider: str, good: bool) -> float:
+        return float(good)

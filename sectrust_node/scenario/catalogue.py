@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from sectrust_node.adversary.registry import find_behaviour, make_behaviour
+from sectrust_node.common.data import Data
 from sectrust_node.common.errors import InputError, unknown
 from sectrust_node.common.options import split_spec
 from sectrust_node.common.textfile import read_toml
@@ -14,8 +15,6 @@ from sectrust_node.trust.models import find_model
 _SHIPPED = Path(__file__).with_name("shipped")
 _KEYS = ("behaviour", "model", "malicious", "peers", "seed", *Workload.model_fields)
 _TABLES = ("options", "params", "policy")
-
-Data = dict[str, Any]
 
 
 def shipped_scenarios() -> list[str]:

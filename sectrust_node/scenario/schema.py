@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from sectrust_node.adversary.behaviour import Behaviour
 from sectrust_node.adversary.registry import find_behaviour, make_behaviour
 from sectrust_node.common.errors import InputError, unknown
+from sectrust_node.scenario.timetable import Timetable
 from sectrust_node.trust.choice import Policy
 from sectrust_node.trust.models import find_model
 
@@ -54,9 +55,7 @@ class Group(_Table):
 
 class Workload(_Table):
     rounds: Annotated[Round, Field(ge=1)] = 40  # each peer starts one transaction a round
-    deals_per_s: float = Field(
-        default=2.0, ge=1e-4, le=1e4
-    )  # the pace of rounds, if the machine can
+    deals_per_s: float = Field(default=2.0, ge=1e-4, le=1e4)  # the pace of rounds, at most
     candidates: int = Field(default=5, ge=1, le=64)
     ask: Annotated[int, Field(ge=0, le=64)] | Literal["all"] = 8
 
@@ -80,13 +79,15 @@ class Scenario(_Table):
     def peers(self) -> int:
         return sum(group.size for group in self.groups)
 
-    def starts_present(self, group: Group) -> bool:
-        """A group is there from the start, unless the first thing that it does is join."""
-        events = [event for event in self.events if event.group == group.name]
-        return not events or min(events, key=lambda event: event.round).action != "join"
+    @property
+    def timetable(self) -> Timetable:
+        return Timetable((event.round, event.group, event.action) for event in self.events)
 
-    def events_at(self, round: int) -> list[Event]:
-        return [event for event in self.events if event.round == round]
+    @property
+    def starters(self) -> int:
+        """The number of peers that are present from the start."""
+        timetable = self.timetable
+        return sum(group.size for group in self.groups if timetable.starts_present(group.name))
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -106,7 +107,7 @@ class Scenario(_Table):
             raise _KeyedError("groups", f"a swarm has 2 to {MAX_PEERS:,} peers, not {self.peers:,}")
         if not any(group.size and not group.malicious for group in self.groups):
             raise _KeyedError("groups", "there is no honest peer, so nothing to measure")
-        if sum(group.size for group in self.groups if self.starts_present(group)) < 2:
+        if self.starters < 2:
             raise _KeyedError("events", "at least two peers must be there from the start")
         return self
 

@@ -1,4 +1,4 @@
-"""When a container's peer is present. Each follows its own timetable: nothing conducts them."""
+"""When a scenario's groups are present. The simulator, the launcher and containers all use this."""
 
 import re
 from collections.abc import Iterable
@@ -17,30 +17,50 @@ class Spell(NamedTuple):
     ending: str
 
 
+class Timetable:
+    """Built from (round, group, action) events. Those of one round keep their order.
+
+    A group whose first event is to join is absent until then. An event that changes nothing, such
+    as a second join, is dropped.
+    """
+
+    def __init__(self, events: Iterable[tuple[int, str, str]]) -> None:
+        self._late: set[str] = set()
+        self._changes: dict[int, list[tuple[str, str]]] = {}
+        present: dict[str, bool] = {}
+        for round, group, action in sorted(events, key=lambda event: event[0]):
+            joins = action == "join"
+            if joins and group not in present:
+                self._late.add(group)
+            if present.get(group) != joins:
+                self._changes.setdefault(round, []).append((group, action))
+            present[group] = joins
+
+    def starts_present(self, group: str) -> bool:
+        return group not in self._late
+
+    def changes_at(self, round: int) -> list[tuple[str, str]]:
+        """Return each (group, action) that is due once `round` rounds are over."""
+        return self._changes.get(round, [])
+
+    def spells(self, group: str, rounds: float) -> list[Spell]:
+        """Return the group's times of presence, in a run of this length."""
+        changes = [(0, "join")] if self.starts_present(group) else []
+        for round, due in self._changes.items():
+            changes += [(round, action) for name, action in due if name == group and round < rounds]
+        ends = [*changes[1::2], (rounds, "finish")]
+        return [Spell(start, *end) for (start, _), end in zip(changes[::2], ends, strict=False)]
+
+
 def format_events(events: Iterable[tuple[int, str]]) -> str:
+    """Write one group's events as `sectrust member --events` takes them."""
     return ",".join(f"{round}:{action}" for round, action in events)
 
 
-def parse_events(text: str) -> list[tuple[int, str]]:
+def parse_events(text: str, group: str) -> Timetable:
     events = []
     for word in text.replace(",", " ").split():
         if not (match := _EVENT.fullmatch(word)):
             raise InputError(f"an event is ROUND:join, ROUND:leave or ROUND:crash, not {word!r}")
-        events.append((int(match[1]), match[2]))
-    return events
-
-
-def spells(events: Iterable[tuple[int, str]], rounds: float) -> list[Spell]:
-    """As in a scenario, a peer whose first event is to join is absent until then."""
-    events = sorted(events, key=lambda event: event[0])
-    start = None if events and events[0][1] == "join" else 0
-    found = []
-    for round, action in events:
-        if round >= rounds:
-            break
-        if action == "join":
-            start = round if start is None else start
-        elif start is not None:
-            found.append(Spell(start, round, action))
-            start = None
-    return found if start is None else [*found, Spell(start, rounds, "finish")]
+        events.append((int(match[1]), group, match[2]))
+    return Timetable(events)

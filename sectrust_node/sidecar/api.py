@@ -11,29 +11,20 @@ from typing import Any, TypeVar
 from urllib.parse import parse_qsl
 
 from aiohttp import web
-from aiohttp.http import HttpProcessingError
 
 from sectrust_node import __version__
+from sectrust_node.peer.aiohttp_internals import BAD_HTTP, WordedServer, send_continue
 from sectrust_node.peer.client.transport import read_body
 from sectrust_node.peer.discovery.networks import parse_listen, url_for
-from sectrust_node.peer.node import ACCEPTABLE, Node, runtime_of
+from sectrust_node.peer.managed import ManagedNode
+from sectrust_node.peer.node import ACCEPTABLE
 from sectrust_node.peer.pacing import paced
-from sectrust_node.peer.server.listener import Listener, bind
-from sectrust_node.sidecar import metrics
-from sectrust_node.sidecar.bodies import (
-    About,
-    Body,
-    Candidates,
-    Concealment,
-    Outcome,
-    without_repeats,
-)
+from sectrust_node.peer.server.listener import bind, serving
+from sectrust_node.sidecar import bodies, metrics
 from sectrust_node.sidecar.guard import ApiError, ApiGuard, check_body_type
-from sectrust_node.trust.choice import NoChoiceError
-from sectrust_node.trust.engine import model_of
 from sectrust_node.wire.refusal import MessageError
 
-B = TypeVar("B", bound=Body)
+B = TypeVar("B", bound=bodies.Body)
 Route = Callable[[web.BaseRequest], Awaitable[web.Response]]
 
 MAX_BODY_BYTES = 1024 * 1024
@@ -44,12 +35,16 @@ class Api:
     """`node` gives the current Node, since a behaviour may swap it for one with a new key."""
 
     def __init__(
-        self, node: Callable[[], Node], listen: str, token: str | None, outcomes: Counter[str]
+        self,
+        node: Callable[[], ManagedNode],
+        listen: str,
+        token: str | None,
+        outcomes: Counter[str],
     ) -> None:
         self._node, self._outcomes = node, outcomes
         self._address = parse_listen(listen, "api")
         self._guard = ApiGuard(self._address[0], token)
-        self._metrics = metrics.Metrics(lambda: runtime_of(node()), outcomes)
+        self._metrics = metrics.Metrics(node, outcomes)
         self.answering: set[asyncio.BaseTransport | None] = set()
         self.routes: dict[str, tuple[str, Route]] = {
             "/v1/status": ("GET", self._status),
@@ -66,17 +61,12 @@ class Api:
     @asynccontextmanager
     async def serving(self) -> AsyncIterator[str]:
         """Yields the API's URL."""
-        limits = runtime_of(self._node()).context.limits
+        limits = self._node().limits
         # The peer's own connections may take three quarters of the descriptors.
         limits = replace(limits, max_incoming=max(8, limits.max_incoming // 4))
         with bind(*self._address) as sock:
-            url = url_for(*sock.getsockname()[:2])
-            listener = _JsonListener(self, limits)
-            await listener.start(sock)
-            try:
-                yield url
-            finally:
-                await listener.close()
+            async with serving(WordedServer(self, limits, _http_error), sock):
+                yield url_for(*sock.getsockname()[:2])
 
     async def handle(self, request: web.BaseRequest) -> web.Response:
         try:
@@ -103,27 +93,26 @@ class Api:
         if (request.content_length or 0) > MAX_BODY_BYTES:
             raise too_large
         try:
-            async with asyncio.timeout(runtime_of(self._node()).context.limits.body_timeout_s):
+            async with asyncio.timeout(self._node().limits.body_timeout_s):
                 if request.headers.get("Expect", "").lower() == "100-continue":
-                    await request.writer.write(b"HTTP/1.1 100 Continue\r\n\r\n")
-                    request.writer.output_size = 0  # the answer itself has yet to begin
+                    await send_continue(request)
                 return kind.from_json(await read_body(request.content, MAX_BODY_BYTES))
         except MessageError:
             raise too_large from None
         except TimeoutError:
             raise ApiError(408, "too-slow", "the body took too long") from None
-        except (OSError, HttpProcessingError, web.RequestPayloadError):
+        except (OSError, *BAD_HTTP):
             raise ApiError(400, "not-http", "the body was cut short") from None
 
     # The routes
 
     async def _status(self, request: web.BaseRequest) -> web.Response:
         node = self._node()
-        about = {"url": node.url, "model": node.engine._model_name, "version": __version__}
-        return _json({"id": node.id, "peers": len(runtime_of(node).address_book), **about})
+        about = {"url": node.url, "model": node.ledger.model_name, "version": __version__}
+        return _json({"id": node.id, "peers": len(node.address_book), **about})
 
     async def _record(self, request: web.BaseRequest) -> web.Response:
-        outcome = await self._read(request, Outcome)
+        outcome = await self._read(request, bodies.OutcomeBody)
         if outcome.their_fault:
             self._node().engine.record(outcome.subject, outcome.satisfaction, value=outcome.value)
             self._outcomes["good" if outcome.satisfaction >= ACCEPTABLE else "bad"] += 1
@@ -132,22 +121,14 @@ class Api:
         return web.Response(status=204)
 
     async def _choose(self, request: web.BaseRequest) -> web.Response:
-        asked, node = await self._read(request, Candidates), self._node()
-        runtime = runtime_of(node)
+        asked, node = await self._read(request, bodies.CandidatesBody), self._node()
         changes = asked.model_dump(exclude={"candidates"}, exclude_none=True)
         self.answering.add(transport := request.transport)
         try:
             await node.consult(asked.candidates)
         finally:
             self.answering.discard(transport)
-        choice: str | None
-        try:
-            policy = replace(runtime.transactions.policy, **changes)
-            choice, ranking = runtime.transactions.decide(asked.candidates, policy)
-        except NoChoiceError:
-            blocked = runtime.context.admission.block
-            choice = None
-            ranking = node.engine.rank(name for name in asked.candidates if name not in blocked)
+        choice, ranking, _ = node.decide(asked.candidates, **changes)
         rows = [{"subject": subject, "trust": trust} for subject, trust in ranking]
         return _json({"choice": choice, "ranking": rows})
 
@@ -156,16 +137,12 @@ class Api:
             query = parse_qsl(request.rel_url.raw_query_string, True, errors="strict")
         except ValueError:
             raise ApiError(400, "invalid", "the query is not UTF-8") from None
-        about = About.from_fields(without_repeats(list(query)))
+        about = bodies.AboutBody.from_fields(bodies.without_repeats(list(query)))
         return _json(self._node().engine.explain(about.subject).to_dict())
 
     async def _peers(self, request: web.BaseRequest) -> web.Response:
         node = self._node()
-        engine, book, partners = (
-            node.engine,
-            runtime_of(node).address_book,
-            model_of(node.engine).partners,
-        )
+        engine, book, partners = node.engine, node.address_book, node.ledger.partners
 
         def standing(subject: str) -> dict[str, Any]:
             deals = partners[subject].count if subject in partners else 0
@@ -192,12 +169,12 @@ class Api:
         return _json({"peers": peers, "subjects": subjects})
 
     async def _forget(self, request: web.BaseRequest) -> web.Response:
-        about = await self._read(request, About)
+        about = await self._read(request, bodies.AboutBody)
         self._node().engine.forget(about.subject)
         return web.Response(status=204)
 
     async def _conceal(self, request: web.BaseRequest) -> web.Response:
-        wish = await self._read(request, Concealment)
+        wish = await self._read(request, bodies.ConcealmentBody)
         self._node().engine.conceal(wish.subject, wish.concealed)
         return web.Response(status=204)
 
@@ -223,26 +200,10 @@ def _refusal(error: ApiError) -> web.Response:
     return response
 
 
-class _JsonListener(Listener):
-    """Answers in JSON even what aiohttp turns away before any route, such as an overlong URL."""
-
-    def __call__(self) -> web.RequestHandler:
-        self._kwargs["max_field_size"] = 8190  # proxies add headers that no peer would send
-        return _JsonErrors(self, loop=self._loop, **self._kwargs)
-
-
-class _JsonErrors(web.RequestHandler):
-    def handle_error(
-        self,
-        request: web.BaseRequest,
-        status: int = 500,
-        exc: BaseException | None = None,
-        message: str | None = None,
-    ) -> web.StreamResponse:
-        super().handle_error(request, status, exc, message)
-        error = ApiError(status, "not-http", "the request is not HTTP, or a line of it is too long")
-        if status >= 500:
-            error = ApiError(status, "internal", "the node failed; its log says why")
-        response = _refusal(error)
-        response.force_close()
-        return response
+def _http_error(status: int) -> web.Response:
+    error = ApiError(status, "not-http", "the request is not HTTP, or a line of it is too long")
+    if status >= 500:
+        error = ApiError(status, "internal", "the node failed; its log says why")
+    response = _refusal(error)
+    response.force_close()
+    return response

@@ -55,21 +55,21 @@ def without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
     return fields
 
 
-class About(Body):
+class AboutBody(Body):
     subject: Subject
 
 
-class Outcome(About):
+class OutcomeBody(AboutBody):
     satisfaction: Unit
     value: Annotated[float, Field(gt=0, le=1)] = 1.0
     their_fault: bool = True
 
 
-class Concealment(About):
+class ConcealmentBody(AboutBody):
     concealed: bool = True
 
 
-class Candidates(Body):
+class CandidatesBody(Body):
     candidates: Annotated[list[Subject], Field(min_length=1, max_length=MAX_CANDIDATES)]
     min_trust: Unit | None = None
     spread: Unit | None = None

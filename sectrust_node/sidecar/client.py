@@ -1,24 +1,13 @@
 """Asking a running node, through its local API."""
 
 import json
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import wraps
 from http.client import HTTPConnection, HTTPException, HTTPSConnection
-from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-import click
-from rich.console import Console
-from rich.table import Column, Table
-
-from sectrust_node.cli.common import json_option, option
 from sectrust_node.common.errors import InputError
-from sectrust_node.sidecar.config import read_config
-from sectrust_node.sidecar.guard import check_token
-
-DEFAULT_API = "127.0.0.1:7701"
+from sectrust_node.sidecar.guard import check_api_token
 
 _TIMEOUT_S = 30.0
 _MAX_ANSWER_BYTES = 64 * 1024 * 1024
@@ -38,7 +27,7 @@ class Client:
         connection, prefix = self._connection()
         headers = {"Content-Type": "application/json"}
         if self.token:
-            check_token(self.token)
+            check_api_token(self.token)
             headers["Authorization"] = f"Bearer {self.token}"
         try:
             method, data = ("GET", None) if body is None else ("POST", json.dumps(body))
@@ -46,7 +35,7 @@ class Client:
             response = connection.getresponse()
             answer = json.loads(response.read(_MAX_ANSWER_BYTES))
         except OSError as error:
-            raise click.ClickException(
+            raise ConnectionError(
                 f"no node answers at {self.address} ({str(error.strerror or error).lower()}); "
                 "give the address of its --api"
             ) from None
@@ -60,7 +49,7 @@ class Client:
             raise InputError("the node wants its token: give --api-token or SECTRUST_API_TOKEN")
         if isinstance(answer, dict) and {"reason", "message"} <= answer.keys():
             raise InputError(f"the node refused: {answer['message']}")
-        raise click.ClickException(f"{self.address} is not a node's --api address")
+        raise ConnectionError(f"{self.address} is not a node's --api address")
 
     def _connection(self) -> tuple[HTTPConnection, str]:
         """Takes a URL, or whatever the node's own --api took."""
@@ -72,45 +61,3 @@ class Client:
             return kind(host, port, timeout=_TIMEOUT_S), url.path.rstrip("/")
         except (HTTPException, KeyError, ValueError):
             raise InputError(f"api must be HOST:PORT or a URL, not {self.address!r}") from None
-
-
-def client_options(function: Callable[..., None]) -> Callable[..., None]:
-    """Gives the command `client` and `as_json`."""
-
-    @option("--api", metavar="HOST:PORT", show_default=DEFAULT_API, help="The node's --api.")
-    @option("--api-token", metavar="TEXT", help="The node's --api-token.")
-    @option(
-        "--config",
-        type=click.Path(path_type=Path),
-        metavar="FILE.toml",
-        help="Take those two from the node's file.",
-    )
-    @json_option
-    @wraps(function)
-    def command(api: str | None, api_token: str | None, config: Path | None, **rest: Any) -> None:
-        if config:
-            from sectrust_node.cli import node
-
-            saved = read_config(config, node.command)
-            api, api_token = api or saved.get("api"), api_token or saved.get("api_token")
-        function(client=Client(api or DEFAULT_API, api_token), **rest)
-
-    return command
-
-
-def console() -> Console:
-    """Nothing in a peer's text is markup, and a pipe gets whole lines."""
-    plain = Console(highlight=False, markup=False, emoji=False)
-    if not plain.is_terminal:
-        plain.width = 1000
-    return plain
-
-
-def table(name: str, figures: list[str], *remarks: str) -> Table:
-    return Table(
-        Column(name, overflow="fold", min_width=26),  # a peer's id, whole
-        *(Column(figure, justify="right", no_wrap=True) for figure in figures),
-        *(Column(remark, overflow="fold") for remark in remarks),
-        box=None,
-        pad_edge=False,
-    )

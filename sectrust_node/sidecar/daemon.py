@@ -9,11 +9,8 @@ from collections import Counter
 from contextlib import AsyncExitStack, suppress
 from typing import TYPE_CHECKING
 
-import click
-
 from sectrust_node.peer.discovery.networks import url_for
-from sectrust_node.peer.node import runtime_of
-from sectrust_node.swarm.member.host import Host
+from sectrust_node.peer.workload import Trader
 
 if TYPE_CHECKING:
     from sectrust_node.sidecar.api import Api
@@ -21,31 +18,30 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _NEWS_INTERVAL_S = 10.0
-_IDLE_ROUND_S = 1.0
 
 
 class Daemon:
-    def __init__(self, host: Host, deals_per_s: float, as_json: bool) -> None:
-        self._host, self._deals_per_s, self._as_json = host, deals_per_s, as_json
+    def __init__(self, trader: Trader, deals_per_s: float, as_json: bool) -> None:
+        self._trader, self._deals_per_s, self._as_json = trader, deals_per_s, as_json
         self._api: Api | None = None
         self._outcomes: Counter[str] = Counter()
 
     def add_api(self, listen: str, token: str | None) -> None:
         from sectrust_node.sidecar.api import Api  # a peer without one saves its memory
 
-        self._api = Api(lambda: self._host.node, listen, token, self._outcomes)
+        self._api = Api(lambda: self._trader.node, listen, token, self._outcomes)
 
     async def run(self, duration_s: float | None) -> None:
         stop = asyncio.Event()
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
         async with AsyncExitStack() as stack:
-            await stack.enter_async_context(self._host)
+            await stack.enter_async_context(self._trader)
             self._announce(
                 await stack.enter_async_context(self._api.serving()) if self._api else None
             )
             async with asyncio.TaskGroup() as group:
-                work = self._trade() if self._deals_per_s else self._count_rounds()
+                work = self._trade() if self._deals_per_s else self._trader.idle()
                 tasks = group.create_task(work), group.create_task(self._tell_news())
                 with suppress(TimeoutError):
                     await asyncio.wait_for(stop.wait(), duration_s)
@@ -54,9 +50,8 @@ class Daemon:
         self._log_standing("stopped")
 
     def _announce(self, api_url: str | None) -> None:
-        node = self._host.node
-        address = runtime_of(node).listen
-        listen = url_for(*address).removeprefix("http://") if address else None
+        node = self._trader.node
+        listen = url_for(*node.listen).removeprefix("http://") if node.listen else None
         if self._as_json:
             lines = [json.dumps({"id": node.id, "url": node.url, "listen": listen, "api": api_url})]
         else:
@@ -64,26 +59,20 @@ class Daemon:
             if listen and node.url != f"http://{listen}":
                 where += f" (listening on {listen})"
             lines = [f"id   {node.id}", f"url  {where}", *([f"api  {api_url}"] if api_url else [])]
-        click.echo("\n".join(lines))
+        print("\n".join(lines), flush=True)
 
     async def _trade(self) -> None:
         due_at = time.monotonic()
         while True:
-            if not self._host.node.candidates(1):
-                await self._host.node.wait_for_peers()
-            turn = await self._host.take_turn()
-            self._outcomes["bad" if turn.result == "blamed" else turn.result] += 1
-            fields = {"provider": turn.provider, "result": turn.result}
-            log.debug("deal with %s: %s", turn.provider, turn.result, extra={"fields": fields})
-            # After a slow deal it carries on at its pace, with no burst to catch up.
+            if not self._trader.node.candidates(1):
+                await self._trader.node.wait_for_peers()
+            provider, result = await self._trader.trade()
+            self._outcomes["bad" if result == "blamed" else result] += 1
+            fields = {"provider": provider, "result": result}
+            log.debug("deal with %s: %s", provider, result, extra={"fields": fields})
+            # After a slow transaction it continues at its pace, with no burst to catch up.
             due_at = max(due_at + 1 / self._deals_per_s, time.monotonic())
             await asyncio.sleep(due_at - time.monotonic())
-
-    async def _count_rounds(self) -> None:
-        """Behaviours change with the round, which for a peer that starts no deals is a second."""
-        while self._host.behaviour.malicious:
-            await asyncio.sleep(_IDLE_ROUND_S)
-            self._host.round += 1
 
     async def _tell_news(self) -> None:
         told = dict.fromkeys(self._standing(), 0)
@@ -93,7 +82,7 @@ class Daemon:
                 self._log_standing("running")
 
     def _standing(self) -> dict[str, int]:
-        peers, outcomes = len(runtime_of(self._host.node).address_book), self._outcomes
+        peers, outcomes = len(self._trader.node.address_book), self._outcomes
         deals = outcomes["good"] + outcomes["bad"] + outcomes["none"]
         return {"peers": peers, "deals": deals, "good": outcomes["good"]}
 

@@ -29,7 +29,7 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
-def check_token(token: str) -> None:
+def check_api_token(token: str) -> None:
     if not re.fullmatch(r"[!-~]{1,512}", token):
         raise InputError("the API's token must be up to 512 ASCII characters, without spaces")
 
@@ -40,7 +40,7 @@ class ApiGuard:
     def __init__(self, host: str, token: str | None) -> None:
         self._local, self._token = is_loopback(host), token
         if token is not None:
-            check_token(token)
+            check_api_token(token)
         if not self._local and len(token or "") < MIN_TOKEN_LENGTH:
             raise InputError(
                 f"others can reach an API on {host}, so it needs --api-token "

@@ -13,8 +13,7 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 
 from sectrust_node import __version__
-from sectrust_node.peer.runtime import Runtime
-from sectrust_node.trust.engine import model_of
+from sectrust_node.peer.managed import ManagedNode
 from sectrust_node.wire.messages import REQUESTS
 from sectrust_node.wire.refusal import CLASSES, STATUS
 
@@ -25,8 +24,8 @@ OUTCOMES = ("good", "bad", "excused", "none")
 class Metrics(Collector):
     """Reads the peer's own counters when scraped, so that counting costs it nothing more."""
 
-    def __init__(self, runtime: Callable[[], Runtime], outcomes: Counter[str]) -> None:
-        self._runtime, self._outcomes = runtime, outcomes
+    def __init__(self, node: Callable[[], ManagedNode], outcomes: Counter[str]) -> None:
+        self._node, self._outcomes = node, outcomes
         self._registry = CollectorRegistry()
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
@@ -35,20 +34,19 @@ class Metrics(Collector):
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
-        runtime = self._runtime()
-        engine, counters = runtime.context.engine, runtime.counters
-        model = model_of(engine)
-        about = {"version": __version__, "model": engine._model_name}
+        node = self._node()
+        ledger, counters = node.ledger, node.counters
+        about = {"version": __version__, "model": ledger.model_name}
         yield InfoMetricFamily("sectrust", "This peer's software.", about)
         for name, meaning, size in (
-            ("peers", "Peers in the address book.", len(runtime.address_book)),
-            ("partners", "Subjects that I have dealt with.", len(model.partners)),
-            ("reports", "Reports held.", len(model.store.reports)),
-            ("opinions", "Opinions held, over all reports.", model.store.opinion_count),
+            ("peers", "Peers in the address book.", len(node.address_book)),
+            ("partners", "Subjects that I have dealt with.", len(ledger.partners)),
+            ("reports", "Reports held.", len(ledger.reports.reports)),
+            ("opinions", "Opinions held, over all reports.", ledger.reports.opinion_count),
         ):
             yield GaugeMetricFamily(f"sectrust_{name}", meaning, size)
         for name, meaning, count in (
-            ("reports_heard", "Reports heard.", engine._heard),
+            ("reports_heard", "Reports heard.", ledger.reports_heard),
             ("silences", "Requests of mine that brought nothing usable.", counters.unanswered),
             ("blamed", "Outcomes of 0 recorded for silence.", counters.blamed),
             ("local_errors", "Requests of mine that failed on my side.", counters.local_errors),

@@ -12,18 +12,16 @@ import resource
 import secrets
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from multiprocessing.process import BaseProcess
 from random import Random
 from typing import Self
 
 from sectrust_node.common.errors import InputError
 from sectrust_node.scenario.schema import Group, Scenario
-from sectrust_node.swarm.checkin import Metadata
 from sectrust_node.swarm.member import process
-from sectrust_node.swarm.member.loop import Membership
+from sectrust_node.swarm.member.settings import MemberSettings
 from sectrust_node.swarm.observer.observer import Member, Observer
-from sectrust_node.trust.choice import Policy
 
 MAX_PROCESSES = 2_000
 _JOIN_ADDRESSES = 3
@@ -37,16 +35,15 @@ _STOP_S = 5.0
 @dataclass
 class Slot:
     group: Group
-    metadata: Metadata
+    settings: MemberSettings
     member: Member
-    key_seed: bytes
     process: BaseProcess | None = None
 
 
 class Launcher:
     """An async context manager; leaving it ends every process."""
 
-    def __init__(self, scenario: Scenario, observer: Observer, url: str, token: str) -> None:
+    def __init__(self, scenario: Scenario, observer: Observer, url: str, swarm_secret: str) -> None:
         if scenario.workload.ask == "all":
             raise InputError("a live peer asks at most 64 others; `sectrust simulate` can ask all")
         if scenario.peers > MAX_PROCESSES:
@@ -58,8 +55,8 @@ class Launcher:
         self.round = 0
         self.failures: list[str] = []  # peers that died unbidden
         self.slots: list[Slot] = []
-        self._url, self._token, self._secret = url, token, secrets.token_hex(16)
-        self._rng = Random(scenario.seed)
+        self._rng, self._timetable = Random(scenario.seed), scenario.timetable
+        cabal = secrets.token_hex(16)
         self._stopping: list[BaseProcess] = []
         # Forking from a parent that has only imported the libraries saves half a second and
         # most of the memory of each peer, and that parent has never seen the scenario.
@@ -67,7 +64,19 @@ class Launcher:
         self._context.set_forkserver_preload(["sectrust_node.cli", process.__name__])
         for group in scenario.groups:
             for number in range(1, group.size + 1):
-                self._add_slot(group, f"{group.name}-{number}")
+                settings = MemberSettings(
+                    name=f"{group.name}-{number}",
+                    group=group.name,
+                    **group.model_dump(exclude={"name", "size"}),
+                    **scenario.workload.model_dump(exclude={"rounds"}),
+                    observer_url=url,
+                    swarm_secret=swarm_secret,
+                    cabal=cabal if group.malicious else None,
+                    lock_step=True,
+                )
+                member = observer.enrol(settings.metadata)
+                member.record.up = False
+                self.slots.append(Slot(group, settings, member))
 
     async def __aenter__(self) -> Self:
         _raise_descriptor_limit(4 * self.scenario.peers + 256)
@@ -83,9 +92,8 @@ class Launcher:
             child.join()
 
     async def run(self, on_round: Callable[[int], None] = lambda _: None) -> None:
-        scenario = self.scenario
-        await self.start([slot for slot in self.slots if scenario.starts_present(slot.group)])
-        while self.round < scenario.workload.rounds:
+        await self.start([s for s in self.slots if self._timetable.starts_present(s.group.name)])
+        while self.round < self.scenario.workload.rounds:
             await self._apply_events()
             await self.play_round()
             on_round(self.round)
@@ -134,59 +142,22 @@ class Launcher:
         await asyncio.sleep(ends_at - time.monotonic())
 
     async def _apply_events(self) -> None:
-        for event in self.scenario.events_at(self.round):
-            slots = [slot for slot in self.slots if slot.group.name == event.group]
-            if event.action == "join":
-                await self.start([slot for slot in slots if not slot.process])
+        for group, action in self._timetable.changes_at(self.round):
+            slots = [slot for slot in self.slots if slot.group.name == group]
+            if action == "join":
+                await self.start(slots)
             else:
                 for slot in slots:
-                    self.stop(slot, crash=event.action == "crash")
-
-    def _add_slot(self, group: Group, name: str) -> None:
-        metadata = Metadata(
-            member=name,
-            group=group.name,
-            behaviour=group.behaviour,
-            model=group.model,
-            malicious=group.malicious,
-            victims=group.new_behaviour().targets(),
-            deals_per_s=self.scenario.workload.deals_per_s,
-        )
-        member = self.observer.enrol(metadata)
-        member.record.up = False
-        self.slots.append(Slot(group, metadata, member, secrets.token_bytes(32)))
+                    self.stop(slot, crash=action == "crash")
 
     def _spawn(self, slot: Slot, others: int) -> None:
-        group, member, workload = slot.group, slot.member, self.scenario.workload
         running = sorted(self._running(), key=lambda other: other.group.malicious)
         urls = [other.member.url for other in running if other.member.url][:_JOIN_ADDRESSES]
-        seed = self._rng.getrandbits(63)
-        part = process.Part(
-            membership=Membership(
-                slot.metadata,
-                self._url,
-                self._token,
-                workload.candidates,
-                lock_step=True,
-                meet_first=others,
-                first_round=self.round,
-            ),
-            behaviour_options=group.options,
-            node_options={
-                "join": urls,
-                "model": group.model,
-                "params": group.params,
-                "ask": workload.ask,
-                "seed": seed,
-                **vars(Policy.parse(group.policy)),
-            },
-            key_seed=slot.key_seed,
-            seed=seed + 1,
-            secret=self._secret if group.malicious else None,
-        )
+        member, seed = slot.member, self._rng.getrandbits(63)
+        settings = replace(slot.settings, join=urls, meet=others, first_round=self.round, seed=seed)
         member.url, member.ready, member.record.up = None, False, True
         member.round = member.rounds = self.round
-        child = slot.process = self._context.Process(target=process.main, args=(part,))
+        child = slot.process = self._context.Process(target=process.main, args=(settings,))
         child.start()
         asyncio.get_running_loop().add_reader(child.sentinel, self._on_death, slot)
 
@@ -200,7 +171,7 @@ class Launcher:
 
     def _on_death(self, slot: Slot) -> None:
         self._release(slot)
-        self.failures.append(slot.metadata.member)
+        self.failures.append(slot.settings.name)
 
     def _running(self) -> list[Slot]:
         return [slot for slot in self.slots if slot.process]
@@ -212,7 +183,7 @@ class Launcher:
     async def _checked_in(self, slot: Slot, condition: Callable[[Member], object]) -> None:
         await slot.member.wait(lambda: condition(slot.member) or not slot.process, _PATIENCE_S)
         if not condition(slot.member):
-            raise InputError(f"peer {slot.metadata.member} did not start")
+            raise InputError(f"peer {slot.settings.name} did not start")
 
 
 def _raise_descriptor_limit(needed: int) -> None:

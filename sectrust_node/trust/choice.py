@@ -9,7 +9,7 @@ from sectrust_node.common.options import Options, setting
 
 
 class NoChoiceError(SectrustError, ValueError):
-    """There is no candidate, or none is trusted enough."""
+    """Raised by a choice when there is no candidate, or none is trusted enough."""
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Policy(Options):
     def pick(
         self, ranking: Sequence[tuple[str, float]], is_newcomer: Callable[[str], bool], rng: Random
     ) -> str:
-        """`ranking` has the most trusted first, with ties already broken."""
+        """Return a subject of `ranking`, which has the most trusted first and ties broken."""
         if not ranking:
             raise NoChoiceError("there are no candidates")
         best, most = ranking[0]

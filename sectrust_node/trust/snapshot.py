@@ -1,7 +1,7 @@
-"""An engine's state as plain data, and back, for any model.
+"""A model's state as plain data, and back.
 
-A snapshot is a stream of small parts, so that its taker can pause between them and the engine can
-carry on meanwhile. Each row is whole; one that changes after its turn is in the next snapshot.
+A snapshot is a stream of small parts, so that the saver can pause between them while the engine
+continues. Each row is whole; one that changes after its turn is in the next snapshot.
 """
 
 import dataclasses
@@ -11,8 +11,7 @@ from operator import attrgetter
 from typing import Any, get_args, get_origin, get_type_hints
 
 from sectrust_node.common.errors import InputError, SectrustError
-from sectrust_node.trust.engine import TrustEngine, model_of, time_of
-from sectrust_node.trust.model import Partner
+from sectrust_node.trust.model import AnyModel, Partner
 from sectrust_node.trust.report_store import ReportStore
 from sectrust_node.trust.values import MAX_COUNT, Opinion, Report
 
@@ -23,18 +22,10 @@ _MAX_TIME_S = 1e16
 
 
 class DamageError(SectrustError, ValueError):
-    """The parts are not what `snapshot` gives."""
+    """The parts are not what `Ledger.snapshot` gives."""
 
 
-def changes_of(engine: TrustEngine) -> int:
-    """A snapshot is up to date while this stays the same."""
-    return engine._revision + engine._heard
-
-
-def snapshot(engine: TrustEngine) -> Iterator[Part]:
-    """Encode each part before the engine is used again: it shares the rows' lists."""
-    model = model_of(engine)
-    yield {"part": "engine", "me": engine.me, "model": engine._model_name}
+def write_tables(model: AnyModel) -> Iterator[Part]:
     yield from _table_parts("partners", model.partners, model.partner_type)
     yield from _table_parts("advisers", model.recommenders, model.recommender_type)
     for issuer in list(model.store.reports):
@@ -46,13 +37,11 @@ def snapshot(engine: TrustEngine) -> Iterator[Part]:
                 "opinions": dict(heard.opinions),
                 "extra": dict(heard.extra),
             }
-    # Last, so that no row is newer than the time, or than the wish to conceal it.
-    yield {
-        "part": "end",
-        "memory": dataclasses.asdict(model.memory),
-        "concealed": list(engine._concealed),
-        "time": time_of(engine),
-    }
+
+
+def write_end(model: AnyModel, concealed: Iterable[str], now: float) -> Part:
+    memory = dataclasses.asdict(model.memory)
+    return {"part": "end", "memory": memory, "concealed": list(concealed), "time": now}
 
 
 def _table_parts(name: str, table: Mapping[str, Any], row_type: type) -> Iterator[Part]:
@@ -67,26 +56,26 @@ def _table_parts(name: str, table: Mapping[str, Any], row_type: type) -> Iterato
         yield {"part": name, "names": present, "columns": columns}
 
 
-def restore(engine: TrustEngine, parts: Iterable[Part], down_s: float) -> None:
-    """Fill an unused engine, `down_s` seconds on. On an error the engine is unchanged."""
-    if changes_of(engine):
-        raise InputError("it cannot be loaded into an engine that has already been used")
+def read_model(
+    model: AnyModel, name: str, parts: Iterable[Part], down_s: float
+) -> tuple[set[str], float]:
+    """Fill the model, unless this raises. Return the concealed subjects and the present time."""
     try:
-        _restore(engine, iter(parts), down_s)
+        return _read(model, name, iter(parts), down_s)
     except (InputError, DamageError):
         raise
     except (AttributeError, KeyError, StopIteration, TypeError, ValueError):
         raise DamageError("a part is missing or has the wrong shape") from None
 
 
-def _restore(engine: TrustEngine, parts: Iterator[Part], down_s: float) -> None:
-    model, head = model_of(engine), next(parts)
-    if head["me"] != engine.me:
-        raise InputError(f"it belongs to the peer {head['me']!r:.40}, not to {engine.me!r}")
-    if head["model"] != engine._model_name:
-        raise InputError(
-            f"it was saved by the model {head['model']!r:.40}, not by {engine._model_name!r}"
-        )
+def _read(
+    model: AnyModel, name: str, parts: Iterator[Part], down_s: float
+) -> tuple[set[str], float]:
+    head = next(parts)
+    if head["me"] != model.me:
+        raise InputError(f"it belongs to the peer {head['me']!r:.40}, not to {model.me!r}")
+    if head["model"] != name:
+        raise InputError(f"it was saved by the model {head['model']!r:.40}, not by {name!r}")
     types = {"partners": model.partner_type, "advisers": model.recommender_type}
     readers = {name: _Reader(row_type) for name, row_type in types.items()}
     tables: dict[str, dict[str, Any]] = {name: {} for name in types}
@@ -105,9 +94,7 @@ def _restore(engine: TrustEngine, parts: Iterator[Part], down_s: float) -> None:
 
     model.partners, model.recommenders = tables["partners"], tables["advisers"]
     model.store, model.memory = store, memory
-    engine._concealed = set(concealed)
-    engine._clock_offset_s, engine._last_time = now - engine._clock(), now
-    engine._revision += 1
+    return set(concealed), now
 
 
 class _Reader:
@@ -153,7 +140,7 @@ def _check_for(hint: Any) -> Callable[[Any], bool]:
 
 
 def _check_partner(partner: Partner) -> None:
-    """What others will be told must be fit to send."""
+    """A partner's row goes into reports, so it must be within their ranges."""
     _time(partner.last_deal)
     if not (0 <= partner.satisfaction <= 1 and 1 <= partner.count <= MAX_COUNT):
         raise DamageError("a partner's record is out of range")

@@ -5,7 +5,8 @@ from itertools import islice, repeat
 from typing import TypeVar
 
 from sectrust_node.common.errors import InputError
-from sectrust_node.trust.engine import TrustEngine, model_of
+from sectrust_node.trust.engine import TrustEngine, ledger_of
+from sectrust_node.trust.turn import REPORT_OPINIONS
 from sectrust_node.trust.values import Opinion, Report, trusted_report
 from sectrust_node.wire.codec import pack, read_envelope, sign_message
 from sectrust_node.wire.identity import Admission, Identity, check_work_bits, id_of, share
@@ -19,7 +20,6 @@ from sectrust_node.wire.messages import (
 from sectrust_node.wire.records import next_sequence
 from sectrust_node.wire.refusal import MessageError
 
-DEFAULT_OPINIONS = 128
 _COLUMN_TYPES = float, float, int, float
 
 T = TypeVar("T")
@@ -83,6 +83,8 @@ class SignedReports:
 
     `sequence` follows the wall clock, so it rises across restarts. Where that clock may step
     back, save the attribute and pass it in again.
+
+    Raises ValueError unless the engine is named `name_of(identity.public_key)`.
     """
 
     def __init__(
@@ -99,13 +101,16 @@ class SignedReports:
             raise InputError(f"the engine is named {engine.me!r}, but its key proves {name!r}")
         self.sequence = sequence
         self._engine, self._identity, self._name_of = engine, identity, name_of
-        self._admission = Admission(work_bits)
+        self._admission, self._ledger = Admission(work_bits), ledger_of(engine)
         self._latest: dict[str, int] = {}
 
     def seal(self, report: Report | None = None) -> bytes:
-        """Sign a report as mine: by default the engine's, of its 128 latest partners."""
+        """Return a report as signed bytes: by default the engine's, of its 128 latest partners.
+
+        Raises ValueError for a report of more than 1,024 opinions.
+        """
         if report is None:
-            report = self._engine.report(limit=DEFAULT_OPINIONS)
+            report = self._engine.report(limit=REPORT_OPINIONS)
         if len(report.opinions) > MAX_OPINIONS:
             raise InputError(f"a signed report holds {MAX_OPINIONS} opinions at most")
         self.sequence = next_sequence(self.sequence)
@@ -113,7 +118,10 @@ class SignedReports:
         return sign_message(self._identity, Broadcast.type, fields)
 
     def hear(self, data: bytes) -> Report:
-        """Check a sealed report and hand it to the engine, or raise MessageError."""
+        """Verify the bytes from another peer's `seal`, give the engine their report, and return it.
+
+        Raises MessageError if they are malformed, altered, outdated or from a refused key.
+        """
         envelope = read_envelope(bytes(memoryview(data)), MAX_REPLY_BYTES)
         self._admission.check(envelope.key)
         envelope.verify(Broadcast.type)
@@ -127,8 +135,8 @@ class SignedReports:
             raise MessageError("outdated", "a report at least as new has been heard")
         self._engine.hear(report)
         self._latest[issuer] = broadcast.sequence
-        # A number matters only while there is a report to replace, so the engine's bound is ours.
-        held = model_of(self._engine).store.reports
+        # A sequence number matters only while its report is held, so the engine's bound applies.
+        held = self._ledger.reports.reports
         if len(self._latest) > 2 * len(held) + 64:
             self._latest = {name: last for name, last in self._latest.items() if name in held}
         return report

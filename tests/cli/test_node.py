@@ -75,6 +75,7 @@ from sectrust_node.cli import main
 assert main(["node", "--duration-s", "0.01"]) == 0
 extras = "prometheus_client rich tomllib".split()
 extras += ["sectrust_node.sidecar.api", "sectrust_node.peer.storage.saver"]
+extras += ["sectrust_node.swarm", "sectrust_node.adversary"]
 assert not sys.modules.keys() & extras, sys.modules.keys() & extras
 """
     run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)

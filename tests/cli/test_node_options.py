@@ -8,11 +8,9 @@ import sys
 import pytest
 
 from sectrust_node.cli import main, node
-from sectrust_node.peer.node import runtime_of
 from sectrust_node.sidecar.daemon import Daemon
 from sectrust_node.sidecar.logs import JsonFormatter, TextFormatter
-from sectrust_node.trust.engine import model_of
-from tests.support import ROOT
+from tests.support import ROOT, model_of, runtime_of
 
 SOMEBODY = "a" * 26
 
@@ -28,7 +26,7 @@ def configured(monkeypatch):
     """The Node that these arguments make, never started."""
 
     async def run(daemon, duration_s):
-        made.append(daemon._host.node)
+        made.append(daemon._trader.node)
 
     def configure(*args):
         assert main(["node", *map(str, args)]) == 0
@@ -54,7 +52,7 @@ def test_a_flag_beats_a_variable_which_beats_the_file(configured, tmp_path, monk
     for name, value in {"CONFIG": "node.toml", "MIN_TRUST": "0.2", "SPREAD": "0.2"}.items():
         monkeypatch.setenv(f"SECTRUST_{name}", value)
     runtime = runtime_of(configured("--min-trust", 0.3, "--limits", "max_hooks=20"))
-    policy, context = runtime.transactions.policy, runtime.context
+    policy, context = runtime.context.policy, runtime.context
     assert (policy.min_trust, policy.spread, policy.explore) == (0.3, 0.2, 1)
     assert (context.limits.max_peers, context.limits.max_hooks) == (10, 20)
     assert (context.admission.block, context.admission.allow) == ({"a, b"}, {SOMEBODY})

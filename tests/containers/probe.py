@@ -9,13 +9,12 @@ import os
 import sys
 
 from sectrust_node import Node
-from sectrust_node.peer.node import runtime_of
 
 
 async def main(peer, url):
     join = os.environ.get("SECTRUST_JOIN") or [f"127.0.0.1:{port}" for port in range(7700, 7708)]
     async with Node(listen=None, join=join) as node, asyncio.timeout(120):
-        runtime = runtime_of(node)
+        runtime = node._runtime
         while not (peer in runtime.address_book and (report := await node.ask(peer))):
             await runtime.discovery.exchange()
             await asyncio.sleep(0.2)

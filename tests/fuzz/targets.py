@@ -10,18 +10,17 @@ from functools import cache
 
 from sectrust_node import Identity, MessageError, Node, Opinion, Report, SignedReports, TrustEngine
 from sectrust_node.common.errors import InputError
-from sectrust_node.peer.node import runtime_of
 from sectrust_node.peer.storage import formats, saver
-from sectrust_node.trust.engine import model_of
+from sectrust_node.trust.engine import ledger_of
 from sectrust_node.trust.models import MODELS
-from sectrust_node.trust.snapshot import DamageError, restore, snapshot
+from sectrust_node.trust.snapshot import DamageError
 from sectrust_node.wire import messages
 from sectrust_node.wire.codec import pack, read_envelope, signed_bytes
 from sectrust_node.wire.identity import sign
 from sectrust_node.wire.records import read_record, verify_record
 from sectrust_node.wire.refusal import CLASSES
 from sectrust_node.wire.reports import decode_report, encode_report
-from tests.support import ROOT, Clock
+from tests.support import ROOT, Clock, model_of, runtime_of
 
 ME, STRANGER = Identity(bytes(32)), Identity(b"\1" * 32)
 MODEL_NAMES = sorted(MODELS)
@@ -102,7 +101,7 @@ def load_state(data):
         return
     for partner in model_of(engine).partners.values():
         Report("me", {"bob": Opinion(partner.satisfaction, 0, partner.count, partner.age(0))})
-    again = formats.encode_state(list(map(formats.encode_part, snapshot(engine))))
+    again = formats.encode_state(list(map(formats.encode_part, ledger_of(engine).snapshot())))
     restore(TrustEngine(ME.id, model), formats.decode_state(again), 0)
 
 
@@ -115,7 +114,7 @@ def state_seeds():
         for subject in ("carol", "bob", "bob"):
             engine.record(subject, 0.75)
         engine.conceal("carol")
-        parts = [{"saved_at": NOW_S - 60, "book": book}, *snapshot(engine)]
+        parts = [{"saved_at": NOW_S - 60, "book": book}, *ledger_of(engine).snapshot()]
         yield bytes([number]) + b"".join(map(formats.encode_part, parts))
 
 

@@ -9,11 +9,12 @@ from urllib.parse import urlsplit
 import pytest
 from aiohttp import web
 
-from sectrust_node import Identity, Node
+from sectrust_node import Identity
 from sectrust_node.peer.context import now
-from sectrust_node.peer.node import runtime_of
+from sectrust_node.peer.managed import ManagedNode
 from sectrust_node.wire.records import sign_record
 from sectrust_node.wire.validation import sign_request
+from tests.support import runtime_of
 
 both_models = pytest.mark.parametrize("model", ["sectrust", "hardened"])
 
@@ -30,7 +31,7 @@ async def hang(*_):
 
 
 def counters(node):
-    return runtime_of(node).counters
+    return runtime_of(node).context.counters
 
 
 def book(node):
@@ -146,7 +147,9 @@ class Rig(AsyncExitStack):
         """A started node that echoes, and knows the given ones."""
         options.setdefault("handler", echo)
         options.setdefault("networks", None if "join" in options else ["loopback"])
-        node = await self.enter_async_context(Node(limits={**PATIENT, **dict(limits)}, **options))
+        node = await self.enter_async_context(
+            ManagedNode(limits={**PATIENT, **dict(limits)}, **options)
+        )
         introduce(node, *known)
         return node
 

@@ -11,8 +11,6 @@ import pytest
 from aiohttp import web
 
 from sectrust_node import DealError, Identity, Node, Opinion, Report, TrustEngine
-from sectrust_node.peer.node import runtime_of
-from sectrust_node.trust.engine import model_of
 from sectrust_node.trust.values import trusted_report
 from tests.peer.rig import (
     PATIENT,
@@ -25,7 +23,7 @@ from tests.peer.rig import (
     resolve_by,
     stop,
 )
-from tests.support import ROOT, Clock, until
+from tests.support import ROOT, Clock, model_of, runtime_of, until
 
 pytestmark = both_models
 
@@ -229,7 +227,7 @@ async def test_nan_and_infinity_are_refused_at_the_door(rig, model, poison):
 FEW_DESCRIPTORS = """
 import asyncio, resource, sys
 from sectrust_node import Node
-from sectrust_node.peer.node import runtime_of
+from tests.support import runtime_of
 from tests.peer.rig import PATIENT
 
 async def main():
@@ -237,8 +235,8 @@ async def main():
     async with Node(listen=None, join=[sys.argv[1]], model=sys.argv[2], limits=PATIENT) as me:
         await me.wait_for_peers(500)
         replies = await asyncio.gather(*(me.send(peer.id, b"hi") for peer in me.peers()))
-        counters = runtime_of(me).counters
-        print(replies.count(b"hi"), counters.local_errors, counters.silences, counters.blamed)
+        counters = runtime_of(me).context.counters
+        print(replies.count(b"hi"), counters.local_errors, counters.unanswered, counters.blamed)
 
 asyncio.run(main())
 """

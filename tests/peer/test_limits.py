@@ -12,13 +12,11 @@ import pytest
 from sectrust_node import DealError, Identity
 from sectrust_node.peer.context import now
 from sectrust_node.peer.limits import MIB, Limits
-from sectrust_node.peer.node import runtime_of
 from sectrust_node.peer.server.throttle import Throttle
-from sectrust_node.trust.engine import model_of
 from sectrust_node.trust.model import Parameters
 from sectrust_node.wire.codec import sign_message
 from tests.peer.rig import book, both_models, counters, hang, record_at, request_to
-from tests.support import ROOT, Clock, until
+from tests.support import ROOT, Clock, model_of, runtime_of, until
 
 BOMB = gzip.compress(bytes(32 * MIB), 1)
 NESTED = b"\xdc\x04\x00" * 20_000

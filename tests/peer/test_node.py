@@ -21,10 +21,9 @@ from sectrust_node import (
 from sectrust_node.common.errors import InputError
 from sectrust_node.peer import workload
 from sectrust_node.peer.context import now
-from sectrust_node.peer.node import runtime_of
 from sectrust_node.wire.identity import work_of
 from tests.peer.rig import book, counters, echo, hang, request_to, stop
-from tests.support import until
+from tests.support import runtime_of, until
 
 
 def corrupt(asker, request):

@@ -3,35 +3,29 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sectrust_node.common.errors import InputError
-from sectrust_node.scenario.schema import parse_scenario
-from sectrust_node.scenario.timetable import Spell, format_events, parse_events, spells
+from sectrust_node.scenario.timetable import Spell, format_events, parse_events
 
 EVENTS = st.lists(st.tuples(st.integers(0, 12), st.sampled_from(["join", "leave", "crash"])))
 
 
 def test_a_crash_and_a_return_make_two_spells():
-    assert spells(parse_events("40:join, 25:crash"), 60) == [
-        Spell(0, 25, "crash"),
-        Spell(40, 60, "finish"),
-    ]
+    spells = parse_events("40:join, 25:crash", "g").spells("g", 60)
+    assert spells == [Spell(0, 25, "crash"), Spell(40, 60, "finish")]
 
 
 @given(EVENTS)
-def test_a_container_is_present_in_the_rounds_that_its_scenario_says(events):
-    scenario = parse_scenario(
-        {
-            "groups": [{"name": "rest", "size": 2}, {"name": "g", "size": 1}],
-            "events": [{"round": r, "group": "g", "action": action} for r, action in events],
-        },
-        "test",
-    )
-    timetable = spells(parse_events(format_events(events)), 10)
-    present = scenario.starts_present(scenario.groups[1])
+def test_spells_and_changes_both_follow_the_latest_event(events):
+    timetable = parse_events(format_events(events), "g")
+    spells = timetable.spells("g", 10)
+    expected = not events or min(events, key=lambda event: event[0])[1] != "join"
+    present = timetable.starts_present("g")
     for round in range(10):
-        for event in scenario.events_at(round):
-            present = event.action == "join"
-        assert present == any(spell.start <= round < spell.end for spell in timetable)
-    assert all(spell.end <= 10 for spell in timetable)
+        for action in (action for due, action in events if due == round):
+            expected = action == "join"
+        for _, action in timetable.changes_at(round):
+            assert present != (present := action == "join")
+        assert present == expected == any(spell.start <= round < spell.end for spell in spells)
+    assert all(spell.end <= 10 for spell in spells)
 
 
 @pytest.mark.parametrize(
@@ -39,4 +33,4 @@ def test_a_container_is_present_in_the_rounds_that_its_scenario_says(events):
 )
 def test_a_bad_event_is_refused(text):
     with pytest.raises(InputError, match="ROUND:join"):
-        parse_events(text)
+        parse_events(text, "g")

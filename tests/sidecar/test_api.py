@@ -16,7 +16,7 @@ from sectrust_node import Opinion, Report
 from sectrust_node.sidecar import bodies
 from sectrust_node.sidecar.api import MAX_BODY_BYTES, Api
 from sectrust_node.sidecar.guard import ApiError, ApiGuard
-from sectrust_node.trust.snapshot import changes_of
+from sectrust_node.trust.engine import ledger_of
 from tests.peer.rig import both_models
 from tests.support import ROOT
 
@@ -118,7 +118,7 @@ def test_the_file_has_the_fields_and_bounds_that_the_server_checks(name):
             if key not in ("title", "description")
         }
 
-    served = getattr(bodies, name).model_json_schema()
+    served = getattr(bodies, f"{name}Body").model_json_schema()
     assert rules(served) == rules(resolved(SPEC["components"]["schemas"][name]))
 
 
@@ -217,7 +217,7 @@ async def test_a_bad_request_gets_its_reason_and_changes_nothing(sidecar, caplog
     call = await sidecar()
     for path, body, headers, status in BAD_REQUESTS:
         assert (await call(path, body, **headers)).status == status, (path, body, headers)
-    assert not changes_of(call.node.engine)
+    assert not ledger_of(call.node.engine).changes
     assert not caplog.records
 
 

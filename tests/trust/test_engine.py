@@ -9,8 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sectrust_node import NoChoiceError, Opinion, Report, TrustEngine
-from sectrust_node.trust.engine import model_of
-from tests.support import Clock
+from tests.support import Clock, model_of
 
 GOOD, BAD = Opinion(1.0, 0.9, 5), Opinion(0.0, 0.0, 5)
 

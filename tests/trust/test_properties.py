@@ -9,9 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sectrust_node import Opinion, Report, TrustEngine
-from sectrust_node.trust.engine import model_of
 from sectrust_node.trust.models import MODELS
-from tests.support import Clock
+from tests.support import Clock, model_of
 
 NAMES = ["me", "a", "b", "c", "d"]
 names = st.sampled_from(NAMES)

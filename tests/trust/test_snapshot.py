@@ -7,10 +7,10 @@ import pytest
 from sectrust_node import Opinion, Report, TrustEngine
 from sectrust_node.common.errors import InputError
 from sectrust_node.peer.storage.formats import decode_state, encode_part, encode_state
-from sectrust_node.trust.engine import model_of
+from sectrust_node.trust.engine import ledger_of
 from sectrust_node.trust.models import MODELS
-from sectrust_node.trust.snapshot import DamageError, changes_of, restore, snapshot
-from tests.support import Clock
+from sectrust_node.trust.snapshot import DamageError
+from tests.support import Clock, model_of
 
 NAMES = ["ann", "bob", "https://mirror.example/ü", "lone \ud800 surrogate", "", "eve"]
 
@@ -32,7 +32,9 @@ def used(model="sectrust"):
 
 
 def saved(engine):
-    return list(decode_state(encode_state([encode_part(part) for part in snapshot(engine)])))
+    return list(
+        decode_state(encode_state([encode_part(part) for part in ledger_of(engine).snapshot()]))
+    )
 
 
 def assert_same(one, other):
@@ -50,7 +52,7 @@ def test_a_restored_engine_is_the_one_that_had_kept_running(model):
     engine, clock = used(model)
     new_clock = Clock(-7.0)  # a monotonic clock starts anywhere
     restored = TrustEngine("me", model, clock=new_clock)
-    restore(restored, saved(engine), down_s=7200)
+    ledger_of(restored).restore(saved(engine), down_s=7200)
     clock.now += 7200
     assert_same(engine, restored)
     assert "eve" not in restored.report().opinions
@@ -64,7 +66,7 @@ def test_a_restored_engine_is_the_one_that_had_kept_running(model):
 def test_time_spent_down_counts_as_decay():
     engine, _ = used()
     restored = TrustEngine("me", clock=Clock())
-    restore(restored, saved(engine), down_s=10 * 3600)
+    ledger_of(restored).restore(saved(engine), down_s=10 * 3600)
     assert restored.score("bob").historical == pytest.approx(
         engine.score("bob").historical / math.e
     )
@@ -77,13 +79,13 @@ def test_the_engine_may_change_while_a_snapshot_is_taken():
         engine.record(str(number), 1)
         engine.hear(Report(str(number), {"x": Opinion(1, 1, 1)}))
     parts = []
-    for step, part in enumerate(snapshot(engine)):
+    for step, part in enumerate(ledger_of(engine).snapshot()):
         parts.append(copy.deepcopy(part))
         engine.forget(str(999 - step))
         engine.record(f"new {step}", 1)
         engine.conceal("0")
     restored = TrustEngine("me")
-    restore(restored, parts, 0)
+    ledger_of(restored).restore(parts, 0)
     assert restored.explain("0").deals == 1
     assert "0" not in restored.report().opinions
 
@@ -96,18 +98,18 @@ def test_every_change_is_noticed_and_no_reading_is():
         lambda: engine.conceal("bob"),
         lambda: engine.forget("bob"),
     ):
-        before = changes_of(engine)
+        before = ledger_of(engine).changes
         engine.choose(NAMES), engine.report(), saved(engine)
-        assert changes_of(engine) == before
+        assert ledger_of(engine).changes == before
         change()
-        assert changes_of(engine) != before
+        assert ledger_of(engine).changes != before
 
 
 def test_a_field_that_a_model_has_gained_takes_its_default():
     parts = saved(used()[0])
     del parts[1]["columns"]["misuse"]
     restored = TrustEngine("me")
-    restore(restored, parts, 0)
+    ledger_of(restored).restore(parts, 0)
     assert restored.score("bob").misuse == 0 < restored.explain("bob").deals
 
 
@@ -137,12 +139,12 @@ def test_bad_parts_are_refused_and_leave_the_engine_unused(spoil, error):
     parts, engine = saved(used()[0]), TrustEngine("me")
     spoil(parts)
     with pytest.raises(error):
-        restore(engine, parts, 0)
-    assert not changes_of(engine)
+        ledger_of(engine).restore(parts, 0)
+    assert not ledger_of(engine).changes
     assert not model_of(engine).partners
 
 
 def test_what_an_engine_already_knows_is_not_overwritten():
     engine, _ = used()
     with pytest.raises(InputError, match="already been used"):
-        restore(engine, saved(engine), 0)
+        ledger_of(engine).restore(saved(engine), 0)

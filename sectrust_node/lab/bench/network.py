@@ -17,7 +17,7 @@ from sectrust_node.adversary.protocol_attacks import Staller
 from sectrust_node.lab.bench.baselines import bare_server, post, signed, verify
 from sectrust_node.lab.bench.measure import Effort, Measure, alternate
 from sectrust_node.peer import workload
-from sectrust_node.peer.node import Node, runtime_of
+from sectrust_node.peer.node import Node
 from sectrust_node.swarm.member.host import Host
 from sectrust_node.wire.identity import Identity
 from sectrust_node.wire.validation import sign_request
@@ -115,9 +115,7 @@ async def _swarm(stack: AsyncExitStack, cast: list[Behaviour], effort: Effort) -
     options = {"model": effort.model, "limits": _UNTHROTTLED | {"exchange_interval_s": 86_400}}
     hosts = [await stack.enter_async_context(Host(each, options)) for each in cast]
     for host in hosts[1:]:
-        record = runtime_of(host.node).context.record()
-        assert record
-        runtime_of(hosts[0].node).import_addresses({"sequence": 0, "records": [[record.hex(), 0]]})
+        hosts[0].node.meet(host.node)
     return hosts
 
 

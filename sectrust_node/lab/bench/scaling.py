@@ -1,4 +1,4 @@
-"""Costs that must not grow with the network. The floor is the same work at a tenth of the size."""
+"""Costs that must not grow with the network. The baseline is the work at a tenth of the size."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -6,10 +6,11 @@ from functools import partial
 from random import Random
 
 from sectrust_node.lab.bench.measure import Effort, Measure, alternate
-from sectrust_node.lab.simulator import REPORT_OPINIONS, SimulatedPeer, Simulation
+from sectrust_node.lab.simulator import SimulatedPeer, Simulation
 from sectrust_node.results.summary import summarise
 from sectrust_node.scenario.catalogue import load_scenario, vary
 from sectrust_node.trust.engine import TrustEngine
+from sectrust_node.trust.turn import REPORT_OPINIONS
 from sectrust_node.trust.values import Opinion, Report
 from sectrust_node.wire.reports import encode_report
 

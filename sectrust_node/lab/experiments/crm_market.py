@@ -4,7 +4,7 @@ from collections import Counter
 from random import Random
 from typing import NamedTuple
 
-from sectrust_node.trust.engine import TrustEngine, model_of
+from sectrust_node.trust.engine import TrustEngine, ledger_of
 from sectrust_node.trust.report_store import ReportStore
 
 ROUNDS = 180  # the paper's "runs"
@@ -105,7 +105,7 @@ class _Market:
     def _join(self, name: str, model: str) -> TrustEngine:
         """Return a new engine. A round is a second on its clock, as in the simulator."""
         engine = TrustEngine(name, model, None, lambda: self._round, self._rng.getrandbits(64))
-        model_of(engine).store = self._board
+        ledger_of(engine).reports = self._board
         return engine
 
     def _is_active(self) -> bool:

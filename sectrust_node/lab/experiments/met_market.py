@@ -5,7 +5,7 @@ from random import Random
 from typing import Literal, NamedTuple
 
 from sectrust_node.common.errors import unknown
-from sectrust_node.trust.engine import TrustEngine, model_of
+from sectrust_node.trust.engine import TrustEngine, ledger_of
 from sectrust_node.trust.models.published.met import MetParameters, share_network
 from sectrust_node.trust.report_store import ReportStore
 from sectrust_node.trust.values import Opinion, Report
@@ -95,7 +95,7 @@ class _Market:
             for _ in range(BUYERS - attack.attackers)
         ]
         for buyer in self.buyers:
-            model_of(buyer).store = self._board
+            ledger_of(buyer).reports = self._board
             self._board.put(buyer.report(), self._day)
 
     def open_day(self) -> None:

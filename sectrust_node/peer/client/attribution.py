@@ -1,102 +1,88 @@
-"""What a failed request costs the peer that failed it."""
+"""Decides whether a failed request is the remote peer's fault, and applies the consequences."""
 
 import asyncio
-import heapq
 import logging
-from operator import attrgetter
 
 from sectrust_node.peer.client.rpc import RpcClient, RpcError
 from sectrust_node.peer.context import Context, now
-from sectrust_node.peer.discovery.address_book import NEVER, Contact
+from sectrust_node.peer.discovery.address_book import Contact
 from sectrust_node.peer.tasks import Tasks
-from sectrust_node.trust.selection import Backoff
+from sectrust_node.trust.turn import NEVER, Liveness
 
 log = logging.getLogger(__name__)
 
-_PROBES = 3  # peers greeted to find out whether anybody answers
-
 
 class Attribution:
-    """Silence counts against a peer only while others answer; otherwise the fault is mine."""
+    """Runs the liveness probes that `TurnRules` needs: do other peers answer, or none?"""
 
     def __init__(self, context: Context, rpc: RpcClient, tasks: Tasks) -> None:
         self._context, self._rpc, self._tasks = context, rpc, tasks
-        limits = context.limits
-        self.asking = Backoff(limits.first_backoff_s, limits.longest_backoff_s)
-        self.transacting = Backoff(limits.first_backoff_s, limits.longest_backoff_s)
-        self._cut_off_at = NEVER  # when I last found that nobody answers
-        self._probes: dict[str, asyncio.Task[bool]] = {}  # by the peer in question
+        self._cut_off_at = NEVER  # when a probe last found that nobody answers
+        self._probes: dict[str, asyncio.Task[bool]] = {}  # by the peer under suspicion
 
     def ask_failed(self, contact: Contact, error: RpcError, started_at: float) -> None:
-        """Also for a hello. Neither ever changes a score."""
-        if error.failure == "refused":
-            self.asking.failed(contact.id, now())
-        elif error.failure == "silent":
-            if self._rpc.answered_at > started_at:
-                self._back_off(contact)
-            else:  # finding out must not hold up the decision
-                self._tasks.spawn(self._back_off_if_others_answer(contact, started_at))
+        """Attribute a failed `ask` or `hello`, without holding up the decision for a probe."""
+
+        def apply(others_answer: bool) -> None:
+            if others_answer and error.failure == "silent":
+                self._count_no_response(contact)
+            self._context.rules.ask_failed(contact.id, error.failure, others_answer, now())
+
+        async def probe_first() -> None:
+            apply(await self._others_answer(contact, started_at))
+
+        if error.failure == "silent" and self._rpc.answered_at <= started_at:
+            self._tasks.spawn(probe_first())
+        else:
+            apply(True)
 
     def transaction_slow(self, contact: Contact, started_at: float) -> None:
-        """Look now: by the time the request fails, an outage that swallowed it may be over."""
+        """Probe now: by the time the request fails, an outage that swallowed it may be over."""
         if self._rpc.answered_at < started_at:
             self._probe(contact)
 
     async def transaction_failed(
         self, contact: Contact, error: RpcError, started_at: float
     ) -> None:
-        if error.failure in ("refused", "replaced"):
-            self.transacting.failed(contact.id, now())
-        if error.failure != "silent":
-            return
-        if earlier := self._probes.get(contact.id):  # begun before the failure, perhaps
-            await asyncio.wait([earlier])
-        if not await self._back_off_if_others_answer(contact, started_at):
-            return
-        context = self._context
-        answered_lately = started_at - contact.answered_at < context.limits.lately_s
-        if answered_lately and contact.blamed_at < started_at and not error.blameless:
-            contact.blamed_at = now()  # one outcome for all the requests now in flight
-            context.engine.record(contact.id, 0.0)
+        context, others_answer = self._context, False
+        if error.failure == "silent":
+            if earlier := self._probes.get(contact.id):  # it may have begun before the failure
+                await asyncio.wait([earlier])
+            if others_answer := await self._others_answer(contact, started_at):
+                self._count_no_response(contact)
+        liveness = Liveness() if error.unresolved else contact  # the local resolver may be at fault
+        result = context.rules.transaction_failed(
+            contact.id, error.failure, others_answer, liveness, started_at, now()
+        )
+        if result == "blamed":
             context.counters.blamed += 1
             log.info("recorded an outcome of 0 for %s: %s", contact.id, error.cause)
 
-    async def _back_off_if_others_answer(self, contact: Contact, started_at: float) -> bool:
+    def _count_no_response(self, contact: Contact) -> None:
+        if not self._context.rules.asking.holds(contact.id, now()):  # once for each pause
+            self._context.address_book.no_response(contact, now())
+
+    async def _others_answer(self, contact: Contact, started_at: float) -> bool:
         if self._cut_off_at >= started_at:
             return False
         probe = self._probe(contact)
-        await asyncio.wait([probe])  # shared, so cancelling me must not cancel it
-        if probe.cancelled() or not probe.result() or self._cut_off_at >= started_at:
-            return False
-        self._back_off(contact)
-        return True
-
-    def _back_off(self, contact: Contact) -> None:
-        at = now()
-        if not self.asking.holds(contact.id, at):  # silences within one pause count as one
-            self._context.address_book.no_response(contact, at)
-        self.asking.failed(contact.id, at)
-        self.transacting.failed(contact.id, at)
+        await asyncio.wait([probe])  # it is shared, so cancelling this call must not cancel it
+        return not probe.cancelled() and probe.result() and self._cut_off_at < started_at
 
     def _probe(self, suspect: Contact) -> asyncio.Task[bool]:
         peer = suspect.id
-        probe = self._probes.get(peer)
-        if probe is None:
-            probe = self._probes[peer] = self._tasks.spawn(self._anybody_answers(peer))
-            probe.add_done_callback(lambda _: self._probes.pop(peer))
-        return probe
+        if peer not in self._probes:
+            self._probes[peer] = self._tasks.spawn(self._anybody_answers(peer))
+            self._probes[peer].add_done_callback(lambda _: self._probes.pop(peer))
+        return self._probes[peer]
 
     async def _anybody_answers(self, suspect: str) -> bool:
-        book, rng = self._context.address_book, self._context.rng
-        proven = [contact for contact in book.proven() if contact.id != suspect]
-        others = heapq.nlargest(_PROBES - 1, proven, key=attrgetter("answered_at"))
-        usable = book.usable()
-        for peer in rng.sample(usable, min(len(usable), 2 * _PROBES)):
-            contact = book.get(peer)
-            if contact and peer != suspect and contact not in others and len(others) < _PROBES:
-                others.append(contact)
-        for greeting in asyncio.as_completed([self._tasks.spawn(self._greet(c)) for c in others]):
-            if await greeting:
+        book = self._context.address_book
+        answered_at = {contact.id: contact.answered_at for contact in book.proven()}
+        peers = self._context.rules.select_probes(suspect, answered_at, book.usable())
+        hellos = [self._tasks.spawn(self._greet(c)) for c in filter(None, map(book.get, peers))]
+        for hello in asyncio.as_completed(hellos):
+            if await hello:
                 return True
         self._cut_off_at = now()
         return False

@@ -1,7 +1,6 @@
-"""One signed request and its checked reply. Who is blamed for a failure is decided elsewhere."""
+"""One signed request and its checked reply. `Attribution` decides whose fault a failure is."""
 
 from collections.abc import Callable, Mapping
-from typing import Literal
 
 from sectrust_node.common.errors import SectrustError
 from sectrust_node.peer.client.transport import (
@@ -12,7 +11,8 @@ from sectrust_node.peer.client.transport import (
     UnresolvedError,
 )
 from sectrust_node.peer.context import Context, now
-from sectrust_node.peer.discovery.address_book import NEVER, Contact
+from sectrust_node.peer.discovery.address_book import Contact
+from sectrust_node.trust.turn import NEVER, Failure
 from sectrust_node.trust.values import Report
 from sectrust_node.wire.messages import (
     MAX_REPLY_BYTES,
@@ -26,18 +26,16 @@ from sectrust_node.wire.refusal import STATUS, MessageError
 from sectrust_node.wire.reports import decode_report
 from sectrust_node.wire.validation import ReplyT, sign_request, validate_reply
 
-Failure = Literal["refused", "silent", "replaced", "local"]
-
 # An honest peer may turn a large request away unread, and then it has nothing to sign.
 _UNREAD = {STATUS[reason]: reason for reason in ("too-large", "too-slow", "busy")}
 
 
 class RpcError(SectrustError):
-    """`replaced`: another peer has proved that it now answers at the address."""
+    """A request failed. `unresolved` says that the peer's host name gave no address."""
 
-    def __init__(self, failure: Failure, cause: str, blameless: bool = False) -> None:
+    def __init__(self, failure: Failure, cause: str, unresolved: bool = False) -> None:
         super().__init__(f"it refused ({cause})" if failure == "refused" else cause)
-        self.failure, self.cause, self.blameless = failure, cause, blameless
+        self.failure, self.cause, self.unresolved = failure, cause, unresolved
 
 
 class RpcClient:
@@ -47,7 +45,7 @@ class RpcClient:
         self.heard_at = NEVER  # the last report
 
     async def hello(self, url: str, peer: str | None, **fields: object) -> tuple[str, HelloReply]:
-        """Who answered, and what. `peer` is None for a join address."""
+        """Return who answered, and the reply. `peer` is None for a join address."""
         timeout_s = self._context.limits.ask_timeout_s
         return await self._call(url, peer, "hello", fields, HelloReply, MAX_REPLY_BYTES, timeout_s)
 

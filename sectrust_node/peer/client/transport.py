@@ -5,14 +5,13 @@ import errno
 import io
 import os
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from weakref import WeakValueDictionary
 
 import aiohttp
-from aiohttp.connector import Connection
-from aiohttp.http import HttpProcessingError
 
 from sectrust_node.common.errors import SectrustError
+from sectrust_node.peer.aiohttp_internals import BAD_HTTP, BoundedConnector
 from sectrust_node.peer.client.resolver import Resolver
 from sectrust_node.peer.deadline import Deadline
 from sectrust_node.peer.limits import MIB, Limits
@@ -27,7 +26,7 @@ _LOCAL_ERRNOS = frozenset(
 
 
 class LocalError(SectrustError):
-    """The fault is mine."""
+    """The fault is on this machine."""
 
 
 class NoResponseError(SectrustError):
@@ -35,49 +34,13 @@ class NoResponseError(SectrustError):
 
 
 class UnresolvedError(NoResponseError):
-    """Its name gave no address, which may as well be my resolver's fault."""
+    """Its name gave no address, which may be the local resolver's fault."""
 
 
 class Response(NamedTuple):
     status: int
     body: bytes
     resent: bool
-
-
-class _Connector(aiohttp.TCPConnector):
-    """Bounds idle connections, which aiohttp's own limit does not count."""
-
-    def __init__(self, limits: Limits, resolver: Resolver) -> None:
-        super().__init__(
-            limit=0,
-            keepalive_timeout=limits.idle_timeout_s / 2,
-            resolver=resolver,
-            use_dns_cache=False,
-        )
-        self._max_idle = limits.max_idle
-        self._idle: dict[asyncio.Transport, str] = {}
-
-    async def connect(self, req: aiohttp.ClientRequest, *args: Any, **kwargs: Any) -> Connection:
-        connection = await super().connect(req, *args, **kwargs)
-        if transport := connection.transport:
-            url = str(req.url)
-            self._idle.pop(transport, None)
-            connection.add_callback(lambda: self._rest(transport, url))
-        return connection
-
-    def _rest(self, transport: asyncio.Transport, url: str) -> None:
-        if len(self._idle) >= self._max_idle:
-            self._idle = {idle: to for idle, to in self._idle.items() if not idle.is_closing()}
-        # Partners are asked in turn, so dropping the oldest would drop each just before its use.
-        if len(self._idle) >= self._max_idle or transport.get_write_buffer_size():
-            transport.abort()
-        else:
-            self._idle[transport] = url
-
-    def hang_up(self, url: str) -> None:
-        for transport, to in self._idle.items():
-            if to.startswith(url + "/"):
-                transport.abort()
 
 
 class Transport:
@@ -88,7 +51,7 @@ class Transport:
         self._url_slots: WeakValueDictionary[str, asyncio.Semaphore] = WeakValueDictionary()
 
     def open(self) -> None:
-        self._connector = _Connector(self._limits, self._resolver)
+        self._connector = BoundedConnector(self._limits, self._resolver)
         self._session = aiohttp.ClientSession(
             connector=self._connector,
             headers={"Content-Type": CONTENT_TYPE},
@@ -128,7 +91,7 @@ class Transport:
                 except aiohttp.ClientConnectorError:
                     raise
                 except aiohttp.ClientConnectionError:
-                    # It may have restarted, or closed an idle connection as I began to use it.
+                    # It may have restarted, or closed an idle connection just as it was reused.
                     # The same bytes are safe to send again: no transaction is served twice.
                     self.hang_up(url)
                     return await self._post(url, kind, body, max_bytes, resent=True)
@@ -136,7 +99,7 @@ class Transport:
             raise
         except aiohttp.ClientConnectorDNSError as error:
             raise UnresolvedError(f"its name cannot be used, as {error.strerror}") from None
-        except (aiohttp.ClientError, HttpProcessingError, OSError, ValueError) as error:
+        except (aiohttp.ClientError, *BAD_HTTP, OSError, ValueError) as error:
             if self._session.closed:
                 raise LocalError("the node has stopped") from None
             if deadline.stalled:
@@ -174,7 +137,7 @@ async def read_body(
 
 
 def _describe(error: Exception) -> str:
-    """In words of our own: aiohttp's may quote what the other side sent."""
+    """Describe an error without aiohttp's text, which may quote what the other side sent."""
     if isinstance(error, TimeoutError):
         return "no answer in time"
     if isinstance(error, aiohttp.ClientSSLError):

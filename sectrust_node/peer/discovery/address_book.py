@@ -1,6 +1,5 @@
 """The address book: bounded, and hard to flood. No I/O; the time is passed in."""
 
-import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -8,27 +7,29 @@ from random import Random
 
 from sectrust_node.peer.discovery.networks import Networks
 from sectrust_node.peer.limits import Limits
+from sectrust_node.trust.turn import NEVER, Liveness
 from sectrust_node.wire.identity import Admission
 from sectrust_node.wire.messages import FINGERPRINT_BYTES, MAX_NEWS
 from sectrust_node.wire.records import Record, read_record, verify_record
 from sectrust_node.wire.refusal import MessageError
 
-NEVER = -math.inf
 _NEWS_S = 20.0  # how long a newcomer's record rides on other messages
 _OLDEST_S = 1e9  # so that a claimed age stays in range as it grows
 _UNANSWERED_UNTRIED, _UNANSWERED_PROVEN = 2, 5  # in a row, before an address is dropped
+_DUD_WINDOW = 8  # the share of dead addresses is a moving average over about this many tries
+_FLOOD_SHARE = 0.5  # of dead addresses, above which the untried ones count as a flood
 
 
 @dataclass(slots=True, eq=False)
-class Contact:
+class Contact(Liveness):
+    """A peer at one URL. A peer that moves gets a new contact, with no liveness."""
+
     record: Record
     url: str  # the record's, unless the peer is within reach only at a join address
     token: bytes
-    alive_at: float  # its last sign of life, to me or to whoever told me
+    alive_at: float  # its last sign of life, first-hand or as another peer claimed
     verified: bool = False
-    answered_at: float = NEVER  # its last signed reply to me at this URL
-    blamed_at: float = NEVER
-    unanswered: int = 0
+    unanswered: int = 0  # requests in a row, while other peers answered
 
     @property
     def id(self) -> str:
@@ -37,7 +38,7 @@ class Contact:
 
 @dataclass(slots=True)
 class Departed:
-    """Keeps gossip from bringing back an address that I have dropped."""
+    """A dropped address, remembered so that gossip does not bring it back."""
 
     record: Record
     at: float
@@ -66,8 +67,8 @@ class AddressBook:
         self._usable: list[str] | None = None
         self._dud_share = 0.0  # of the untried contacts dialled lately
         self.contested: dict[str, None] = {}  # URLs that more than one peer claims
-        self.my_url: str | None = None  # whoever claims it was here before me
-        self.my_sequence = 0  # the highest in any record of mine, from this run or an earlier one
+        self.my_url: str | None = None  # another key's claim to it is out of date
+        self.my_sequence = 0  # the highest in this peer's records, from this run or an earlier one
         self.on_news: Callable[[], None] = lambda: None
 
     def __len__(self) -> int:
@@ -107,13 +108,13 @@ class AddressBook:
         return self.get(claimants[-1].id) if len(claimants) > 1 else None
 
     def lost(self) -> list[Record]:
-        """Peers dropped for silence, which a healed partition may bring back."""
+        """Return the peers dropped for not responding. A healed partition may bring them back."""
         return [gone.record for gone in self._departed.values() if not gone.replaced]
 
     @property
     def flooded(self) -> bool:
-        """Most addresses are untried, and most of those that I do try lead nowhere."""
-        return self._dud_share > 0.5 and len(self) / 2 < len(self._untried) < len(self)
+        """Whether most addresses are untried, and most of those that were tried led nowhere."""
+        return self._dud_share > _FLOOD_SHARE and len(self) / 2 < len(self._untried) < len(self)
 
     def usable(self) -> list[str]:
         """The peers to choose from and to pass on. Callers must not change the list."""
@@ -207,7 +208,7 @@ class AddressBook:
         latest = [self.get(peer) for at, peer in self._news if now - at < _NEWS_S]
         return [contact.record.signed for contact in latest if contact and not contact.unanswered]
 
-    # What I have seen for myself
+    # What this peer has observed
 
     def answered(self, peer: str, url: str, now: float) -> None:
         """A signed reply came from this URL, so every other claim to it is false."""
@@ -215,7 +216,7 @@ class AddressBook:
             if contact.id != peer:
                 self._note_trial(contact, dud=True)
                 if self.get(contact.id):
-                    self._bury(contact, now, replaced=True)
+                    self._drop(contact, now, replaced=True)
                 continue
             self._note_trial(contact, dud=False)
             self._untried.pop(peer, None)
@@ -223,23 +224,23 @@ class AddressBook:
             contact.unanswered = 0
 
     def no_response(self, contact: Contact, now: float) -> None:
-        """Only for a silence while others answered: my own outage must not empty the book."""
+        """Count a missing response. Only while others answer, or an outage empties the book."""
         if self._contacts.get(contact.id) is not contact:
             return
         self._note_trial(contact, dud=True)
         contact.unanswered += 1
         untried = contact.id in self._untried
         if contact.unanswered >= (_UNANSWERED_UNTRIED if untried else _UNANSWERED_PROVEN):
-            self._bury(contact, now, replaced=False)
+            self._drop(contact, now, replaced=False)
 
     def _note_trial(self, contact: Contact, dud: bool) -> None:
         if contact.id in self._untried:
-            self._dud_share += (dud - self._dud_share) / 8
+            self._dud_share += (dud - self._dud_share) / _DUD_WINDOW
             self._usable = None
 
     def _add(self, contact: Contact, now: float) -> bool:
         if len(self._contacts) >= self._limits.max_peers:
-            if not (spare := self._least_missed(now)):
+            if not (spare := self._evictable(now)):
                 return False
             self._remove(spare)
         peer = contact.id
@@ -256,15 +257,18 @@ class AddressBook:
         self.on_news()
         return True
 
-    def _least_missed(self, now: float) -> Contact | None:
-        """Never a working address. A flood pushes out the newer untried ones: its own."""
+    def _evictable(self, now: float) -> Contact | None:
+        """Return a contact to evict: an untried or failing one, never one that works.
+
+        The newer untried ones go first, so that a flood evicts its own entries.
+        """
         if untried := list(self._untried.values()):
             if untried[0].alive_at < now - self._limits.vouch_s:
                 return untried[0]
             return self._rng.choice(untried[len(untried) // 2 :])
         return next((contact for contact in self._contacts.values() if contact.unanswered), None)
 
-    def _bury(self, contact: Contact, now: float, replaced: bool) -> None:
+    def _drop(self, contact: Contact, now: float, replaced: bool) -> None:
         self._remove(contact)
         self._departed[contact.id] = Departed(contact.record, now, replaced)
         self._departed_bytes.add(contact.record.signed)

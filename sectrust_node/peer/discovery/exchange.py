@@ -8,19 +8,28 @@ from contextlib import suppress
 from sectrust_node.peer.client.attribution import Attribution
 from sectrust_node.peer.client.rpc import RpcClient, RpcError
 from sectrust_node.peer.context import Context, now
-from sectrust_node.peer.discovery.address_book import NEVER, Contact
+from sectrust_node.peer.discovery.address_book import Contact
 from sectrust_node.peer.tasks import Tasks
+from sectrust_node.trust.turn import NEVER
 from sectrust_node.wire.messages import MAX_RECORDS
 
 log = logging.getLogger(__name__)
 
-_JOINS_AT_ONCE = 3
+_JOINS_AT_ONCE = 3  # join addresses greeted in one round, so that one dead address costs no time
 _LONGEST_RETRY_S = 5.0  # for a peer that is alone
 # Greeting a join address again merges the islands of a split swarm. Islands are likeliest at the
 # start, when one name leads to many peers that do not yet know each other.
 _FIRST_REJOIN_S = 0.25
-_REJOIN_INTERVALS = 4
-_TRADING_S = 10.0
+_REJOIN_INTERVALS = 4  # the longest pause between joins, in exchange intervals
+_TRADING_S = 10.0  # a peer that heard a report this lately gets its news with the reports
+_QUIET_INTERVALS = 2  # without any response, after which a peer counts as alone
+# The least pause grows with the swarm, whose peers may all be starting on one machine.
+_LEAST_PAUSE_S, _PAUSE_PER_PEER_S = 0.1, 0.005
+_EAGER_PAUSE_S = 1.0  # the most while peers are being found, waited for, or sifted from a flood
+_CONTEST_WAIT_S, _CONTEST_PAUSE_S = 0.5, 0.05  # so that made-up claims cost little
+_FAVOURED_SHARE = 0.8  # of hellos to the likeliest source; the rest keep it from being the only one
+_JITTER = 0.4  # the share by which pauses vary, so that peers started together drift apart
+_PARTNER_SAMPLE = 8  # peers drawn to find one that is not under back-off
 
 
 class Discovery:
@@ -58,12 +67,12 @@ class Discovery:
             self._waiting -= 1
 
     async def exchange(self) -> int:
-        """One round of hellos. Returns the number of new addresses."""
+        """Send one round of hellos, and return the number of new addresses."""
         context, at = self._context, now()
         interval_s = context.limits.exchange_interval_s
         hellos = []
         if at >= self._join_due_at or self._alone():
-            self._join_due_at = at + self._join_pause_s * context.rng.uniform(0.5, 1.5)
+            self._join_due_at = at + self._jitter(self._join_pause_s)
             self._join_pause_s = min(2 * self._join_pause_s, _REJOIN_INTERVALS * interval_s)
             urls = context.rng.sample(self._join, min(len(self._join), _JOINS_AT_ONCE))
             hellos += [self._greet_join(url) for url in urls]
@@ -75,11 +84,15 @@ class Discovery:
             hellos.append(self._greet(partner))
         return sum(await asyncio.gather(*hellos))
 
+    def _jitter(self, pause_s: float) -> float:
+        return pause_s * self._context.rng.uniform(1 - _JITTER, 1 + _JITTER)
+
     def _alone(self) -> bool:
-        """Nobody is known, or nobody has answered for two quiet rounds."""
+        """Return whether no peer is known, or none has answered for a while."""
         quiet_s = now() - self._rpc.answered_at
         return (
-            not self._context.address_book or quiet_s > 2 * self._context.limits.exchange_interval_s
+            not self._context.address_book
+            or quiet_s > _QUIET_INTERVALS * self._context.limits.exchange_interval_s
         )
 
     def _on_news(self) -> None:
@@ -95,17 +108,17 @@ class Discovery:
         longest_s = context.limits.exchange_interval_s
         while True:
             found = await self.exchange()
-            # In a large swarm, all may be starting at once on one machine.
-            shortest_s = min(longest_s, 1.0, 0.1 + len(context.address_book) / 200)
+            shortest_s = _LEAST_PAUSE_S + _PAUSE_PER_PEER_S * len(context.address_book)
+            shortest_s = min(shortest_s, longest_s, _EAGER_PAUSE_S)
             pause_s = shortest_s if found else min(longest_s, max(shortest_s, 2 * pause_s))
             if self._waiting or context.address_book.flooded:
-                pause_s = min(pause_s, 1.0)
+                pause_s = min(pause_s, _EAGER_PAUSE_S)
             elif self._join and self._alone():
                 pause_s = min(pause_s, _LONGEST_RETRY_S)
             self._news.clear()
-            await asyncio.sleep(shortest_s * context.rng.uniform(0.5, 1))
+            await asyncio.sleep(min(shortest_s, self._jitter(shortest_s)))
             with suppress(TimeoutError):
-                async with asyncio.timeout((pause_s - shortest_s) * context.rng.uniform(0.7, 1.3)):
+                async with asyncio.timeout(self._jitter(pause_s - shortest_s)):
                     await self._news.wait()
                 pause_s = 0.0
 
@@ -118,20 +131,20 @@ class Discovery:
                 url = next(iter(book.contested))
                 del book.contested[url]
                 if claimant := book.claimant(url):
-                    # Paced, so that made-up claims can use up neither my CPU nor my connections.
                     greeting = self._tasks.spawn(self._greet(claimant, want=0))
-                    await asyncio.wait([greeting], timeout=0.5)
-                    await asyncio.sleep(0.05)
+                    await asyncio.wait([greeting], timeout=_CONTEST_WAIT_S)
+                    await asyncio.sleep(_CONTEST_PAUSE_S)
 
     def _next_partner(self) -> Contact | None:
         book, rng, at = self._context.address_book, self._context.rng, now()
-        # Mostly go back to whoever had news, but never let one peer be my only source.
         source, self._source = self._source, None
-        if source and rng.random() < 0.8 and not book.flooded:
+        if source and rng.random() < _FAVOURED_SHARE and not book.flooded:
             return book.get(source)
-        peers = book.untried() if book.flooded and rng.random() < 0.8 else book.usable()
-        sample = rng.sample(peers, min(len(peers), 8))
-        return next(filter(None, map(book.get, self._attribution.asking.prefer(sample, at))), None)
+        peers = book.untried() if book.flooded and rng.random() < _FAVOURED_SHARE else book.usable()
+        sample = rng.sample(peers, min(len(peers), _PARTNER_SAMPLE))
+        return next(
+            filter(None, map(book.get, self._context.rules.asking.prefer(sample, at))), None
+        )
 
     async def _greet(self, contact: Contact, want: int = MAX_RECORDS) -> int:
         started_at = now()
@@ -153,7 +166,7 @@ class Discovery:
         except RpcError as error:
             if url not in self._unreachable:
                 self._unreachable.add(url)
-                # Once I have peers, a join address that has gone is nothing to worry about.
+                # A join address that has gone matters only to a peer that is alone.
                 level = logging.WARNING if self._alone() else logging.INFO
                 log.log(level, "cannot join through %s: %s; will keep trying", url, error)
             return 0

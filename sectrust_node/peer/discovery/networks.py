@@ -46,7 +46,7 @@ def kind_of(address: IPAddress) -> str | None:
 
 
 class Networks:
-    """The operator's kinds and CIDR blocks, or else the kinds of my own and my join addresses."""
+    """The given kinds and CIDR blocks, or else the kinds of its own and join addresses."""
 
     def __init__(self, allowed: Iterable[str] | None = None) -> None:
         self._fixed = allowed is not None
@@ -107,7 +107,7 @@ def url_for(host: str, port: int) -> str:
 
 
 def address_towards(hosts: Iterable[str], family: socket.AddressFamily) -> str:
-    """My address on the route to the first of these hosts that is not reached by loopback."""
+    """Return the local address on the route to the first of these hosts, loopback aside."""
     for host in hosts:
         # Connecting a datagram socket sends nothing: it only consults the routing table.
         with suppress(OSError, UnicodeError), socket.socket(family, socket.SOCK_DGRAM) as probe:

@@ -4,8 +4,8 @@ import asyncio
 import re
 
 from aiohttp import web
-from aiohttp.http import HttpProcessingError
 
+from sectrust_node.peer.aiohttp_internals import BAD_HTTP
 from sectrust_node.peer.client.transport import CONTENT_TYPE
 from sectrust_node.peer.context import Context
 from sectrust_node.peer.server.bodies import Bodies
@@ -56,7 +56,7 @@ class Endpoint:
             return await self._bodies.read(request.content, max_bytes)
         except TimeoutError:
             raise MessageError("too-slow") from None
-        except (OSError, HttpProcessingError, web.RequestPayloadError):
+        except (OSError, *BAD_HTTP):
             raise MessageError("malformed") from None
 
     def _refuse(self, reason: str, body: bytes | None) -> web.Response:

@@ -38,7 +38,7 @@ class Hooks:
     async def run(
         self, hook: Callable[[str, T], Any], asker: str, argument: T, body_bytes: int = 0
     ) -> object:
-        """The hook's result. Whatever goes wrong becomes a refusal.
+        """Return the hook's result. Raises MessageError, a refusal, for whatever goes wrong.
 
         A large body takes several of its asker's places, so that an asker with a quarter of the
         places holds no more than about a quarter of the room for bodies.

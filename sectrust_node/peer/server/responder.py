@@ -5,10 +5,9 @@ import math
 from collections.abc import Sequence
 
 from sectrust_node.peer.context import Context, now
-from sectrust_node.peer.discovery.address_book import NEVER
 from sectrust_node.peer.server.hooks import Handler, Hooks, Reporter
 from sectrust_node.peer.server.throttle import Throttle
-from sectrust_node.trust.engine import is_reported, model_of, revision_of
+from sectrust_node.trust.turn import NEVER
 from sectrust_node.trust.values import Report, trusted_report
 from sectrust_node.wire.codec import read_envelope, sign_message
 from sectrust_node.wire.messages import Ask, Hello, Refusal, Request, Transact
@@ -20,7 +19,7 @@ log = logging.getLogger(__name__)
 
 Fields = dict[str, object]
 
-_REUSE_S = 1.0
+_REUSE_S = 1.0  # an unchanged report is encoded this seldom; only its ages go out of date
 _PEERS_PER_CHARGE = 256  # going through that many costs about as much as any other request
 
 
@@ -61,9 +60,7 @@ class Responder:
         context, at = self._context, now()
         envelope = read_envelope(body, len(body))
         asker = envelope.signer
-        familiar = (
-            context.address_book.is_proven(asker) or asker in model_of(context.engine).partners
-        )
+        familiar = context.address_book.is_proven(asker) or asker in context.ledger.partners
         if not self._throttle.allows(asker, familiar, at):
             raise MessageError("rate-limited")
         request = validate_request(envelope, kind, context.me, context.admission)
@@ -111,15 +108,15 @@ class Responder:
         return {"opinions": opinions, "news": self._context.address_book.news(now())}
 
     def _report_about(self, subjects: Sequence[str]) -> Report:
-        engine, limit = self._context.engine, self._context.limits.max_report_opinions
-        at, revision = now(), revision_of(engine)
+        ledger, limit = self._context.ledger, self._context.limits.max_report_opinions
+        at, revision = now(), ledger.revision
         if revision != self._revision or at - self._reported_at >= _REUSE_S:
-            self._report, self._encoded = engine.report(limit=limit), None
+            self._report, self._encoded = ledger.report(limit=limit), None
             self._reported_at, self._revision = at, revision
         latest = self._report
         # Even the order of a reply must not show that a concealed subject is a partner.
-        if any(is_reported(engine, name) and name not in latest.opinions for name in subjects):
-            named = engine.report(first=subjects, limit=min(limit, len(subjects)))
+        if any(ledger.is_reported(name) and name not in latest.opinions for name in subjects):
+            named = ledger.report(first=subjects, limit=min(limit, len(subjects)))
             return _led_by(subjects, named, latest, limit)
         return latest
 

@@ -99,7 +99,6 @@ def reachable_at(peers: str, observer: str) -> dict[str, str]:
 
 def _environment(group: Group, scenario: Scenario) -> dict[str, str]:
     workload = scenario.workload
-    starters = sum(other.size for other in scenario.groups if scenario.starts_present(other))
     events = [(event.round, event.action) for event in scenario.events if event.group == group.name]
     settings = {
         "GROUP": group.name,
@@ -112,7 +111,7 @@ def _environment(group: Group, scenario: Scenario) -> dict[str, str]:
         "DURATION_S": workload.rounds / workload.deals_per_s,
         "CANDIDATES": workload.candidates,
         "ASK": workload.ask,
-        "MEET": min(starters - 1, 1000),
+        "MEET": min(scenario.starters - 1, 1000),
         "EVENTS": format_events(events),
     }
     given = {key: value for key, value in settings.items() if value not in ({}, "")}

@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import logging
 import os
 import signal
 import sys
@@ -9,16 +10,17 @@ import threading
 import time
 from collections.abc import Callable, Coroutine, Sequence
 from contextlib import AsyncExitStack, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sectrust_node.adversary.behaviour import overrides
 from sectrust_node.adversary.registry import make_behaviour
 from sectrust_node.common.errors import InputError
-from sectrust_node.peer.node import Node, runtime_of
+from sectrust_node.peer.managed import ManagedNode
 from sectrust_node.scenario.timetable import Spell
 from sectrust_node.swarm.member.host import Host
-from sectrust_node.swarm.member.loop import Membership, gather, meet, play
+from sectrust_node.swarm.member.loop import meet, play, wait_at_barrier
+from sectrust_node.swarm.member.settings import MemberSettings
 
 _STOP_S = 1.5  # after SIGTERM; a name lookup cannot be cancelled, and may take longer
 _MEETING_PATIENCE_S = 30.0  # without meeting anyone new
@@ -30,22 +32,22 @@ _stopping = threading.Event()
 
 @dataclass(frozen=True)
 class Container:
-    membership: Membership
-    behaviour_options: dict[str, Any]
-    node_options: dict[str, Any]
+    settings: MemberSettings
     spells: Sequence[Spell]
-    meet: int  # peers to know before the clock starts
-    meeting_places: Sequence[str] = ()  # HOST:PORT to listen on if free, as others join there
-    secret: str | None = field(default=None, repr=False)
-    key_seed: bytes = field(default_factory=lambda: os.urandom(32), repr=False)
+    meeting_places: Sequence[str]  # HOST:PORT to listen on if free, as others join there
 
     def run(self) -> None:
         """Return at the end of the timetable, or on SIGTERM or SIGINT."""
+        logging.basicConfig(level=logging.WARNING, format="%(message)s")
+        if self.meeting_places:  # most are empty at first, and hundreds of peers would each say so
+            logging.getLogger("sectrust_node.peer.discovery").setLevel(logging.ERROR)
         gc.freeze()  # the libraries' objects are never garbage, so spare the collector them
         _on_stop(lambda: None)
         with suppress(asyncio.CancelledError):
             if self.spells:
-                _run(self._await_swarm() if self.spells[0].start else gather(self.membership))
+                _run(
+                    self._await_swarm() if self.spells[0].start else wait_at_barrier(self.settings)
+                )
             round: float = 0
             for spell in self.spells:
                 _run(asyncio.sleep(self._seconds(spell.start - round)))
@@ -56,12 +58,12 @@ class Container:
                 round = spell.end
 
     def _seconds(self, rounds: float) -> float:
-        return rounds / self.membership.metadata.deals_per_s
+        return rounds / self.settings.deals_per_s
 
     async def _await_swarm(self) -> None:
-        """Start my clock with the others', as a peer with no address whom nobody learns of."""
-        async with Node(listen=None, join=self.node_options["join"]) as node:
-            await meet(node, self.meet, _LONELY_PATIENCE_S, _MEETING_PATIENCE_S)
+        """Wait for the swarm to begin, as a peer with no address, so that nobody learns of it."""
+        async with ManagedNode(listen=None, join=self.settings.join) as node:
+            await meet(node, self.settings.meet, _LONELY_PATIENCE_S, _MEETING_PATIENCE_S)
 
     def _play_in_child(self, spell: Spell) -> None:
         """A real SIGKILL needs a process to spare, so that the container can join again."""
@@ -86,11 +88,11 @@ class Container:
             host = await self._start(stack)
             _say(f"peer {host.node.id} joins at round {spell.start}, on {host.node.url}")
             if not spell.start:
-                await meet(host.node, self.meet, _LONELY_PATIENCE_S, _MEETING_PATIENCE_S)
+                await meet(host.node, self.settings.meet, _LONELY_PATIENCE_S, _MEETING_PATIENCE_S)
             length_s = self._seconds(spell.end - spell.start)
             with suppress(TimeoutError):
                 async with asyncio.timeout(length_s):
-                    await play(host, replace(self.membership, first_round=spell.start))
+                    await play(host, replace(self.settings, first_round=spell.start, meet=1))
             _say(f"{spell.ending} after {host.round - spell.start} transactions")
             if spell.ending == "crash":
                 os.kill(os.getpid(), signal.SIGKILL)
@@ -99,26 +101,20 @@ class Container:
                 await _linger(host, quiet_s, min(length_s, _LONGEST_LINGER_S))
 
     async def _start(self, stack: AsyncExitStack) -> Host:
-        behaviour = make_behaviour(self.membership.metadata.behaviour, self.behaviour_options)
-
-        async def start(listen: str) -> Host:
-            options = self.node_options | {"listen": listen}
-            return await stack.enter_async_context(
-                Host(behaviour, options, self.secret, self.key_seed)
-            )
-
+        behaviour = make_behaviour(self.settings.behaviour, self.settings.options)
         if not overrides(behaviour, "forgery"):  # nobody could join through a forger
             for place in self.meeting_places:
                 with suppress(InputError):  # taken; any other mistake is raised again below
-                    return await start(place)
-        return await start(self.node_options["listen"])
+                    host = replace(self.settings, listen=place).make_host()
+                    return await stack.enter_async_context(host)
+        return await stack.enter_async_context(self.settings.make_host())
 
 
 async def _linger(host: Host, quiet_s: float, longest_s: float) -> None:
-    """Containers start minutes apart. Serve the later ones, or they would end by blaming me."""
+    """Keep serving the containers that started later, or they would record failures at the end."""
     deadline, seen = time.monotonic() + longest_s, None
     while (left_s := deadline - time.monotonic()) > 0:
-        served = runtime_of(host.node).counters.served
+        served = host.node.counters.served
         before, seen = seen, served["ask"] + served["transact"]
         if seen == before:
             return

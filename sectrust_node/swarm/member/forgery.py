@@ -8,7 +8,7 @@ from aiohttp.typedefs import Handler
 
 from sectrust_node.adversary.behaviour import Forgery
 from sectrust_node.common.errors import InputError
-from sectrust_node.peer.node import Node, runtime_of
+from sectrust_node.peer.managed import ManagedNode
 from sectrust_node.peer.server.listener import bind
 from sectrust_node.wire.codec import VERSION, pack, read_envelope
 from sectrust_node.wire.identity import Identity
@@ -24,11 +24,10 @@ def forge(forgery: Forgery, reply: bytes, earlier: bytes | None, someone_else: b
 
 
 @asynccontextmanager
-async def forging(node: Node, forgery: Callable[[], Forgery | None]) -> AsyncIterator[None]:
+async def forging(node: ManagedNode, forgery: Callable[[], Forgery | None]) -> AsyncIterator[None]:
     """Run the node behind such a server. Its hellos stay genuine, or nobody would find it."""
-    runtime, earlier = runtime_of(node), dict[str, bytes]()
-    someone_else = Identity.generate().public_key
-    if not runtime.listen:
+    earlier, someone_else = dict[str, bytes](), Identity.generate().public_key
+    if not node.listen:
         raise InputError("a forger needs an address to listen on")
 
     @web.middleware
@@ -42,8 +41,8 @@ async def forging(node: Node, forgery: Callable[[], Forgery | None]) -> AsyncIte
             earlier[kind] = genuine
         return response
 
-    with bind(*runtime.listen) as listener:
-        runtime.listen = listener.getsockname()[:2]
+    with bind(*node.listen) as listener:
+        node.listen = listener.getsockname()[:2]
         app = web.Application(middlewares=[tamper])
         node.mount(app)
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5, auto_decompress=False)

@@ -10,20 +10,18 @@ from contextlib import AsyncExitStack
 from typing import Any, Self
 
 from sectrust_node.adversary.behaviour import Behaviour, Honest, Service, overrides
-from sectrust_node.adversary.cabal import TAG_BYTES, Cabal, cabal_tag, marks_ally
+from sectrust_node.adversary.cabal import Cabal, cabal_tag, marks_ally
 from sectrust_node.peer import workload
-from sectrust_node.peer.deal import DealError
-from sectrust_node.peer.node import Node, runtime_of
+from sectrust_node.peer.managed import ManagedNode
 from sectrust_node.peer.server.hooks import Busy
-from sectrust_node.results.samples import Result, Turn, view_of
+from sectrust_node.results.samples import Turn, view_of
 from sectrust_node.swarm.member.forgery import forging
-from sectrust_node.trust.choice import NoChoiceError
-from sectrust_node.trust.engine import model_of
+from sectrust_node.trust.turn import CANDIDATES, Result
 from sectrust_node.trust.values import Report, trusted_report
 from sectrust_node.wire.identity import Identity
 
 
-class Host:
+class Host(workload.Trader):
     """One process's peer, trading the built-in workload. An async context manager.
 
     `secret` is the one that attackers share. `key_seed` gives a restarted process its old keys.
@@ -43,9 +41,10 @@ class Host:
         self._key_seed = key_seed
         if self._secret is not None:
             behaviour.cabal = _TaggedCabal(self, self._secret, behaviour.ring_name())
-        self.node = self._new_node(self._options.pop("identity", None) or self._key(0))
+        identity = self._options.pop("identity", None) or self._key(0)
+        super().__init__(self._new_node(identity), behaviour.rng)
         self._options.pop("engine", None)  # it is named after that first key
-        self._siblings: list[Node] = []
+        self._siblings: list[ManagedNode] = []
         self._stack, self._node_stack = AsyncExitStack(), AsyncExitStack()
         self._busy = asyncio.Lock()  # a turn and a change of key exclude each other
         self._washing: asyncio.Task[None] | None = None
@@ -85,53 +84,51 @@ class Host:
         return self.behaviour is self._scripted
 
     def switch(self, active: bool) -> None:
-        """Act as scripted, or honestly. An attacker starts its books afresh: they hold its lies."""
+        """Act as scripted, or honestly. An attacker forgets its outcomes, which are lies."""
         if active != self.active:
             self.behaviour = self._scripted if active else Honest()
             if self._scripted.malicious:
-                for partner in list(model_of(self.node.engine).partners):
+                for partner in list(self.node.ledger.partners):
                     self.node.engine.forget(partner)
 
     def refusals(self) -> Counter[str]:
-        counters = runtime_of(self.node).counters
-        return counters.requests_refused + counters.replies_refused
+        return self.node.counters.requests_refused + self.node.counters.replies_refused
 
     # Asking
 
-    async def take_turn(self, candidate_count: int = 5) -> Turn:
-        """Start one transaction, and check its reply."""
+    async def take_turn(self, candidate_count: int = CANDIDATES) -> Turn:
+        """Start one transaction, and return it as a sample for the observer."""
         async with self._busy:
-            node, runtime, behaviour = self.node, runtime_of(self.node), self.behaviour
+            node, behaviour = self.node, self.behaviour
             for ally in behaviour.fake_deals():
                 node.engine.record(ally, 1.0)
-            drawn = node.candidates(candidate_count + len(self._siblings))
-            candidates = [peer for peer in drawn if peer not in self.ids][:candidate_count]
+            candidates = node.draw(candidate_count, excluded=self.ids[1:])
             started_at, requests = time.monotonic(), 0
-            ranking = [(candidate, 0.0) for candidate in candidates]
-            provider = candidates[0] if candidates else None
             if candidates and behaviour.picks == "trust":
                 requests = await node.consult(candidates)
-                try:
-                    provider, ranking = runtime.transactions.decide(candidates)
-                except NoChoiceError:
-                    provider, ranking = None, node.engine.rank(candidates)
+                provider, ranking, _ = node.decide(candidates)
+            else:
+                provider, ranking, _ = node.decide_at_random(candidates)
             latency_s = time.monotonic() - started_at
-            view = view_of(node.engine, ranking, candidates[:1])
-            sent = runtime.counters.sent["transact"]
+            view = view_of(node.ledger, ranking, candidates[:1])
+            sent = node.counters.sent["transact"]
             result = await self._transact(provider) if provider else "none"
-            requests += runtime.counters.sent["transact"] - sent
+            requests += node.counters.sent["transact"] - sent
             self.round += 1
             return Turn(self.round - 1, view, provider, result, requests, latency_s)
 
-    async def _transact(self, provider: str) -> Result:
-        counters = runtime_of(self.node).counters
-        request, blamed = workload.make_request(self.behaviour.rng), counters.blamed
-        try:
-            good = workload.check(request, await self.node.send(provider, request))
-        except DealError:
-            return "blamed" if counters.blamed > blamed else "none"
-        self.node.engine.record(provider, self.behaviour.judge(provider, float(good)))
-        return "good" if good else "bad"
+    async def trade(self) -> tuple[str | None, Result]:
+        turn = await self.take_turn()
+        return turn.provider, turn.result
+
+    async def idle(self) -> None:
+        """Count a round each second, since behaviours change with the round."""
+        while self._scripted.malicious:
+            await asyncio.sleep(1)
+            self.round += 1
+
+    def _outcome(self, provider: str, good: bool) -> float:
+        return self.behaviour.judge(provider, float(good))
 
     # Answering
 
@@ -145,9 +142,8 @@ class Host:
         return block if service is Service.GOOD else self.behaviour.rng.randbytes(len(block))
 
     def _advise(self, asker: str, report: Report) -> Report | None:
-        if report.issuer != self.node.id:  # a sibling speaks from the first identity's books
-            limit = runtime_of(self.node).context.limits.max_report_opinions
-            report = self.node.engine.report(limit=limit)
+        if report.issuer != self.node.id:  # a sibling gives the first identity's opinions
+            report = self.node.engine.report(limit=self.node.limits.max_report_opinions)
         return self.behaviour.advise(report)
 
     async def _serve_slowly(self, asker: str, request: bytes) -> bytes:
@@ -179,13 +175,13 @@ class Host:
             return Identity.generate(self._options.get("work_bits", 0))
         return Identity(hashlib.sha256(b"%b/%d" % (self._key_seed, number)).digest())
 
-    def _new_node(self, identity: Identity, **changes: Any) -> Node:
+    def _new_node(self, identity: Identity, **changes: Any) -> ManagedNode:
         behaviour = self._scripted
         slow = overrides(behaviour, "delay_s", "tailor")
-        tag = os.urandom(TAG_BYTES)
+        tag = os.urandom(workload.TAG_BYTES)
         if self._secret is not None:
             tag = cabal_tag(self._secret, identity.id, behaviour.ring_name())
-        return Node(
+        return ManagedNode(
             identity=identity,
             handler=self._serve_slowly if slow else self._serve,
             reporter=self._advise_slowly if slow else self._advise,
@@ -195,7 +191,7 @@ class Host:
 
     def _beside(self, port: int | None = None) -> dict[str, Any]:
         """Options for a Node on the running one's port, or on another."""
-        listen = runtime_of(self.node).listen
+        listen = self.node.listen
         if not listen:
             return {}
         host = f"[{listen[0]}]" if ":" in listen[0] else listen[0]
@@ -204,7 +200,7 @@ class Host:
         join = [*self._options.get("join", ()), self.node.url]
         return {"listen": f"{host}:{port}", "advertise": None, "join": join}
 
-    async def _start(self, node: Node, stack: AsyncExitStack) -> None:
+    async def _start(self, node: ManagedNode, stack: AsyncExitStack) -> None:
         if overrides(self._scripted, "forgery"):
             await stack.enter_async_context(forging(node, lambda: self.behaviour.forgery()))
         else:
@@ -214,11 +210,8 @@ class Host:
         """Come back at the same address as a stranger, remembering everything."""
         identity = await asyncio.to_thread(Identity.generate, self._options.get("work_bits", 0))
         async with self._busy:
-            old, new = self.node, self._new_node(identity, **self._beside())
-            before, after = model_of(old.engine), model_of(new.engine)
-            after.partners, after.recommenders = before.partners, before.recommenders
-            after.store, after.memory = before.store, before.memory
-            runtime_of(new).import_addresses(runtime_of(old).export_addresses())
+            new = self._new_node(identity, **self._beside())
+            new.inherit(self.node)
             await self._node_stack.aclose()
             await self._start(new, self._node_stack)
             self.node, self._washing = new, None
@@ -234,14 +227,14 @@ class _TaggedCabal(Cabal):
         return self._host.ids
 
     def is_ally(self, peer: str) -> bool:
-        contact = runtime_of(self._host.node).address_book.get(peer)
+        contact = self._host.node.address_book.get(peer)
         tagged = contact is not None and marks_ally(self._secret, peer, contact.record.tag)
         return tagged or peer in self._host.ids
 
     def ring(self) -> Sequence[str]:
         return [
             contact.id
-            for contact in runtime_of(self._host.node).address_book.unverified()
+            for contact in self._host.node.address_book.unverified()
             if contact.record.tag == cabal_tag(self._secret, contact.id, self._ring)
         ]
 

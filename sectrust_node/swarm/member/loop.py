@@ -6,16 +6,16 @@ import secrets
 import time
 from collections import Counter, deque
 from contextlib import suppress
-from dataclasses import dataclass, field
 from typing import Any
 
 import aiohttp
 
-from sectrust_node.peer.node import Node, runtime_of
+from sectrust_node.peer.managed import ManagedNode
 from sectrust_node.results.samples import Turn, View, full_view
 from sectrust_node.swarm import checkin
-from sectrust_node.swarm.checkin import Call, CheckIn, Metadata, Orders
+from sectrust_node.swarm.checkin import Call, CheckIn, Orders
 from sectrust_node.swarm.member.host import Host
+from sectrust_node.swarm.member.settings import MemberSettings
 
 log = logging.getLogger(__name__)
 
@@ -27,27 +27,16 @@ _BARRIER_TRIES = 3
 _FAILURES = aiohttp.ClientError, OSError, ValueError
 
 
-@dataclass(frozen=True)
-class Membership:
-    metadata: Metadata
-    observer_url: str
-    token: str = field(repr=False)
-    candidates: int = 5
-    lock_step: bool = False  # whether it waits for the observer to grant each round
-    meet_first: int = 1  # peers to know before the first round
-    first_round: int = 0
-
-
 async def _post(
-    session: aiohttp.ClientSession, membership: Membership, path: str, call: Call, wait_s: float
+    session: aiohttp.ClientSession, settings: MemberSettings, path: str, call: Call, wait_s: float
 ) -> Orders:
     """Raises one of _FAILURES."""
-    token, body = membership.token, call.model_dump_json().encode()
-    mac = checkin.mac(token, body)
+    secret, body = settings.swarm_secret, call.model_dump_json().encode()
+    mac = checkin.mac(secret, body)
     async with (
         asyncio.timeout(wait_s + _CALL_TIMEOUT_S),
         session.post(
-            membership.observer_url + path,
+            settings.observer_url + path,
             data=body,
             headers={checkin.MAC_HEADER: mac},
             allow_redirects=False,
@@ -57,16 +46,18 @@ async def _post(
         if response.status != 200 or length is None or length > checkin.MAX_BODY_BYTES:
             raise ValueError(f"HTTP status {response.status}")
         reply = await response.read()
-    if not checkin.is_authentic(response.headers.get(checkin.MAC_HEADER, ""), token, reply, mac):
+    if not checkin.is_authentic(response.headers.get(checkin.MAC_HEADER, ""), secret, reply, mac):
         raise ValueError("the reply is not from this swarm's observer")
     return Orders.model_validate_json(reply)
 
 
-class _Line:
-    """The calls to the observer, and what waits to be said in the next."""
+class _ObserverClient:
+    """Checks in with the observer, and holds what the next check-in will carry."""
 
-    def __init__(self, host: Host, membership: Membership, session: aiohttp.ClientSession) -> None:
-        self._host, self._membership, self._session = host, membership, session
+    def __init__(
+        self, host: Host, settings: MemberSettings, session: aiohttp.ClientSession
+    ) -> None:
+        self._host, self._settings, self._session = host, settings, session
         self.turns: deque[Turn] = deque(maxlen=checkin.MAX_TURNS)
         self.ready = False
         self.rounds = 0
@@ -80,7 +71,7 @@ class _Line:
         host, refusals = self._host, self._host.refusals()
         message = CheckIn.model_construct(
             nonce=secrets.token_hex(8),
-            metadata=self._membership.metadata,
+            metadata=self._settings.metadata,
             ids=host.ids,
             url=host.node.url,
             ready=self.ready,
@@ -94,10 +85,10 @@ class _Line:
             view=self._view,
         )
         try:
-            orders = await _post(self._session, self._membership, checkin.PATH, message, wait_s)
+            orders = await _post(self._session, self._settings, checkin.PATH, message, wait_s)
         except _FAILURES as error:
             if not self._lost:
-                url, cause = self._membership.observer_url, str(error) or "no answer in time"
+                url, cause = self._settings.observer_url, str(error) or "no answer in time"
                 log.warning("no observer at %s (%.200r); trading goes on", url, cause)
             self._lost = True
             if isinstance(error, aiohttp.ClientConnectorError):
@@ -119,64 +110,64 @@ class _Line:
             explanation = self._explanations[subject] = engine.explain(subject).to_dict()
             del explanation["witnesses"][MAX_EXPLAINED_WITNESSES:]
         if orders.send_view:
-            self._view = full_view(engine, runtime_of(host.node).address_book.usable())
+            self._view = full_view(host.node.ledger, host.node.address_book.usable())
 
 
-async def gather(membership: Membership) -> None:
+async def wait_at_barrier(settings: MemberSettings) -> None:
     """Wait until the observer has seen the others arrive, or seems not to be there."""
     path, failures = checkin.ARRIVAL_PATH, 0
     async with aiohttp.ClientSession(auto_decompress=False) as session:
         while failures < _BARRIER_TRIES:
             await asyncio.sleep(failures * _RETRY_S)
-            call = Call(nonce=secrets.token_hex(8), metadata=membership.metadata)
+            call = Call(nonce=secrets.token_hex(8), metadata=settings.metadata)
             try:
-                if not (await _post(session, membership, path, call, checkin.MAX_WAIT_S)).wait:
+                if not (await _post(session, settings, path, call, checkin.MAX_WAIT_S)).wait:
                     return
                 failures = 0
             except _FAILURES:
                 failures += 1
 
 
-async def play(host: Host, membership: Membership) -> None:
+async def play(host: Host, settings: MemberSettings) -> None:
     """Trade until cancelled."""
-    host.round = membership.first_round
+    host.round = settings.first_round
     async with aiohttp.ClientSession(auto_decompress=False) as session:
-        line = _Line(host, membership, session)
-        await line.call(0)
-        await meet(host.node, membership.meet_first, _MEETING_PATIENCE_S, _MEETING_PATIENCE_S)
-        line.ready = True
-        interval_s = 1 / membership.metadata.deals_per_s
+        observer = _ObserverClient(host, settings, session)
+        await observer.call(0)
+        await meet(host.node, settings.meet, _MEETING_PATIENCE_S, _MEETING_PATIENCE_S)
+        observer.ready = True
+        interval_s = 1 / settings.deals_per_s
         due_at = time.monotonic() + host.behaviour.rng.random() * interval_s  # not all at once
         while True:
-            if membership.lock_step:
-                await _await_grant(line, host)
+            if settings.lock_step:
+                await _await_grant(observer, host)
             else:
-                await _await_time(line, due_at)
+                await _await_time(observer, due_at)
                 due_at = max(due_at + interval_s, time.monotonic())
-            line.turns.append(await host.take_turn(membership.candidates))
-            if membership.metadata.malicious:
-                line.turns.clear()
+            observer.turns.append(await host.take_turn(settings.candidates))
+            if settings.metadata.malicious:
+                observer.turns.clear()
 
 
-async def meet(node: Node, count: int, first_s: float, next_s: float) -> None:
+async def meet(node: ManagedNode, count: int, first_s: float, next_s: float) -> None:
     """Wait to know `count` peers: `first_s` at most for the first, and `next_s` for each other."""
     with suppress(TimeoutError):
-        while (known := len(runtime_of(node).address_book)) < count:
+        while (known := len(node.address_book)) < count:
             await asyncio.wait_for(node.wait_for_peers(known + 1), next_s if known else first_s)
 
 
-async def _await_grant(line: _Line, host: Host) -> None:
+async def _await_grant(observer: _ObserverClient, host: Host) -> None:
     while True:
-        if not await line.call(checkin.MAX_WAIT_S):
+        if not await observer.call(checkin.MAX_WAIT_S):
             await asyncio.sleep(_RETRY_S)
-        elif line.rounds > host.round:
+        elif observer.rounds > host.round:
             return
 
 
-async def _await_time(line: _Line, due_at: float) -> None:
+async def _await_time(observer: _ObserverClient, due_at: float) -> None:
     while True:
         left_s = min(checkin.MAX_WAIT_S, max(0.0, due_at - time.monotonic()))
-        if not await line.call(left_s):
+        if not await observer.call(left_s):
             await asyncio.sleep(min(_RETRY_S, due_at - time.monotonic()))
         if time.monotonic() >= due_at - 0.01:  # timers may fire a little early
             return

@@ -9,9 +9,8 @@ import pytest
 from sectrust_node import Busy, DealError, Identity
 from sectrust_node.peer.context import now
 from sectrust_node.peer.deadline import Deadline
-from sectrust_node.peer.node import runtime_of
 from tests.peer.rig import book, counters, hang, request_to, resolve_by, stop
-from tests.support import until
+from tests.support import runtime_of, until
 
 LONG_PAUSES = {"first_backoff_s": 200}
 
@@ -28,8 +27,8 @@ async def failure(node, provider, request=b"hi"):
 
 def backed_off(node, peer):
     """From asks, and from transactions."""
-    attribution = runtime_of(node).attribution
-    return attribution.asking.holds(peer.id, now()), attribution.transacting.holds(peer.id, now())
+    rules = runtime_of(node).context.rules
+    return rules.asking.holds(peer.id, now()), rules.transacting.holds(peer.id, now())
 
 
 @pytest.mark.parametrize("handler", [busy, None, lambda *_: 1 / 0, lambda *_: "text"])

@@ -21,10 +21,9 @@ from sectrust_node.peer.discovery.networks import (
     parse_url,
 )
 from sectrust_node.peer.limits import Limits
-from sectrust_node.peer.node import runtime_of
 from sectrust_node.wire.identity import Admission
 from tests.peer.rig import book, counters, record_at, request_to, resolve_by, stop
-from tests.support import until
+from tests.support import runtime_of, until
 
 EVERYWHERE = ["loopback", "private", "public", "0.0.0.0/0", "::/0"]
 

@@ -8,11 +8,10 @@ from aiohttp import StreamReader
 
 from sectrust_node import DealError
 from sectrust_node.peer.limits import MIB, Limits
-from sectrust_node.peer.node import runtime_of
 from sectrust_node.peer.server.bodies import Bodies
 from sectrust_node.wire.refusal import MessageError
 from tests.peer.rig import both_models, counters
-from tests.support import Clock, until
+from tests.support import Clock, runtime_of, until
 
 LIMITS = {"max_buffered_bytes": 2 * MIB, "body_timeout_s": 200}
 LARGE = bytes(MIB)

@@ -10,13 +10,12 @@ import pytest
 
 from sectrust_node import Identity, Node, Opinion, Report
 from sectrust_node.peer import pacing
-from sectrust_node.peer.node import runtime_of
 from sectrust_node.peer.storage import saver
 from sectrust_node.peer.storage.folder import StateFolder
 from sectrust_node.peer.storage.formats import decode_key, encode_key
 from sectrust_node.trust.snapshot import DamageError
 from tests.peer.rig import both_models, counters, introduce
-from tests.support import until
+from tests.support import runtime_of, until
 
 VERSION_1 = Path(__file__).with_name("state-v1")
 

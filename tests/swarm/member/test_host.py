@@ -5,14 +5,10 @@ from contextlib import AsyncExitStack
 
 import pytest
 
-from sectrust_node.adversary import behaviour
 from sectrust_node.adversary.registry import make_behaviour
 from sectrust_node.common.options import split_spec
-from sectrust_node.lab.simulator import REPORT_OPINIONS
-from sectrust_node.peer.limits import Limits
-from sectrust_node.peer.node import runtime_of
 from sectrust_node.swarm.member.host import Host
-from tests.support import until
+from tests.support import runtime_of, until
 
 
 @pytest.fixture
@@ -90,7 +86,7 @@ async def test_a_staller_never_answers(start):
     me = await start("honest", limits={"ask_timeout_s": 0.5})
     staller = await start("staller")
     assert await me.node.ask(staller.node.id) is None
-    assert runtime_of(me.node).counters.unanswered
+    assert runtime_of(me.node).context.counters.unanswered
 
 
 @pytest.mark.parametrize(
@@ -105,10 +101,3 @@ async def test_each_forgery_is_refused_for_its_own_reason(start, kind, refusal):
     me, forger = await start("honest"), await start(f"forger:kind={kind}")
     assert [await me.node.ask(forger.node.id) for _ in range(2)] == [None, None]
     assert me.refusals()[refusal] >= 1
-
-
-def test_the_simulator_assumes_the_real_limits():
-    limits = Limits()
-    assert limits.transact_timeout_s == behaviour.PATIENCE_S
-    assert limits.ask_timeout_s == behaviour.REPORT_PATIENCE_S
-    assert limits.max_report_opinions == REPORT_OPINIONS

@@ -2,7 +2,9 @@ import asyncio
 
 import pytest
 
-from sectrust_node.swarm.member.loop import Membership, gather
+from sectrust_node.scenario.schema import Group, Workload
+from sectrust_node.swarm.member.loop import wait_at_barrier
+from sectrust_node.swarm.member.settings import MemberSettings
 from sectrust_node.swarm.observer.guard import DashboardGuard
 from sectrust_node.swarm.observer.observer import Observer
 from sectrust_node.swarm.observer.server import serve
@@ -42,25 +44,32 @@ def test_endless_arrivals_cannot_hold_it_open():
     assert gone(barrier, 899) == 0 < gone(barrier, 920)
 
 
+def settings_of(name, url):
+    group = Group(name="honest", size=1).model_dump(exclude={"name", "size"})
+    workload = Workload().model_dump(exclude={"rounds"})
+    where = {"observer_url": url, "swarm_secret": "secret", "cabal": None}
+    return MemberSettings(name=name, group="honest", **group, **workload, **where)
+
+
 @pytest.fixture
 async def observed():
     """An observer on a clock that stands still, and a way to make its members."""
     clock = Clock()
     observer = Observer(lock_step=False, clock=clock)
     async with serve(Watch(observer, "swarm"), "secret", DashboardGuard()) as url:
-        yield observer, clock, lambda name: Membership(check_in(name).metadata, url, "secret")
+        yield observer, clock, lambda name: settings_of(name, url)
 
 
 async def test_members_wait_for_each_other_and_a_latecomer_does_not(observed):
     observer, clock, member = observed
-    waiting = asyncio.gather(gather(member("a")), gather(member("b")))
+    waiting = asyncio.gather(wait_at_barrier(member("a")), wait_at_barrier(member("b")))
     await until(lambda: len(observer.members) == 2)
     clock.now += 1
     await until(lambda: all(one.due_at > 21 for one in observer.members.values()))  # asked again
     assert not waiting.done()
     clock.now += 10
     await waiting
-    await gather(member("c"))
+    await wait_at_barrier(member("c"))
     assert len(observer.members) == 3
 
 

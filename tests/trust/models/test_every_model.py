@@ -13,11 +13,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sectrust_node import Opinion, Report, TrustEngine
-from sectrust_node.trust.engine import model_of
 from sectrust_node.trust.model import Parameters
 from sectrust_node.trust.models import MODELS, find_model
 from sectrust_node.trust.values import MAX_AGE_S, MAX_COUNT
-from tests.support import ROOT, Clock
+from tests.support import ROOT, Clock, model_of
 
 NAMES = ["me", "a", "b", "c", "d"]
 EXTRAS = ["fitness"] + [f"{k}:{x}" for k in ("network", "referee", "credibility") for x in NAMES]

@@ -2,7 +2,6 @@ from random import Random
 
 from pytest import approx
 
-from sectrust_node.trust.engine import model_of
 from sectrust_node.trust.models.published.met import (
     Member,
     MetParameters,
@@ -12,6 +11,7 @@ from sectrust_node.trust.models.published.met import (
     perturbation,
     share_network,
 )
+from tests.support import model_of
 from tests.trust.models.bench import deal, hear, peer
 
 

@@ -5,8 +5,7 @@ from math import e, exp, pi, sin, sqrt
 import pytest
 from pytest import approx
 
-from sectrust_node.trust.engine import model_of
-from tests.support import Clock
+from tests.support import Clock, model_of
 from tests.trust.models.bench import HOUR, deal, hear, peer
 
 

@@ -1,0 +1,58 @@
+"""What the commands that ask a running node share: their options, and their tables."""
+
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import click
+from rich.console import Console
+from rich.table import Column, Table
+
+from sectrust_node.cli.common import json_option, option
+from sectrust_node.sidecar.client import Client
+from sectrust_node.sidecar.config import read_config
+
+DEFAULT_API = "127.0.0.1:7701"
+
+
+def client_options(function: Callable[..., None]) -> Callable[..., None]:
+    """Gives the command `client` and `as_json`."""
+
+    @option("--api", metavar="HOST:PORT", show_default=DEFAULT_API, help="The node's --api.")
+    @option("--api-token", metavar="TEXT", help="The node's --api-token.")
+    @option(
+        "--config",
+        type=click.Path(path_type=Path),
+        metavar="FILE.toml",
+        help="Take those two from the node's file.",
+    )
+    @json_option
+    @wraps(function)
+    def command(api: str | None, api_token: str | None, config: Path | None, **rest: Any) -> None:
+        if config:
+            from sectrust_node.cli import node
+
+            saved = read_config(config, node.command)
+            api, api_token = api or saved.get("api"), api_token or saved.get("api_token")
+        function(client=Client(api or DEFAULT_API, api_token), **rest)
+
+    return command
+
+
+def console() -> Console:
+    """Nothing in a peer's text is markup, and a pipe gets whole lines."""
+    plain = Console(highlight=False, markup=False, emoji=False)
+    if not plain.is_terminal:
+        plain.width = 1000
+    return plain
+
+
+def table(name: str, figures: list[str], *remarks: str) -> Table:
+    return Table(
+        Column(name, overflow="fold", min_width=26),  # a peer's id, whole
+        *(Column(figure, justify="right", no_wrap=True) for figure in figures),
+        *(Column(remark, overflow="fold") for remark in remarks),
+        box=None,
+        pad_edge=False,
+    )

@@ -1,0 +1,61 @@
+"""The internal interface of a Node, for the sidecar and the swarm, which make their own."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+
+from sectrust_node.peer.context import now
+from sectrust_node.peer.counters import Counters
+from sectrust_node.peer.discovery.address_book import AddressBook
+from sectrust_node.peer.limits import Limits
+from sectrust_node.peer.node import Node
+from sectrust_node.trust.ledger import Ledger
+from sectrust_node.trust.turn import Choice
+
+
+class ManagedNode(Node):
+    """A Node that also shows its figures and the details of a choice. It is not exported."""
+
+    @property
+    def counters(self) -> Counters:
+        return self._runtime.context.counters
+
+    @property
+    def limits(self) -> Limits:
+        return self._runtime.context.limits
+
+    @property
+    def ledger(self) -> Ledger:
+        return self._runtime.context.ledger
+
+    @property
+    def address_book(self) -> AddressBook:
+        return self._runtime.address_book
+
+    @property
+    def listen(self) -> tuple[str, int] | None:
+        """The host and port, the real one once started. Set it before mounting, if need be."""
+        return self._runtime.listen
+
+    @listen.setter
+    def listen(self, address: tuple[str, int]) -> None:
+        self._runtime.listen = address
+
+    def draw(self, count: int, excluded: Collection[str]) -> list[str]:
+        return self._runtime.transactions.candidates(count, excluded)
+
+    def decide(self, candidates: Iterable[str], **policy_changes: float) -> Choice:
+        """Choose without consulting."""
+        policy = replace(self._runtime.context.policy, **policy_changes)
+        return self._runtime.transactions.choose(candidates, policy)
+
+    def decide_at_random(self, drawn: Sequence[str]) -> Choice:
+        return self._runtime.context.rules.choose_at_random(drawn, now())
+
+    def meet(self, other: "ManagedNode") -> None:
+        """Learn the address of another running node of this process, without a request."""
+        self.address_book.learn(other._runtime.context.record() or b"", 0, now())
+
+    def inherit(self, other: "ManagedNode") -> None:
+        """Take over another node's trust and addresses, as after a change of key."""
+        self.ledger.inherit(other.ledger)
+        self._runtime.import_addresses(other._runtime.export_addresses())

@@ -1,0 +1,148 @@
+"""The rules of a turn: draw candidates, select recommenders, choose, attribute a failure.
+
+Live and simulated peers both follow these. Each supplies the network, and passes in the time.
+"""
+
+import heapq
+import math
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from random import Random
+from typing import Literal, NamedTuple
+
+from sectrust_node.trust import backoff
+from sectrust_node.trust.choice import NoChoiceError, Policy
+from sectrust_node.trust.ledger import Ledger
+
+NEVER = -math.inf
+
+# A live peer's defaults, which the simulator takes as fixed.
+CANDIDATES = 5  # the thesis's 5% of 100 peers
+REPORT_OPINIONS = 128  # about 8 KB
+ASK_TIMEOUT_S, TRANSACT_TIMEOUT_S = 3.0, 10.0
+LATELY_S = 300.0  # an address that answered longer ago may simply be out of date
+
+STRANGER_SHARE = 0.25  # Algorithm 1 falls back on strangers, so some must be heard
+PROBES = 3  # enough that one or two dead peers do not pass for a local outage
+
+Failure = Literal["refused", "silent", "replaced", "local"]
+"""`silent`: nothing usable came back. `replaced`: another peer now answers at the address."""
+
+Result = Literal["good", "bad", "none", "blamed"]
+"""`none`: no reply and no outcome. `blamed`: no reply, and an outcome of 0 for that."""
+
+
+@dataclass(slots=True, eq=False, kw_only=True)
+class Liveness:
+    """When a peer last gave a valid response, and was last given a 0 for giving none."""
+
+    answered_at: float = NEVER
+    blamed_at: float = NEVER
+
+
+class Choice(NamedTuple):
+    provider: str | None
+    ranking: list[tuple[str, float]]
+    reason: str = ""  # why there is no provider
+
+
+class TurnRules:
+    """The decisions of one peer, and the back-offs that they depend on."""
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        policy: Policy,
+        rng: Random,
+        backoff_s: tuple[float, float] = (backoff.FIRST_S, backoff.LONGEST_S),
+        lately_s: float = LATELY_S,
+    ) -> None:
+        self._ledger, self.policy, self._rng, self._lately_s = ledger, policy, rng, lately_s
+        self.asking, self.transacting = backoff.Backoff(*backoff_s), backoff.Backoff(*backoff_s)
+
+    def draw(self, peers: Sequence[str], count: int, excluded: Collection[str] = ()) -> list[str]:
+        """Return up to `count` candidates, at random."""
+        sample = self._rng.sample(peers, min(len(peers), count + len(excluded)))
+        return [peer for peer in sample if peer not in excluded][:count]
+
+    def select_recommenders(
+        self, peers: Sequence[str], count: int | None, is_peer: Callable[[str], bool], now: float
+    ) -> list[str]:
+        """Return whom to ask: the partners with the stalest reports, and a share of strangers.
+
+        A `count` of None asks everyone. `is_peer` is false for a subject that has no address.
+        The cost depends on the number of partners or of peers, whichever is less.
+        """
+
+        def can_ask(peer: str) -> bool:
+            return is_peer(peer) and not self.asking.holds(peer, now)
+
+        if count is None:
+            return list(filter(can_ask, peers))
+        partners: Iterable[str] = self._ledger.partners
+        if len(peers) < len(self._ledger.partners):
+            partners = filter(self._ledger.partners.__contains__, peers)
+        # A partner whose advice is worth nothing takes its chance among the strangers.
+        needs = self._ledger.need_of_reports(partners)
+        by_need = sorted(needs, key=needs.__getitem__, reverse=True)
+        stalest = list(islice(filter(can_ask, by_need), count))
+        strangers = [x for x in self.draw(peers, 2 * count) if x not in needs and can_ask(x)]
+        strangers = strangers[: max(round(count * STRANGER_SHARE), count - len(stalest))]
+        return stalest[: count - len(strangers)] + strangers
+
+    def choose(self, candidates: Iterable[str], now: float, policy: Policy | None = None) -> Choice:
+        """Choose by trust. A backed-off peer is the last resort among those trusted enough."""
+        ledger, policy = self._ledger, policy or self.policy
+        ranking = ledger.rank(candidates)
+        trusted = [subject for subject, trust in ranking if trust >= policy.min_trust]
+        free = set(self.transacting.prefer(trusted, now))
+        eligible = [entry for entry in ranking if entry[0] in free] or ranking
+        try:
+            return Choice(policy.pick(eligible, ledger.is_newcomer, ledger.rng), ranking)
+        except NoChoiceError as error:
+            return Choice(None, ranking, str(error))
+
+    def choose_at_random(self, drawn: Sequence[str], now: float) -> Choice:
+        """Choose the first of the candidates, as `draw` gave them, that is not backed off."""
+        provider = next(iter(self.transacting.prefer(drawn, now)), None)
+        return Choice(provider, [(candidate, 0.0) for candidate in drawn])
+
+    # Failure attribution. No response counts against a peer only while other peers answer.
+
+    def select_probes(
+        self, suspect: str, answered_at: Mapping[str, float], peers: Sequence[str]
+    ) -> list[str]:
+        """Return whom to greet to learn whether others answer: the latest to, and one at random."""
+        latest = heapq.nlargest(PROBES, answered_at, key=answered_at.__getitem__)
+        probes = [peer for peer in latest if peer != suspect][: PROBES - 1]
+        return probes + self.draw(peers, PROBES - len(probes), {suspect, *probes})
+
+    def ask_failed(self, peer: str, failure: Failure, others_answer: bool, now: float) -> None:
+        """Apply the back-off for a failed `ask` or `hello`. Neither ever changes a score."""
+        if failure == "refused":
+            self.asking.failed(peer, now)
+        elif failure == "silent" and others_answer:
+            self.asking.failed(peer, now)
+            self.transacting.failed(peer, now)
+
+    def transaction_failed(
+        self,
+        peer: str,
+        failure: Failure,
+        others_answer: bool,
+        liveness: Liveness,
+        started_at: float,
+        now: float,
+    ) -> Result:
+        """Apply the back-off, and an outcome of 0 if the failure is the peer's fault."""
+        if failure in ("refused", "replaced"):
+            self.transacting.failed(peer, now)
+        elif failure == "silent" and others_answer:
+            self.ask_failed(peer, failure, others_answer, now)
+            lately = started_at - liveness.answered_at < self._lately_s
+            if lately and liveness.blamed_at < started_at:
+                liveness.blamed_at = now  # one outcome for all the requests now in flight
+                self._ledger.record(peer, 0.0)
+                return "blamed"
+        return "none"
