@@ -102,7 +102,7 @@ def load_state(data):
     for partner in model_of(engine).partners.values():
         Report("me", {"bob": Opinion(partner.satisfaction, 0, partner.count, partner.age(0))})
     again = formats.encode_state(list(map(formats.encode_part, ledger_of(engine).snapshot())))
-    restore(TrustEngine(ME.id, model), formats.decode_state(again), 0)
+    ledger_of(TrustEngine(ME.id, model)).restore(formats.decode_state(again), 0)
 
 
 def state_seeds():
