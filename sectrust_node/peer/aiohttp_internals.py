@@ -16,8 +16,8 @@ from aiohttp.abc import AbstractResolver
 from aiohttp.connector import Connection
 from aiohttp.http import HttpProcessingError
 
-from sectrust_node.peer.context import now
 from sectrust_node.peer.limits import Limits
+from sectrust_node.peer.local import now
 from sectrust_node.peer.tasks import GRACE_S
 
 BACKLOG = 1024  # holds a whole swarm that joins at once

@@ -3,10 +3,10 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
-from sectrust_node.peer.context import now
 from sectrust_node.peer.counters import Counters
 from sectrust_node.peer.discovery.address_book import AddressBook
 from sectrust_node.peer.limits import Limits
+from sectrust_node.peer.local import now
 from sectrust_node.peer.node import Node
 from sectrust_node.trust.ledger import Ledger
 from sectrust_node.trust.turn import Choice
@@ -17,15 +17,15 @@ class ManagedNode(Node):
 
     @property
     def counters(self) -> Counters:
-        return self._runtime.context.counters
+        return self._runtime.local.counters
 
     @property
     def limits(self) -> Limits:
-        return self._runtime.context.limits
+        return self._runtime.local.limits
 
     @property
     def ledger(self) -> Ledger:
-        return self._runtime.context.ledger
+        return self._runtime.local.ledger
 
     @property
     def address_book(self) -> AddressBook:
@@ -45,15 +45,15 @@ class ManagedNode(Node):
 
     def decide(self, candidates: Iterable[str], **policy_changes: float) -> Choice:
         """Choose without consulting."""
-        policy = replace(self._runtime.context.policy, **policy_changes)
+        policy = replace(self._runtime.local.policy, **policy_changes)
         return self._runtime.transactions.choose(candidates, policy)
 
     def decide_at_random(self, drawn: Sequence[str]) -> Choice:
-        return self._runtime.context.rules.choose_at_random(drawn, now())
+        return self._runtime.local.rules.choose_at_random(drawn, now())
 
     def meet(self, other: "ManagedNode") -> None:
         """Learn the address of another running node of this process, without a request."""
-        self.address_book.learn(other._runtime.context.record() or b"", 0, now())
+        self.address_book.learn(other._runtime.local.record() or b"", 0, now())
 
     def inherit(self, other: "ManagedNode") -> None:
         """Take over another node's trust and addresses, as after a change of key."""

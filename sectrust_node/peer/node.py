@@ -10,10 +10,10 @@ from aiohttp import web
 
 from sectrust_node.common.errors import InputError
 from sectrust_node.peer.client.transactions import Transactions
-from sectrust_node.peer.context import Context
 from sectrust_node.peer.deal import Deal, DealError, Peer
 from sectrust_node.peer.discovery.networks import Networks, parse_listen, parse_url
 from sectrust_node.peer.limits import Limits
+from sectrust_node.peer.local import LocalPeer
 from sectrust_node.peer.runtime import Runtime
 from sectrust_node.peer.server.hooks import Handler, Judge, Reporter
 from sectrust_node.peer.server.responder import Responder
@@ -100,7 +100,7 @@ class Node:
             engine = TrustEngine(identity.id, model, params, seed=seed)
         elif not isinstance(engine, TrustEngine) or engine.me != identity.id:
             raise InputError("engine must be a TrustEngine named after the identity's id")
-        context = Context(
+        local = LocalPeer(
             identity,
             engine,
             Limits.parse(limits).within_descriptors(),
@@ -111,8 +111,8 @@ class Node:
             Policy(min_trust, spread, explore),
             None if advertise is None else parse_url("advertise", advertise),
         )
-        responder = Responder(context, handler, reporter)
-        self._runtime = Runtime(context, responder, address, list(dict.fromkeys(urls)), ask)
+        responder = Responder(local, handler, reporter)
+        self._runtime = Runtime(local, responder, address, list(dict.fromkeys(urls)), ask)
         self._judge = judge
         self._life = self._runtime if state is None else StateSaver(state, self._runtime)
 
@@ -126,17 +126,17 @@ class Node:
     @property
     def id(self) -> str:
         """The id that other peers know this one by, derived from its key."""
-        return self._runtime.context.me
+        return self._runtime.local.me
 
     @property
     def url(self) -> str | None:
         """Where others reach this peer: None behind NAT, and until a port has been picked."""
-        return self._runtime.context.url
+        return self._runtime.local.url
 
     @property
     def engine(self) -> TrustEngine:
         """The engine that holds this peer's trust."""
-        return self._runtime.context.engine
+        return self._runtime.local.engine
 
     def mount(self, app: web.Application) -> None:
         """Serve under /sectrust/ on the application's server. Call before either is started.

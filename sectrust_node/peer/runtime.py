@@ -15,10 +15,10 @@ from sectrust_node.peer.client.resolver import Resolver
 from sectrust_node.peer.client.rpc import RpcClient
 from sectrust_node.peer.client.transactions import Transactions
 from sectrust_node.peer.client.transport import Transport
-from sectrust_node.peer.context import Context, now
 from sectrust_node.peer.deal import Peer
 from sectrust_node.peer.discovery.exchange import Discovery
 from sectrust_node.peer.discovery.networks import address_towards, url_for
+from sectrust_node.peer.local import LocalPeer, now
 from sectrust_node.peer.server.endpoint import ROUTE, Endpoint
 from sectrust_node.peer.server.listener import bind, serving
 from sectrust_node.peer.server.responder import Responder
@@ -35,35 +35,35 @@ class Runtime:
 
     def __init__(
         self,
-        context: Context,
+        local: LocalPeer,
         responder: Responder,
         listen: tuple[str, int] | None,
         join: Sequence[str],
         ask: int,
     ) -> None:
-        self.context, self.address_book = context, context.address_book
-        self.endpoint = Endpoint(context, responder)
+        self.local, self.address_book = local, local.address_book
+        self.endpoint = Endpoint(local, responder)
         self.listen = listen  # has the real port once started
         self.started = self._mounted = False
         self._responder, self._join = responder, join
         self._stack = AsyncExitStack()
         self._tasks = Tasks()
         hosts = [host_of(url) for url in join]
-        self._resolver = Resolver(context.networks, set(map(str, hosts)))
-        self._transport = Transport(context.limits, self._resolver)
+        self._resolver = Resolver(local.networks, set(map(str, hosts)))
+        self._transport = Transport(local.limits, self._resolver)
         for host in hosts:
             if host and not isinstance(host, str):
-                context.networks.adopt(host)
-        rpc = RpcClient(context, self._transport)
-        attribution = Attribution(context, rpc, self._tasks)
-        self.transactions = Transactions(context, rpc, attribution, ask)
-        self.discovery = Discovery(context, rpc, attribution, self._tasks, join)
+                local.networks.adopt(host)
+        rpc = RpcClient(local, self._transport)
+        attribution = Attribution(local, rpc, self._tasks)
+        self.transactions = Transactions(local, rpc, attribution, ask)
+        self.discovery = Discovery(local, rpc, attribution, self._tasks, join)
         self._saved: list[tuple[bytes, float]] = []
 
     def mount(self, app: web.Application) -> None:
         if self.started:
             raise RuntimeError("mount a Node before starting it")
-        if not self.context.url and not (self.listen and self.listen[1]):
+        if not self.local.url and not (self.listen and self.listen[1]):
             raise InputError("a mounted node needs advertise=URL, the address of your server")
         app.router.add_post(ROUTE, self.endpoint.handle)
         self._mounted = True
@@ -73,18 +73,18 @@ class Runtime:
             raise RuntimeError("a Node runs once; make a new one with the same identity and engine")
         async with AsyncExitStack() as stack:
             if self._mounted:
-                if self.listen and not self.context.url:
-                    self.context.url = await self._url_of(*self.listen)
+                if self.listen and not self.local.url:
+                    self.local.url = await self._url_of(*self.listen)
             elif not self.listen:
-                if self.context.url:
+                if self.local.url:
                     raise InputError("advertise needs a listen address, or a server to mount on")
             else:
                 sock = stack.enter_context(bind(*self.listen))
                 host, port = self.listen = sock.getsockname()[:2]
-                self.context.url = self.context.url or await self._url_of(host, port)
-                server = BoundedServer(self.endpoint, self.context.limits)
+                self.local.url = self.local.url or await self._url_of(host, port)
+                server = BoundedServer(self.endpoint, self.local.limits)
                 await stack.enter_async_context(serving(server, sock))
-            self.address_book.my_url = self.context.url
+            self.address_book.my_url = self.local.url
             await self._adopt_networks()
             self._transport.open()
             stack.push_async_callback(self._transport.close)
@@ -100,14 +100,14 @@ class Runtime:
         await self._stack.aclose()
 
     def peers(self) -> list[Peer]:
-        at, lately_s = now(), self.context.limits.lately_s
+        at, lately_s = now(), self.local.limits.lately_s
         return [
             Peer(
                 contact.id,
                 contact.url,
                 contact.record.tag,
                 answered_lately=at - contact.answered_at < lately_s,
-                backed_off=self.context.rules.transacting.holds(contact.id, at),
+                backed_off=self.local.rules.transacting.holds(contact.id, at),
             )
             for contact in self.address_book
         ]
@@ -152,10 +152,10 @@ class Runtime:
 
     async def _adopt_networks(self) -> None:
         # Join names are resolved when they are dialled, which is too late for saved addresses.
-        for url in (self.context.url or "", *(self._join if self._saved else ())):
+        for url in (self.local.url or "", *(self._join if self._saved else ())):
             host = host_of(url)
             if isinstance(host, str):
                 for address in await self._resolver.look_up(host):
-                    self.context.networks.adopt(address)
+                    self.local.networks.adopt(address)
             elif host:
-                self.context.networks.adopt(host)
+                self.local.networks.adopt(host)

@@ -35,18 +35,23 @@ class Daemon:
         stop = asyncio.Event()
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
+
+        def stop_on_error(task: asyncio.Task[None]) -> None:
+            if not task.cancelled() and task.exception():
+                stop.set()
+
         async with AsyncExitStack() as stack:
             await stack.enter_async_context(self._trader)
             self._announce(
                 await stack.enter_async_context(self._api.serving()) if self._api else None
             )
-            async with asyncio.TaskGroup() as group:
-                work = self._trade() if self._deals_per_s else self._trader.idle()
-                tasks = group.create_task(work), group.create_task(self._tell_news())
-                with suppress(TimeoutError):
-                    await asyncio.wait_for(stop.wait(), duration_s)
-                for task in tasks:
-                    task.cancel()
+            work = self._trade() if self._deals_per_s else self._trader.idle()
+            for job in work, self._tell_news():
+                task = asyncio.create_task(job)
+                task.add_done_callback(stop_on_error)
+                stack.push_async_callback(_end, task)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(stop.wait(), duration_s)
         self._log_standing("stopped")
 
     def _announce(self, api_url: str | None) -> None:
@@ -90,3 +95,10 @@ class Daemon:
         fields = self._standing()
         figures = " ".join(f"{name}={count}" for name, count in fields.items())
         log.info("%s: %s", event, figures, extra={"fields": fields})
+
+
+async def _end(task: asyncio.Task[None]) -> None:
+    """Cancel a task, and raise its error if it had one."""
+    task.cancel()
+    with suppress(asyncio.CancelledError):
+        await task

@@ -7,6 +7,7 @@ from operator import itemgetter
 from random import Random
 
 from sectrust_node.common.errors import InputError
+from sectrust_node.common.options import split_spec
 from sectrust_node.trust.model import Partner
 from sectrust_node.trust.models import find_model
 from sectrust_node.trust.report_store import ReportStore
@@ -29,7 +30,7 @@ class Ledger:
         seed: int | None,
     ) -> None:
         model_type = find_model(model)
-        self.me, self.model_name, self.rng = me, model, Random(seed)
+        self.me, self.model_name, self.rng = me, split_spec(model)[0], Random(seed)
         self.revision = 0  # rises whenever this peer's report may have changed
         self.reports_heard = 0
         self._model = model_type(me, model_type.parameters.parse(params), Random(seed))

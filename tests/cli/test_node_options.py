@@ -52,18 +52,18 @@ def test_a_flag_beats_a_variable_which_beats_the_file(configured, tmp_path, monk
     for name, value in {"CONFIG": "node.toml", "MIN_TRUST": "0.2", "SPREAD": "0.2"}.items():
         monkeypatch.setenv(f"SECTRUST_{name}", value)
     runtime = runtime_of(configured("--min-trust", 0.3, "--limits", "max_hooks=20"))
-    policy, context = runtime.context.policy, runtime.context
+    policy, local = runtime.local.policy, runtime.local
     assert (policy.min_trust, policy.spread, policy.explore) == (0.3, 0.2, 1)
-    assert (context.limits.max_peers, context.limits.max_hooks) == (10, 20)
-    assert (context.admission.block, context.admission.allow) == ({"a, b"}, {SOMEBODY})
-    assert model_of(context.engine).params.decay == 2
+    assert (local.limits.max_peers, local.limits.max_hooks) == (10, 20)
+    assert (local.admission.block, local.admission.allow) == ({"a, b"}, {SOMEBODY})
+    assert model_of(local.engine).params.decay == 2
 
 
 def test_lists_in_variables_take_spaces_or_commas(configured, monkeypatch):
     monkeypatch.setenv("SECTRUST_ALLOW", f"{'a' * 26},{'b' * 26} {'c' * 26}")
     made = configured("--conceal", "bob", "--work-bits", 4)
     made.engine.record("bob", 1)
-    admission = runtime_of(made).context.admission
+    admission = runtime_of(made).local.admission
     assert (len(admission.allow), admission.work_bits) == (3, 4)
     assert not made.engine.report().opinions
 
@@ -71,7 +71,7 @@ def test_lists_in_variables_take_spaces_or_commas(configured, monkeypatch):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_saved_on_windows(configured, tmp_path, encoding):
     (tmp_path / "node.toml").write_bytes('block = ["é"]\r\n'.encode(encoding))
-    assert runtime_of(configured("--config", "node.toml")).context.admission.block == {"é"}
+    assert runtime_of(configured("--config", "node.toml")).local.admission.block == {"é"}
 
 
 @pytest.mark.parametrize(

@@ -94,7 +94,7 @@ def load_state(data):
         with suppress(DamageError, InputError):
             decode(body)
     runtime = runtime_for(model)
-    engine = runtime.context.engine = TrustEngine(ME.id, model, clock=Clock())
+    engine = runtime.local.engine = TrustEngine(ME.id, model, clock=Clock())
     try:
         saver.load(runtime, formats.encode_state([body]), NOW_S)
     except (DamageError, InputError):

@@ -10,7 +10,7 @@ import pytest
 from aiohttp import web
 
 from sectrust_node import Identity
-from sectrust_node.peer.context import now
+from sectrust_node.peer.local import now
 from sectrust_node.peer.managed import ManagedNode
 from sectrust_node.wire.records import sign_record
 from sectrust_node.wire.validation import sign_request
@@ -31,7 +31,7 @@ async def hang(*_):
 
 
 def counters(node):
-    return runtime_of(node).context.counters
+    return runtime_of(node).local.counters
 
 
 def book(node):
@@ -40,7 +40,7 @@ def book(node):
 
 def introduce(node, *others):
     for other in others:
-        book(node).learn(runtime_of(other).context.record(), 0, now())
+        book(node).learn(runtime_of(other).local.record(), 0, now())
 
 
 def record_at(url, identity=None, sequence=1):
@@ -50,7 +50,7 @@ def record_at(url, identity=None, sequence=1):
 def request_to(node, kind, identity=None, **fields):
     if kind == "transact":
         fields = {
-            "token": runtime_of(node).context.replay_guard.current(now()),
+            "token": runtime_of(node).local.replay_guard.current(now()),
             "data": b"hi",
             **fields,
         }

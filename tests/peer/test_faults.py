@@ -44,7 +44,7 @@ async def deal(node, provider, outcome=1):
 
 async def patiently(node, *providers):
     """First deals, for a node with short time-outs."""
-    context = runtime_of(node).context
+    context = runtime_of(node).local
     hasty = context.limits
     context.limits = type(hasty).parse(PATIENT)
     for provider in providers:
@@ -235,7 +235,7 @@ async def main():
     async with Node(listen=None, join=[sys.argv[1]], model=sys.argv[2], limits=PATIENT) as me:
         await me.wait_for_peers(500)
         replies = await asyncio.gather(*(me.send(peer.id, b"hi") for peer in me.peers()))
-        counters = runtime_of(me).context.counters
+        counters = runtime_of(me).local.counters
         print(replies.count(b"hi"), counters.local_errors, counters.unanswered, counters.blamed)
 
 asyncio.run(main())

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 import pytest
 
 from sectrust_node import DealError, Identity
-from sectrust_node.peer.context import now
 from sectrust_node.peer.limits import MIB, Limits
+from sectrust_node.peer.local import now
 from sectrust_node.peer.server.throttle import Throttle
 from sectrust_node.trust.model import Parameters
 from sectrust_node.wire.codec import sign_message

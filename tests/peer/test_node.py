@@ -20,7 +20,7 @@ from sectrust_node import (
 )
 from sectrust_node.common.errors import InputError
 from sectrust_node.peer import workload
-from sectrust_node.peer.context import now
+from sectrust_node.peer.local import now
 from sectrust_node.wire.identity import work_of
 from tests.peer.rig import book, counters, echo, hang, request_to, stop
 from tests.support import runtime_of, until
@@ -210,7 +210,7 @@ async def test_a_stopping_peer_refuses_its_work_in_hand_and_leaves_no_task(rig):
 
 async def test_the_address_book_survives_as_plain_data(rig):
     provider, me = await rig.node(), await rig.client()
-    book(me).learn(runtime_of(provider).context.record(), 1e18, now())  # the oldest age allowed
+    book(me).learn(runtime_of(provider).local.record(), 1e18, now())  # the oldest age allowed
     saved = json.loads(json.dumps(runtime_of(me).export_addresses()))
     restored = Node()
     runtime_of(restored).import_addresses(saved, down_s=3600)

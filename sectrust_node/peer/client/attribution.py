@@ -4,8 +4,8 @@ import asyncio
 import logging
 
 from sectrust_node.peer.client.rpc import RpcClient, RpcError
-from sectrust_node.peer.context import Context, now
 from sectrust_node.peer.discovery.address_book import Contact
+from sectrust_node.peer.local import LocalPeer, now
 from sectrust_node.peer.tasks import Tasks
 from sectrust_node.trust.turn import NEVER, Liveness
 
@@ -15,8 +15,8 @@ log = logging.getLogger(__name__)
 class Attribution:
     """Runs the liveness probes that `TurnRules` needs: do other peers answer, or none?"""
 
-    def __init__(self, context: Context, rpc: RpcClient, tasks: Tasks) -> None:
-        self._context, self._rpc, self._tasks = context, rpc, tasks
+    def __init__(self, local: LocalPeer, rpc: RpcClient, tasks: Tasks) -> None:
+        self._local, self._rpc, self._tasks = local, rpc, tasks
         self._cut_off_at = NEVER  # when a probe last found that nobody answers
         self._probes: dict[str, asyncio.Task[bool]] = {}  # by the peer under suspicion
 
@@ -26,7 +26,7 @@ class Attribution:
         def apply(others_answer: bool) -> None:
             if others_answer and error.failure == "silent":
                 self._count_no_response(contact)
-            self._context.rules.ask_failed(contact.id, error.failure, others_answer, now())
+            self._local.rules.ask_failed(contact.id, error.failure, others_answer, now())
 
         async def probe_first() -> None:
             apply(await self._others_answer(contact, started_at))
@@ -44,23 +44,23 @@ class Attribution:
     async def transaction_failed(
         self, contact: Contact, error: RpcError, started_at: float
     ) -> None:
-        context, others_answer = self._context, False
+        local, others_answer = self._local, False
         if error.failure == "silent":
             if earlier := self._probes.get(contact.id):  # it may have begun before the failure
                 await asyncio.wait([earlier])
             if others_answer := await self._others_answer(contact, started_at):
                 self._count_no_response(contact)
         liveness = Liveness() if error.unresolved else contact  # the local resolver may be at fault
-        result = context.rules.transaction_failed(
+        result = local.rules.transaction_failed(
             contact.id, error.failure, others_answer, liveness, started_at, now()
         )
         if result == "blamed":
-            context.counters.blamed += 1
+            local.counters.blamed += 1
             log.info("recorded an outcome of 0 for %s: %s", contact.id, error.cause)
 
     def _count_no_response(self, contact: Contact) -> None:
-        if not self._context.rules.asking.holds(contact.id, now()):  # once for each pause
-            self._context.address_book.no_response(contact, now())
+        if not self._local.rules.asking.holds(contact.id, now()):  # once for each pause
+            self._local.address_book.no_response(contact, now())
 
     async def _others_answer(self, contact: Contact, started_at: float) -> bool:
         if self._cut_off_at >= started_at:
@@ -77,9 +77,9 @@ class Attribution:
         return self._probes[peer]
 
     async def _anybody_answers(self, suspect: str) -> bool:
-        book = self._context.address_book
+        book = self._local.address_book
         answered_at = {contact.id: contact.answered_at for contact in book.proven()}
-        peers = self._context.rules.select_probes(suspect, answered_at, book.usable())
+        peers = self._local.rules.select_probes(suspect, answered_at, book.usable())
         hellos = [self._tasks.spawn(self._greet(c)) for c in filter(None, map(book.get, peers))]
         for hello in asyncio.as_completed(hellos):
             if await hello:

@@ -10,8 +10,8 @@ from sectrust_node.peer.client.transport import (
     Transport,
     UnresolvedError,
 )
-from sectrust_node.peer.context import Context, now
 from sectrust_node.peer.discovery.address_book import Contact
+from sectrust_node.peer.local import LocalPeer, now
 from sectrust_node.trust.turn import NEVER, Failure
 from sectrust_node.trust.values import Report
 from sectrust_node.wire.messages import (
@@ -39,19 +39,19 @@ class RpcError(SectrustError):
 
 
 class RpcClient:
-    def __init__(self, context: Context, transport: Transport) -> None:
-        self._context, self.transport = context, transport
+    def __init__(self, local: LocalPeer, transport: Transport) -> None:
+        self._local, self.transport = local, transport
         self.answered_at = NEVER  # the last signed reply from anybody else
         self.heard_at = NEVER  # the last report
 
     async def hello(self, url: str, peer: str | None, **fields: object) -> tuple[str, HelloReply]:
         """Return who answered, and the reply. `peer` is None for a join address."""
-        timeout_s = self._context.limits.ask_timeout_s
+        timeout_s = self._local.limits.ask_timeout_s
         return await self._call(url, peer, "hello", fields, HelloReply, MAX_REPLY_BYTES, timeout_s)
 
     async def ask(self, contact: Contact, subjects: list[str]) -> Report:
-        context, fields = self._context, {"subjects": subjects}
-        timeout_s = context.limits.ask_timeout_s
+        local, fields = self._local, {"subjects": subjects}
+        timeout_s = local.limits.ask_timeout_s
         _, reply = await self._call(
             contact.url, contact.id, "ask", fields, AskReply, MAX_REPLY_BYTES, timeout_s
         )
@@ -60,11 +60,11 @@ class RpcClient:
         except MessageError as error:
             raise self._unusable(error) from None
         self.heard_at = now()
-        context.address_book.hear_news(reply.news, self.heard_at)
+        local.address_book.hear_news(reply.news, self.heard_at)
         return report
 
     async def transact(self, contact: Contact, data: bytes, on_slow: Callable[[], None]) -> bytes:
-        limits = self._context.limits
+        limits = self._local.limits
 
         async def attempt() -> bytes:
             _, reply = await self._call(
@@ -97,25 +97,25 @@ class RpcClient:
         timeout_s: float,
         on_slow: Callable[[], None] | None = None,
     ) -> tuple[str, ReplyT]:
-        context = self._context
-        request = sign_request(context.identity, kind, peer, record=context.record(), **fields)
-        context.counters.sent[kind] += 1
+        local = self._local
+        request = sign_request(local.identity, kind, peer, record=local.record(), **fields)
+        local.counters.sent[kind] += 1
         try:
             response = await self.transport.post(url, kind, request, max_bytes, timeout_s, on_slow)
             if response.status != 200:
                 raise self._refusal(url, peer, request, response)
             envelope, reply = validate_reply(response.body, reply_type, request, peer, max_bytes)
-            context.admission.check(envelope.key)
+            local.admission.check(envelope.key)
         except LocalError as error:
-            context.counters.local_errors += 1
+            local.counters.local_errors += 1
             raise RpcError("local", str(error)) from None
         except NoResponseError as error:
-            context.counters.unanswered += 1
+            local.counters.unanswered += 1
             raise RpcError("silent", str(error), isinstance(error, UnresolvedError)) from None
         except MessageError as error:
             raise self._unusable(error) from None
         if isinstance(reply, HelloReply):
-            context.address_book.introduce(
+            local.address_book.introduce(
                 envelope.signer, reply.record, now(), None if peer else url
             )
         self._answered(envelope.signer, url, reply.token)
@@ -132,25 +132,25 @@ class RpcClient:
             if refusal.reason != "wrong-recipient":
                 raise MessageError("wrong-signer")
             if refusal.record:
-                self._context.address_book.introduce(signer, refusal.record, now())
+                self._local.address_book.introduce(signer, refusal.record, now())
             self._answered(signer, url, refusal.token)
             return RpcError("replaced", "another peer now has its address")
         self._answered(signer, url, refusal.token)
         if refusal.reason == "replayed" and response.resent:
-            self._context.counters.unanswered += 1
+            self._local.counters.unanswered += 1
             return RpcError("silent", "it took the request and cut the connection")
         return RpcError("refused", refusal.reason)
 
     def _unusable(self, error: MessageError) -> RpcError:
-        counters = self._context.counters
+        counters = self._local.counters
         counters.replies_refused[error.reason] += 1
         counters.unanswered += 1
         return RpcError("silent", f"its reply is unusable ({error.reason})")
 
     def _answered(self, peer: str, url: str, token: bytes) -> None:
-        context, at = self._context, now()
-        context.address_book.answered(peer, url, at)
-        if contact := context.address_book.get(peer):
+        local, at = self._local, now()
+        local.address_book.answered(peer, url, at)
+        if contact := local.address_book.get(peer):
             contact.token = token
-        if peer != context.me:
+        if peer != local.me:
             self.answered_at = at

@@ -8,9 +8,9 @@ from itertools import filterfalse, islice
 from sectrust_node.common.errors import InputError
 from sectrust_node.peer.client.attribution import Attribution
 from sectrust_node.peer.client.rpc import RpcClient, RpcError
-from sectrust_node.peer.context import Context, now
 from sectrust_node.peer.deal import DealError
 from sectrust_node.peer.discovery.address_book import Contact
+from sectrust_node.peer.local import LocalPeer, now
 from sectrust_node.trust.choice import Policy
 from sectrust_node.trust.turn import Choice
 from sectrust_node.trust.values import Report
@@ -22,10 +22,10 @@ class Transactions:
     """Carries out `TurnRules` on the network."""
 
     def __init__(
-        self, context: Context, rpc: RpcClient, attribution: Attribution, ask: int
+        self, local: LocalPeer, rpc: RpcClient, attribution: Attribution, ask: int
     ) -> None:
-        self._context, self._rpc, self._attribution = context, rpc, attribution
-        self._rules, self._book, self._ask_count = context.rules, context.address_book, ask
+        self._local, self._rpc, self._attribution = local, rpc, attribution
+        self._rules, self._book, self._ask_count = local.rules, local.address_book, ask
 
     def candidates(self, count: int, excluded: Collection[str] = ()) -> list[str]:
         while True:  # repeats only if a record turns out to be forged, which removes it
@@ -40,7 +40,7 @@ class Transactions:
         )
         contacts = list(filter(None, map(book.get, peers)))
         await self._hear(contacts, subjects)
-        self._context.counters.decided(now() - started_at)
+        self._local.counters.decided(now() - started_at)
         return len(contacts)
 
     async def ask(self, peer: str, subjects: Sequence[str]) -> Report | None:
@@ -58,7 +58,7 @@ class Transactions:
                 failures.append((contact, error))
                 return None
             self._rules.asking.clear(contact.id)
-            self._context.engine.hear(report)
+            self._local.engine.hear(report)
             return report
 
         reports = await asyncio.gather(*map(hear, contacts))
@@ -68,7 +68,7 @@ class Transactions:
 
     def choose(self, candidates: Iterable[str], policy: Policy | None = None) -> Choice:
         """Choose among the admitted candidates, from what is already known."""
-        admitted = filterfalse(self._context.admission.bars, candidates)
+        admitted = filterfalse(self._local.admission.bars, candidates)
         return self._rules.choose(admitted, now(), policy)
 
     async def send(self, peer: str, request: bytes) -> bytes:
@@ -86,7 +86,7 @@ class Transactions:
         return reply
 
     def check_request(self, request: object) -> None:
-        most = self._context.limits.max_data_bytes
+        most = self._local.limits.max_data_bytes
         if not isinstance(request, bytes):
             raise InputError(f"a request must be bytes, not {type(request).__name__}")
         if len(request) > most:

@@ -7,8 +7,8 @@ from contextlib import suppress
 
 from sectrust_node.peer.client.attribution import Attribution
 from sectrust_node.peer.client.rpc import RpcClient, RpcError
-from sectrust_node.peer.context import Context, now
 from sectrust_node.peer.discovery.address_book import Contact
+from sectrust_node.peer.local import LocalPeer, now
 from sectrust_node.peer.tasks import Tasks
 from sectrust_node.trust.turn import NEVER
 from sectrust_node.wire.messages import MAX_RECORDS
@@ -35,13 +35,13 @@ _PARTNER_SAMPLE = 8  # peers drawn to find one that is not under back-off
 class Discovery:
     def __init__(
         self,
-        context: Context,
+        local: LocalPeer,
         rpc: RpcClient,
         attribution: Attribution,
         tasks: Tasks,
         join: Sequence[str],
     ) -> None:
-        self._context, self._rpc, self._attribution, self._tasks = context, rpc, attribution, tasks
+        self._local, self._rpc, self._attribution, self._tasks = local, rpc, attribution, tasks
         self._join = join
         self._unreachable: set[str] = set()  # join addresses already complained of
         self._join_due_at = NEVER
@@ -49,7 +49,7 @@ class Discovery:
         self._source: str | None = None  # the last peer that brought news
         self._news, self._contest, self._grew = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._waiting = 0
-        context.address_book.on_news = self._on_news
+        local.address_book.on_news = self._on_news
 
     def start(self) -> None:
         self._tasks.spawn(self._keep_exchanging())
@@ -58,9 +58,9 @@ class Discovery:
     async def wait_for(self, count: int) -> None:
         self._waiting += 1
         try:
-            if len(self._context.address_book) < count:
+            if len(self._local.address_book) < count:
                 self._news.set()
-            while len(self._context.address_book) < count:
+            while len(self._local.address_book) < count:
                 self._grew.clear()
                 await self._grew.wait()
         finally:
@@ -68,50 +68,50 @@ class Discovery:
 
     async def exchange(self) -> int:
         """Send one round of hellos, and return the number of new addresses."""
-        context, at = self._context, now()
-        interval_s = context.limits.exchange_interval_s
+        local, at = self._local, now()
+        interval_s = local.limits.exchange_interval_s
         hellos = []
         if at >= self._join_due_at or self._alone():
             self._join_due_at = at + self._jitter(self._join_pause_s)
             self._join_pause_s = min(2 * self._join_pause_s, _REJOIN_INTERVALS * interval_s)
-            urls = context.rng.sample(self._join, min(len(self._join), _JOINS_AT_ONCE))
+            urls = local.rng.sample(self._join, min(len(self._join), _JOINS_AT_ONCE))
             hellos += [self._greet_join(url) for url in urls]
-            if lost := context.address_book.lost():
-                record = context.rng.choice(lost)
-                if context.networks.allows_url(record.url):
+            if lost := local.address_book.lost():
+                record = local.rng.choice(lost)
+                if local.networks.allows_url(record.url):
                     hellos.append(self._greet_lost(record.url, record.id))
         if partner := self._next_partner():
             hellos.append(self._greet(partner))
         return sum(await asyncio.gather(*hellos))
 
     def _jitter(self, pause_s: float) -> float:
-        return pause_s * self._context.rng.uniform(1 - _JITTER, 1 + _JITTER)
+        return pause_s * self._local.rng.uniform(1 - _JITTER, 1 + _JITTER)
 
     def _alone(self) -> bool:
         """Return whether no peer is known, or none has answered for a while."""
         quiet_s = now() - self._rpc.answered_at
         return (
-            not self._context.address_book
-            or quiet_s > _QUIET_INTERVALS * self._context.limits.exchange_interval_s
+            not self._local.address_book
+            or quiet_s > _QUIET_INTERVALS * self._local.limits.exchange_interval_s
         )
 
     def _on_news(self) -> None:
         self._grew.set()
-        if self._context.address_book.contested:
+        if self._local.address_book.contested:
             self._contest.set()
         # Among peers that ask each other for reports, news travels on the replies for nothing.
         if now() - self._rpc.heard_at > _TRADING_S:
             self._news.set()
 
     async def _keep_exchanging(self) -> None:
-        context, pause_s = self._context, 0.0
-        longest_s = context.limits.exchange_interval_s
+        local, pause_s = self._local, 0.0
+        longest_s = local.limits.exchange_interval_s
         while True:
             found = await self.exchange()
-            shortest_s = _LEAST_PAUSE_S + _PAUSE_PER_PEER_S * len(context.address_book)
+            shortest_s = _LEAST_PAUSE_S + _PAUSE_PER_PEER_S * len(local.address_book)
             shortest_s = min(shortest_s, longest_s, _EAGER_PAUSE_S)
             pause_s = shortest_s if found else min(longest_s, max(shortest_s, 2 * pause_s))
-            if self._waiting or context.address_book.flooded:
+            if self._waiting or local.address_book.flooded:
                 pause_s = min(pause_s, _EAGER_PAUSE_S)
             elif self._join and self._alone():
                 pause_s = min(pause_s, _LONGEST_RETRY_S)
@@ -124,7 +124,7 @@ class Discovery:
 
     async def _settle_contests(self) -> None:
         """When two peers claim one address, the one that answers there keeps it."""
-        book = self._context.address_book
+        book = self._local.address_book
         while await self._contest.wait():
             self._contest.clear()
             while book.contested:
@@ -136,15 +136,13 @@ class Discovery:
                     await asyncio.sleep(_CONTEST_PAUSE_S)
 
     def _next_partner(self) -> Contact | None:
-        book, rng, at = self._context.address_book, self._context.rng, now()
+        book, rng, at = self._local.address_book, self._local.rng, now()
         source, self._source = self._source, None
         if source and rng.random() < _FAVOURED_SHARE and not book.flooded:
             return book.get(source)
         peers = book.untried() if book.flooded and rng.random() < _FAVOURED_SHARE else book.usable()
         sample = rng.sample(peers, min(len(peers), _PARTNER_SAMPLE))
-        return next(
-            filter(None, map(book.get, self._context.rules.asking.prefer(sample, at))), None
-        )
+        return next(filter(None, map(book.get, self._local.rules.asking.prefer(sample, at))), None)
 
     async def _greet(self, contact: Contact, want: int = MAX_RECORDS) -> int:
         started_at = now()
@@ -177,7 +175,7 @@ class Discovery:
         return found
 
     async def _hello(self, url: str, peer: str | None, want: int = MAX_RECORDS) -> int:
-        book = self._context.address_book
+        book = self._local.address_book
         before = len(book)
         known = book.fingerprints() if want else b""
         signer, reply = await self._rpc.hello(

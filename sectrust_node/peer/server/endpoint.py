@@ -7,7 +7,7 @@ from aiohttp import web
 
 from sectrust_node.peer.aiohttp_internals import BAD_HTTP
 from sectrust_node.peer.client.transport import CONTENT_TYPE
-from sectrust_node.peer.context import Context
+from sectrust_node.peer.local import LocalPeer
 from sectrust_node.peer.server.bodies import Bodies
 from sectrust_node.peer.server.responder import Responder
 from sectrust_node.wire.messages import MAX_SMALL_BYTES, REQUESTS, Request, Transact
@@ -22,9 +22,9 @@ _PATH = re.compile(r"/sectrust/([^/]+)/([^/]+)\Z")
 class Endpoint:
     """The same on the peer's own socket and mounted on an application's."""
 
-    def __init__(self, context: Context, responder: Responder) -> None:
-        self._context, self._responder = context, responder
-        self._bodies = Bodies(context.limits)
+    def __init__(self, local: LocalPeer, responder: Responder) -> None:
+        self._local, self._responder = local, responder
+        self._bodies = Bodies(local.limits)
         self.open = False
         self.answering: set[asyncio.BaseTransport | None] = set()  # connections with work in hand
 
@@ -45,7 +45,7 @@ class Endpoint:
             self.answering.discard(transport)
 
     def _max_bytes(self, request: web.BaseRequest, kind: type[Request]) -> int:
-        most = MAX_SMALL_BYTES + (self._context.limits.max_data_bytes if kind is Transact else 0)
+        most = MAX_SMALL_BYTES + (self._local.limits.max_data_bytes if kind is Transact else 0)
         stated = request.content_length
         if stated is not None and stated > most:
             raise MessageError("too-large")
@@ -61,7 +61,7 @@ class Endpoint:
 
     def _refuse(self, reason: str, body: bytes | None) -> web.Response:
         """Signed if the request was read: there is nothing else to bind a signature to."""
-        self._context.counters.requests_refused[reason] += 1
+        self._local.counters.requests_refused[reason] += 1
         response = web.Response(
             status=STATUS[reason],
             reason=reason,

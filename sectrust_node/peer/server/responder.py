@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Sequence
 
-from sectrust_node.peer.context import Context, now
+from sectrust_node.peer.local import LocalPeer, now
 from sectrust_node.peer.server.hooks import Handler, Hooks, Reporter
 from sectrust_node.peer.server.throttle import Throttle
 from sectrust_node.trust.turn import NEVER
@@ -25,12 +25,12 @@ _PEERS_PER_CHARGE = 256  # going through that many costs about as much as any ot
 
 class Responder:
     def __init__(
-        self, context: Context, handler: Handler | None, reporter: Reporter | None
+        self, local: LocalPeer, handler: Handler | None, reporter: Reporter | None
     ) -> None:
-        self._context, self._handler, self._reporter = context, handler, reporter
-        self._throttle = Throttle(context.limits, now())
-        self.hooks = Hooks(context.limits)
-        self._report = trusted_report(context.me, {}, {})
+        self._local, self._handler, self._reporter = local, handler, reporter
+        self._throttle = Throttle(local.limits, now())
+        self.hooks = Hooks(local.limits)
+        self._report = trusted_report(local.me, {}, {})
         self._encoded: bytes | None = None
         self._reported_at, self._revision = NEVER, -1
 
@@ -44,38 +44,38 @@ class Responder:
         else:
             assert isinstance(request, Hello)
             fields = self._hello(asker, request)
-        self._context.counters.served[kind.type] += 1
+        self._local.counters.served[kind.type] += 1
         return self._sign(f"{kind.type}-reply", body, fields)
 
     def refusal(self, reason: str, body: bytes) -> bytes:
-        record = self._context.record() if reason == "wrong-recipient" else None
+        record = self._local.record() if reason == "wrong-recipient" else None
         return self._sign(Refusal.type, body, {"reason": reason, "record": record})
 
     def _sign(self, message_type: str, request: bytes, fields: Fields) -> bytes:
-        context = self._context
-        bound = {"request": digest(request), "token": context.replay_guard.current(now()), **fields}
-        return sign_message(context.identity, message_type, bound)
+        local = self._local
+        bound = {"request": digest(request), "token": local.replay_guard.current(now()), **fields}
+        return sign_message(local.identity, message_type, bound)
 
     def _admit(self, kind: type[Request], body: bytes) -> tuple[str, Request]:
-        context, at = self._context, now()
+        local, at = self._local, now()
         envelope = read_envelope(body, len(body))
         asker = envelope.signer
-        familiar = context.address_book.is_proven(asker) or asker in context.ledger.partners
+        familiar = local.address_book.is_proven(asker) or asker in local.ledger.partners
         if not self._throttle.allows(asker, familiar, at):
             raise MessageError("rate-limited")
-        request = validate_request(envelope, kind, context.me, context.admission)
+        request = validate_request(envelope, kind, local.me, local.admission)
         if isinstance(request, Transact):
-            if len(request.data) > context.limits.max_data_bytes:
+            if len(request.data) > local.limits.max_data_bytes:
                 raise MessageError("too-large")
-            context.replay_guard.spend(request.token, envelope.key, request.nonce, at)
-        searched = len(context.address_book) if isinstance(request, Hello) and request.want else 0
+            local.replay_guard.spend(request.token, envelope.key, request.nonce, at)
+        searched = len(local.address_book) if isinstance(request, Hello) and request.want else 0
         self._throttle.charge(asker, familiar, at, 1 + searched // _PEERS_PER_CHARGE)
         if request.record:
-            context.address_book.introduce(asker, request.record, at)
+            local.address_book.introduce(asker, request.record, at)
         return asker, request
 
     def _hello(self, asker: str, hello: Hello) -> Fields:
-        context, book, at = self._context, self._context.address_book, now()
+        local, book, at = self._local, self._local.address_book, now()
         contacts = book.missing_from(hello.known, asker, hello.want, at) if hello.want else []
         mine = book.get(asker)
         if mine and hello.want and hello.record not in (mine.record.signed, None):
@@ -83,14 +83,14 @@ class Responder:
             contacts = [mine, *contacts[: hello.want - 1]]
         book.hear_news(hello.news, at)
         return {
-            "record": context.record(),
+            "record": local.record(),
             "records": [contact.record.signed for contact in contacts],
             # Rounded up, so that passing a record around cannot keep it young.
             "ages": [math.ceil(at - contact.alive_at) for contact in contacts],
         }
 
     async def _ask(self, asker: str, ask: Ask) -> Fields:
-        limit = self._context.limits.max_report_opinions
+        limit = self._local.limits.max_report_opinions
         report = self._report_about(ask.subjects)
         if self._reporter:
             told = await self.hooks.run(self._reporter, asker, report)
@@ -105,10 +105,10 @@ class Responder:
             opinions = encode_report(report, limit)
         else:
             opinions = self._encoded = self._encoded or encode_report(report, limit)
-        return {"opinions": opinions, "news": self._context.address_book.news(now())}
+        return {"opinions": opinions, "news": self._local.address_book.news(now())}
 
     def _report_about(self, subjects: Sequence[str]) -> Report:
-        ledger, limit = self._context.ledger, self._context.limits.max_report_opinions
+        ledger, limit = self._local.ledger, self._local.limits.max_report_opinions
         at, revision = now(), ledger.revision
         if revision != self._revision or at - self._reported_at >= _REUSE_S:
             self._report, self._encoded = ledger.report(limit=limit), None
@@ -124,7 +124,7 @@ class Responder:
         if self._handler is None:
             raise MessageError("declined")
         data = await self.hooks.run(self._handler, asker, transact.data, body_bytes)
-        most = self._context.limits.max_data_bytes
+        most = self._local.limits.max_data_bytes
         if not isinstance(data, bytes | bytearray | memoryview):
             log.error("a handler must return bytes, not %s", type(data).__name__)
         elif len(data := bytes(data)) > most:

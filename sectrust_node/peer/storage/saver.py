@@ -52,7 +52,7 @@ def load(runtime: Runtime, data: bytes, time_of_day_s: float) -> None:
     match next(parts, None):
         case {"saved_at": float(saved_at), "book": dict(book)} if abs(saved_at) < _LATEST_TIME_S:
             down_s = max(0.0, time_of_day_s - saved_at)
-            runtime.context.ledger.restore(parts, down_s)
+            runtime.local.ledger.restore(parts, down_s)
             runtime.import_addresses(book, down_s)
         case _:
             raise DamageError("its first part has the wrong shape")
@@ -121,7 +121,7 @@ class StateSaver:
                         log.info("saved %s again", self._file)
                     saved, failing = version, False
                 except OSError as error:
-                    self._runtime.context.counters.failed_saves += 1
+                    self._runtime.local.counters.failed_saves += 1
                     if not failing:
                         log.error(
                             "cannot save %s: %s; will keep trying", self._file, error.strerror
@@ -133,11 +133,11 @@ class StateSaver:
 
     def _version(self) -> object:
         book = self._runtime.address_book
-        return self._runtime.context.ledger.changes, book.my_sequence, book.fingerprints()
+        return self._runtime.local.ledger.changes, book.my_sequence, book.fingerprints()
 
     async def _save(self) -> None:
         encode = formats.encode_part
-        parts = [encode(part) async for part in paced(self._runtime.context.ledger.snapshot())]
+        parts = [encode(part) async for part in paced(self._runtime.local.ledger.snapshot())]
         parts.insert(0, encode({"saved_at": time.time(), "book": self._runtime.export_addresses()}))
         await asyncio.to_thread(self._write, parts)
 

@@ -8,6 +8,7 @@ import signal
 import sys
 from contextlib import suppress
 
+from sectrust_node.common.errors import InputError, printable
 from sectrust_node.swarm.member.loop import play
 from sectrust_node.swarm.member.settings import MemberSettings
 
@@ -24,6 +25,8 @@ def main(settings: MemberSettings) -> None:
     try:
         with suppress(asyncio.CancelledError):
             asyncio.run(_run(settings))
+    except InputError as error:
+        sys.exit(printable(f"{name} failed: {error}"))
     except Exception as error:  # a user's behaviour may raise anything
         sys.exit(f"{name!a} failed: {error!a}")
 

@@ -7,8 +7,8 @@ import time
 import pytest
 
 from sectrust_node import Busy, DealError, Identity
-from sectrust_node.peer.context import now
 from sectrust_node.peer.deadline import Deadline
+from sectrust_node.peer.local import now
 from tests.peer.rig import book, counters, hang, request_to, resolve_by, stop
 from tests.support import runtime_of, until
 
@@ -27,7 +27,7 @@ async def failure(node, provider, request=b"hi"):
 
 def backed_off(node, peer):
     """From asks, and from transactions."""
-    rules = runtime_of(node).context.rules
+    rules = runtime_of(node).local.rules
     return rules.asking.holds(peer.id, now()), rules.transacting.holds(peer.id, now())
 
 
@@ -110,7 +110,7 @@ async def test_a_failed_ask_changes_no_score(rig):
 
 async def test_a_bad_request_changes_nothing(rig):
     me, sender = await rig.node(), await rig.node()
-    inside = runtime_of(sender).context
+    inside = runtime_of(sender).local
     request = request_to(me, "transact", inside.identity, record=inside.record(), data=b"genuine")
     connection = await rig.connect(me)
     answer = await connection.post("transact", request.replace(b"genuine", b"forgery"))

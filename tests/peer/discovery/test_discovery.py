@@ -10,7 +10,6 @@ import pytest
 
 from sectrust_node import Identity
 from sectrust_node.peer.client.resolver import Resolver
-from sectrust_node.peer.context import now
 from sectrust_node.peer.discovery import address_book as book_module
 from sectrust_node.peer.discovery.address_book import AddressBook
 from sectrust_node.peer.discovery.networks import (
@@ -21,6 +20,7 @@ from sectrust_node.peer.discovery.networks import (
     parse_url,
 )
 from sectrust_node.peer.limits import Limits
+from sectrust_node.peer.local import now
 from sectrust_node.wire.identity import Admission
 from tests.peer.rig import book, counters, record_at, request_to, resolve_by, stop
 from tests.support import runtime_of, until

@@ -39,7 +39,7 @@ def files_in(folder):
 
 def on_disk(node, folder):
     """What a restart would find just now, read without the lock."""
-    twin = Node(identity=runtime_of(node).context.identity)
+    twin = Node(identity=runtime_of(node).local.identity)
     if (folder / "state").exists():
         saver.load(runtime_of(twin), (folder / "state").read_bytes(), time.time())
     return twin

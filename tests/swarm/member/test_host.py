@@ -86,7 +86,7 @@ async def test_a_staller_never_answers(start):
     me = await start("honest", limits={"ask_timeout_s": 0.5})
     staller = await start("staller")
     assert await me.node.ask(staller.node.id) is None
-    assert runtime_of(me.node).context.counters.unanswered
+    assert runtime_of(me.node).local.counters.unanswered
 
 
 @pytest.mark.parametrize(

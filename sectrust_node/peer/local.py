@@ -20,7 +20,7 @@ now = time.monotonic
 
 
 @dataclass(eq=False)
-class Context:
+class LocalPeer:
     identity: Identity
     engine: TrustEngine
     limits: Limits
