@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import click
@@ -24,3 +25,22 @@ json_option = option("--json", "as_json", is_flag=True, help="Print one JSON obj
 def versioned_json(**fields: object) -> str:
     """Return the object that a command prints for --json, with its format's version first."""
     return json.dumps({"version": _JSON_VERSION, **fields})
+
+
+class Ask(click.ParamType[int | str]):
+    """The value of --ask: a number of requests, or `auto`."""
+
+    name = "N|auto"
+
+    def __init__(self, most: int) -> None:
+        self._most = most
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if value == "auto":
+            return value
+        with suppress(ValueError):
+            if 0 <= int(value) <= self._most:
+                return int(value)
+        return self.fail(
+            f"{value!r} is neither auto nor a number from 0 to {self._most}", param, ctx
+        )

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from sectrust_node.cli.common import option
+from sectrust_node.cli.common import Ask, option
 from sectrust_node.common.errors import InputError
 from sectrust_node.sidecar.config import read_config
 from sectrust_node.sidecar.logs import FORMATS, LEVELS, start_logging
@@ -41,7 +41,7 @@ def _use_config(context: click.Context, _: click.Parameter, path: Path | None) -
 @option("--api-token", metavar="TEXT", help="What its callers must send. Needed off loopback.")
 @option("--state", metavar="DIR", help="Keep the key, trust and address book here.")
 @option("--model", metavar=_SPEC, default="sectrust", help="The trust model.")
-@option("--ask", type=click.IntRange(0, 1000), metavar="N", default=8, help="Reports a decision.")
+@option("--ask", type=Ask(1000), default=8, help="Reports a decision, or auto: in the background.")
 @option("--min-trust", default=0.0, help="Choose nobody with less trust.")
 @option("--spread", default=0.0, help="Choose evenly among those within this share of the best.")
 @option("--explore", default=0.0, help="Chance of trying a newcomer.")
@@ -62,6 +62,13 @@ def _use_config(context: click.Context, _: click.Parameter, path: Path | None) -
     show_default="the kinds of my own and my join addresses",
     help="Where learned addresses may lead: loopback, private, public, or a block.",
 )
+@option(
+    "--encryption",
+    type=click.Choice(["prefer", "require", "off"]),
+    default="prefer",
+    help="Encrypt to every peer that can; also refuse those that cannot; or never.",
+)
+@option("--swarm-id", metavar="NAME", help="Never mix with peers that have another name, or none.")
 @option("--limits", metavar="NAME=VALUE,...", multiple=True, help="Bounds and time-outs.")
 @option("--deals-per-s", default=0.0, help="Start transactions of the built-in workload.")
 @option("--behaviour", metavar=_SPEC, default="honest", help="How to serve and recommend.")

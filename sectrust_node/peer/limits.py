@@ -6,7 +6,7 @@ from typing import Self
 
 from sectrust_node.common.options import Options, setting
 from sectrust_node.trust import backoff, turn
-from sectrust_node.wire.messages import MAX_KNOWN, MAX_OPINIONS
+from sectrust_node.wire.fields import MAX_KNOWN, MAX_OPINIONS
 
 MIB = 1024 * 1024
 _DAY_S = 86_400

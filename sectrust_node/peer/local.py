@@ -3,6 +3,7 @@
 import time
 from dataclasses import dataclass, field
 from random import Random
+from typing import Literal
 
 from sectrust_node.peer.counters import Counters
 from sectrust_node.peer.discovery.address_book import AddressBook
@@ -18,6 +19,8 @@ from sectrust_node.wire.replay_guard import ReplayGuard
 
 now = time.monotonic
 
+Encryption = Literal["prefer", "require", "off"]
+
 
 @dataclass(eq=False)
 class LocalPeer:
@@ -30,6 +33,8 @@ class LocalPeer:
     tag: bytes
     policy: Policy
     url: str | None = None  # None until the peer listens, and for ever behind NAT
+    encryption: Encryption = "prefer"
+    swarm_id: str | None = None
     counters: Counters = field(default_factory=Counters)
 
     def __post_init__(self) -> None:

@@ -43,6 +43,14 @@ class ManagedNode(Node):
     def draw(self, count: int, excluded: Collection[str]) -> list[str]:
         return self._runtime.transactions.candidates(count, excluded)
 
+    async def before_transaction(self, candidates: Sequence[str]) -> int:
+        """Get reports as `transact` would. Return the number of requests."""
+        return await self._runtime.recommendations.before_transaction(candidates, None)
+
+    def note_decision(self, candidates: Sequence[str], context: str | None) -> None:
+        """Let the background refresh of reports follow a decision that does not wait for it."""
+        self._runtime.recommendations.note_decision(candidates, context)
+
     def decide(self, candidates: Iterable[str], **policy_changes: float) -> Choice:
         """Choose without consulting."""
         policy = replace(self._runtime.local.policy, **policy_changes)

@@ -4,16 +4,15 @@ import inspect
 import os
 from collections.abc import Iterable, Mapping
 from random import Random
-from typing import Self
+from typing import Literal, Self, get_args
 
 from aiohttp import web
 
-from sectrust_node.common.errors import InputError
-from sectrust_node.peer.client.transactions import Transactions
+from sectrust_node.common.errors import InputError, unknown
 from sectrust_node.peer.deal import Deal, DealError, Peer
 from sectrust_node.peer.discovery.networks import Networks, parse_listen, parse_url
 from sectrust_node.peer.limits import Limits
-from sectrust_node.peer.local import LocalPeer
+from sectrust_node.peer.local import Encryption, LocalPeer
 from sectrust_node.peer.runtime import Runtime
 from sectrust_node.peer.server.hooks import Handler, Judge, Reporter
 from sectrust_node.peer.server.responder import Responder
@@ -21,8 +20,8 @@ from sectrust_node.trust.choice import NoChoiceError, Policy
 from sectrust_node.trust.engine import TrustEngine
 from sectrust_node.trust.turn import CANDIDATES
 from sectrust_node.trust.values import Report
+from sectrust_node.wire.fields import MAX_TAG_BYTES
 from sectrust_node.wire.identity import ID_PATTERN, Admission, Identity, check_work_bits, work_of
-from sectrust_node.wire.messages import MAX_TAG_BYTES
 
 ACCEPTABLE = 0.5  # the least outcome that ends a transaction
 
@@ -68,7 +67,7 @@ class Node:
         judge: Judge | None = None,
         reporter: Reporter | None = None,
         tag: bytes = b"",
-        ask: int = 8,
+        ask: int | Literal["auto"] = 8,
         min_trust: float = 0.0,
         spread: float = 0.0,
         explore: float = 0.0,
@@ -78,13 +77,18 @@ class Node:
         networks: Iterable[str] | None = None,
         limits: Mapping[str, object] | None = None,
         seed: int | None = None,
+        encryption: Encryption = "prefer",
+        swarm_id: str | None = None,
     ) -> None:
         for name, hook in {"handler": handler, "judge": judge, "reporter": reporter}.items():
             if hook is not None and not callable(hook):
                 raise InputError(f"{name} must be a function, not {hook!r}")
         if not isinstance(tag, bytes) or len(tag) > MAX_TAG_BYTES:
             raise InputError(f"tag must be {MAX_TAG_BYTES} bytes at most, not {tag!r}")
-        _check_count("ask", ask, 0)
+        if ask != "auto" and (type(ask) is not int or ask < 0):
+            raise InputError(f"ask must be a whole number from 0, or 'auto', not {ask!r}")
+        if encryption not in get_args(Encryption):
+            raise unknown("encryption", encryption, get_args(Encryption))
         address = None if listen is None else parse_listen(listen)
         urls = [parse_url("join", url) for url in _strings("join", join, alone=True)]
         admission = _admission(work_bits, allow, block)
@@ -110,6 +114,8 @@ class Node:
             tag,
             Policy(min_trust, spread, explore),
             None if advertise is None else parse_url("advertise", advertise),
+            encryption,
+            swarm_id,
         )
         responder = Responder(local, handler, reporter)
         self._runtime = Runtime(local, responder, address, list(dict.fromkeys(urls)), ask)
@@ -153,8 +159,7 @@ class Node:
     async def wait_for_peers(self, count: int = 1) -> None:
         """Return once that many other peers are known. Bound the wait with `asyncio.timeout`."""
         _check_count("count", count, 0)
-        self._transactions()
-        await self._runtime.discovery.wait_for(count)
+        await self._started().discovery.wait_for(count)
 
     async def transact(
         self,
@@ -170,7 +175,7 @@ class Node:
         raises DealError. A reply judged None is returned only if no better one comes. Without
         a judge the first reply is returned, and nothing is recorded.
         """
-        transactions, judge = self._transactions(), judge or self._judge
+        transactions, judge = self._started().transactions, judge or self._judge
         _check_count("attempts", attempts, 1)
         transactions.check_request(request)
         if candidates is None:
@@ -179,7 +184,7 @@ class Node:
         left = [peer for peer in dict.fromkeys(left) if self._runtime.address_book.get(peer)]
         if not left:
             raise DealError("no candidate is in the address book", "no-choice")
-        await transactions.consult(left)
+        await self._runtime.recommendations.before_transaction(left, None)
         deals: list[Deal] = []
         errors: list[DealError] = []
         for _ in range(min(attempts, len(left))):
@@ -189,7 +194,7 @@ class Node:
                 break
             left.remove(provider)
             try:
-                reply = await transactions.send(provider, request)
+                reply = await transactions.send(provider, request, left)
             except DealError as error:
                 errors.append(error)
                 continue
@@ -212,19 +217,25 @@ class Node:
         _check_count("n", n, 0)
         return self._runtime.transactions.candidates(n)
 
-    async def consult(self, subjects: Iterable[str] = ()) -> int:
+    async def consult(self, subjects: Iterable[str] = (), *, context: str | None = None) -> int:
         """Hear a few peers' reports, opinions of `subjects` first. Return how many were asked."""
-        return await self._transactions().consult(_strings("subjects", subjects))
+        return await self._started().recommendations.consult(
+            _strings("subjects", subjects), context
+        )
 
-    async def ask(self, peer: str, subjects: Iterable[str] = ()) -> Report | None:
+    async def ask(
+        self, peer: str, subjects: Iterable[str] = (), *, context: str | None = None
+    ) -> Report | None:
         """Hear and return one peer's report, opinions of `subjects` first, or None."""
-        return await self._transactions().ask(peer, _strings("subjects", subjects))
+        return await self._started().recommendations.ask(
+            peer, _strings("subjects", subjects), context
+        )
 
     async def choose(self, candidates: Iterable[str]) -> str:
         """Consult, then return one of the candidates, peers or not. Raises NoChoiceError."""
-        transactions, subjects = self._transactions(), _strings("candidates", candidates)
+        transactions, subjects = self._started().transactions, _strings("candidates", candidates)
         if subjects:
-            await transactions.consult(subjects)
+            await self._runtime.recommendations.consult(subjects, None)
         provider, _, reason = transactions.choose(subjects)
         if provider is None:
             raise NoChoiceError(reason)
@@ -232,7 +243,7 @@ class Node:
 
     async def send(self, peer: str, request: bytes) -> bytes:
         """Return one peer's reply, for the caller to judge and record. Raises DealError."""
-        return await self._transactions().send(peer, request)
+        return await self._started().transactions.send(peer, request)
 
     async def _record(self, provider: str, verdict: object) -> float | None:
         if inspect.isawaitable(verdict):
@@ -244,10 +255,10 @@ class Node:
         self.engine.record(provider, verdict)
         return float(verdict)
 
-    def _transactions(self) -> Transactions:
+    def _started(self) -> Runtime:
         if not self._runtime.started:
             raise RuntimeError("the node has not been started: use `async with node`")
-        return self._runtime.transactions
+        return self._runtime
 
 
 def _check_count(name: str, value: object, least: int) -> None:

@@ -4,13 +4,14 @@ import asyncio
 import socket
 from collections.abc import Mapping, Sequence
 from contextlib import AsyncExitStack
-from typing import Any
+from typing import Any, Literal
 
 from aiohttp import web
 
 from sectrust_node.common.errors import InputError
 from sectrust_node.peer.aiohttp_internals import BoundedServer
 from sectrust_node.peer.client.attribution import Attribution
+from sectrust_node.peer.client.recommendations import Recommendations
 from sectrust_node.peer.client.resolver import Resolver
 from sectrust_node.peer.client.rpc import RpcClient
 from sectrust_node.peer.client.transactions import Transactions
@@ -39,7 +40,7 @@ class Runtime:
         responder: Responder,
         listen: tuple[str, int] | None,
         join: Sequence[str],
-        ask: int,
+        ask: int | Literal["auto"],
     ) -> None:
         self.local, self.address_book = local, local.address_book
         self.endpoint = Endpoint(local, responder)
@@ -56,7 +57,8 @@ class Runtime:
                 local.networks.adopt(host)
         rpc = RpcClient(local, self._transport)
         attribution = Attribution(local, rpc, self._tasks)
-        self.transactions = Transactions(local, rpc, attribution, ask)
+        self.recommendations = Recommendations(local, rpc, attribution, self._tasks, ask)
+        self.transactions = Transactions(local, rpc, attribution, self.recommendations)
         self.discovery = Discovery(local, rpc, attribution, self._tasks, join)
         self._saved: list[tuple[bytes, float]] = []
 

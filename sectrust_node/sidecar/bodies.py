@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from sectrust_node.sidecar.guard import ApiError
-from sectrust_node.wire.messages import MAX_SUBJECT_BYTES
+from sectrust_node.wire.fields import MAX_SUBJECT_BYTES
 from sectrust_node.wire.reports import fits
 
 MAX_CANDIDATES = 1024

@@ -13,6 +13,7 @@ VERSION = 1
 _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "boolean": ((bool,), "true or false"),
     "integer range": ((int,), "a whole number"),
+    "N|auto": ((int, str), 'a whole number, or "auto"'),
     "float": ((int, float), "a number"),
 }
 _TEXT = (str,), "text in quotes"

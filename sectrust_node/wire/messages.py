@@ -1,61 +1,25 @@
 """The fields of every message. protocol/schemas is generated from these classes."""
 
-from typing import Annotated, ClassVar, Self
+from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import Field
 
-from sectrust_node.trust.values import MAX_AGE_S, MAX_COUNT, MAX_EXTRA_ENTRIES
-from sectrust_node.wire.codec import MAX_ARRAY_ITEMS, unpack
-from sectrust_node.wire.refusal import MessageError
-
-MAX_SMALL_BYTES = 64 * 1024  # a request, apart from the application's data
-MAX_REPLY_BYTES = 1024 * 1024  # a hello's reply, a report's, or a broadcast
-MAX_RECORD_BYTES = 640
-MAX_URL_BYTES = 256
-MAX_TAG_BYTES = 32
-MAX_SUBJECT_BYTES = 512
-MAX_OPINIONS = MAX_ARRAY_ITEMS
-MAX_NAMED_SUBJECTS = 64
-MAX_RECORDS = 512
-MAX_NEWS = 4
-MAX_KNOWN = 6144
-FINGERPRINT_BYTES = 8
-TOKEN_BYTES = 16
-NONCE_BYTES = 16
-
-Id = Annotated[str, Field(pattern=r"^[a-z2-7]{26}$")]
-Token = Annotated[bytes, Field(min_length=TOKEN_BYTES, max_length=TOKEN_BYTES)]
-Sequence = Annotated[int, Field(ge=0, le=MAX_COUNT)]
-SignedRecord = Annotated[bytes, Field(max_length=MAX_RECORD_BYTES)]
-News = Annotated[tuple[SignedRecord, ...], Field(max_length=MAX_NEWS)]
-Subject = Annotated[str, Field(max_length=MAX_SUBJECT_BYTES)]
-Unit = Annotated[float, Field(ge=0, le=1)]
-Age = Annotated[float, Field(ge=0, le=MAX_AGE_S)]
-
-_REASONS = {
-    "finite_number": "not-finite",
-    "greater_than_equal": "out-of-range",
-    "less_than_equal": "out-of-range",
-    "too_long": "too-large",
-    "bytes_too_long": "too-large",
-    "string_too_long": "too-large",
-}
-
-
-class Message(BaseModel):
-    model_config = ConfigDict(strict=True, allow_inf_nan=False, extra="ignore", defer_build=True)
-
-    type: ClassVar[str]
-
-    @classmethod
-    def decode(cls, payload: bytes) -> Self:
-        try:
-            return cls.model_validate(unpack(payload))
-        except ValidationError as error:
-            first = error.errors(include_url=False, include_input=False)[0]
-            field = ".".join(map(str, first["loc"]))
-            reason = _REASONS.get(first["type"], "malformed")
-            raise MessageError(reason, f"{field or 'payload'}: {first['msg']}") from None
+from sectrust_node.wire import report_messages
+from sectrust_node.wire.fields import (
+    FINGERPRINT_BYTES,
+    MAX_KNOWN,
+    MAX_RECORDS,
+    MAX_TAG_BYTES,
+    MAX_URL_BYTES,
+    NONCE_BYTES,
+    Age,
+    Id,
+    Message,
+    News,
+    Sequence,
+    SignedRecord,
+    Token,
+)
 
 
 class Request(Message):
@@ -88,23 +52,20 @@ class HelloReply(Reply):
     ages: Annotated[tuple[Age, ...], Field(max_length=MAX_RECORDS)] = ()
 
 
-class Ask(Request):
+class Ask(report_messages.AskFields, Request):
     """Asks for the recipient's report."""
 
     type = "ask"
     to: Id
-    subjects: Annotated[tuple[Subject, ...], Field(max_length=MAX_NAMED_SUBJECTS)] = ()
 
 
-class AskReply(Reply):
+class AskReply(report_messages.AskReplyFields, Reply):
     """The sender's report, as an encoded `opinions` document."""
 
     type = "ask-reply"
-    opinions: bytes
-    news: News = ()
 
 
-class Transact(Request):
+class Transact(report_messages.TransactFields, Request):
     """Asks for the application's service."""
 
     type = "transact"
@@ -113,7 +74,7 @@ class Transact(Request):
     data: bytes
 
 
-class TransactReply(Reply):
+class TransactReply(report_messages.TransactReplyFields, Reply):
     """The application's answer."""
 
     type = "transact-reply"
@@ -138,27 +99,6 @@ class Address(Message):
     tag: Annotated[bytes, Field(max_length=MAX_TAG_BYTES)] = b""
 
 
-class Broadcast(Message):
-    """A report that travels without a request, as an encoded `opinions` document."""
-
-    type = "broadcast"
-    sequence: Sequence
-    opinions: bytes
-
-
-class Opinions(Message):
-    """A report in columns: the first five have one length, and so have the last two."""
-
-    type = "opinions"
-    subjects: Annotated[tuple[Subject, ...], Field(max_length=MAX_OPINIONS)]
-    satisfaction: tuple[Unit, ...]
-    direct_trust: tuple[Unit, ...]
-    count: tuple[Annotated[int, Field(ge=1, le=MAX_COUNT)], ...]
-    age: tuple[Age, ...]
-    extra_names: Annotated[tuple[Subject, ...], Field(max_length=MAX_EXTRA_ENTRIES)] = ()
-    extra_values: tuple[Unit, ...] = ()
-
-
 REQUESTS: dict[str, type[Request]] = {request.type: request for request in (Hello, Ask, Transact)}
 TYPES = (
     *REQUESTS.values(),
@@ -167,6 +107,6 @@ TYPES = (
     TransactReply,
     Refusal,
     Address,
-    Broadcast,
-    Opinions,
+    report_messages.Broadcast,
+    report_messages.Opinions,
 )

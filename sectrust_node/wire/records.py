@@ -8,13 +8,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from sectrust_node.wire.codec import read_envelope, sign_message
+from sectrust_node.wire.fields import FINGERPRINT_BYTES, MAX_RECORD_BYTES, MAX_URL_BYTES
 from sectrust_node.wire.identity import Identity
-from sectrust_node.wire.messages import (
-    FINGERPRINT_BYTES,
-    MAX_RECORD_BYTES,
-    MAX_URL_BYTES,
-    Address,
-)
+from sectrust_node.wire.messages import Address
 from sectrust_node.wire.refusal import MessageError
 
 IPAddress = ipaddress.IPv4Address | ipaddress.IPv6Address

@@ -2,7 +2,7 @@
 
 import os
 
-from sectrust_node.wire.messages import TOKEN_BYTES
+from sectrust_node.wire.fields import TOKEN_BYTES
 from sectrust_node.wire.refusal import MessageError
 
 

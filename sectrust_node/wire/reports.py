@@ -9,16 +9,11 @@ from sectrust_node.trust.engine import TrustEngine, ledger_of
 from sectrust_node.trust.turn import REPORT_OPINIONS
 from sectrust_node.trust.values import Opinion, Report, trusted_report
 from sectrust_node.wire.codec import pack, read_envelope, sign_message
+from sectrust_node.wire.fields import MAX_OPINIONS, MAX_REPLY_BYTES, MAX_SUBJECT_BYTES
 from sectrust_node.wire.identity import Admission, Identity, check_work_bits, id_of, share
-from sectrust_node.wire.messages import (
-    MAX_OPINIONS,
-    MAX_REPLY_BYTES,
-    MAX_SUBJECT_BYTES,
-    Broadcast,
-    Opinions,
-)
 from sectrust_node.wire.records import next_sequence
 from sectrust_node.wire.refusal import MessageError
+from sectrust_node.wire.report_messages import Broadcast, Opinions
 
 _COLUMN_TYPES = float, float, int, float
 

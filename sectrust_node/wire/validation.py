@@ -5,8 +5,9 @@ import os
 from typing import TypeVar
 
 from sectrust_node.wire.codec import Envelope, read_envelope, sign_message
+from sectrust_node.wire.fields import NONCE_BYTES
 from sectrust_node.wire.identity import Admission, Identity
-from sectrust_node.wire.messages import NONCE_BYTES, HelloReply, Reply, Request
+from sectrust_node.wire.messages import HelloReply, Reply, Request
 from sectrust_node.wire.refusal import MessageError
 
 RequestT = TypeVar("RequestT", bound=Request)

@@ -113,7 +113,7 @@ def test_a_bad_option_gets_one_line(capsys, args, cause):
         ('lisen = ""', "did you mean 'listen'"),
         ("listen = 7700", "listen must be text"),
         ("ask = 1.5", "ask must be a whole number"),
-        ("ask = -1", "ask: -1 is not in the range"),
+        ("ask = -1", "ask: -1 is neither auto nor a number"),
         ('nat = "no"', "nat must be true or false"),
         ("spread = true", "spread must be a number"),
         ("join = [1]", "join must be a list"),

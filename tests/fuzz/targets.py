@@ -14,7 +14,7 @@ from sectrust_node.peer.storage import formats, saver
 from sectrust_node.trust.engine import ledger_of
 from sectrust_node.trust.models import MODELS
 from sectrust_node.trust.snapshot import DamageError
-from sectrust_node.wire import messages
+from sectrust_node.wire import fields, messages
 from sectrust_node.wire.codec import pack, read_envelope, signed_bytes
 from sectrust_node.wire.identity import sign
 from sectrust_node.wire.records import read_record, verify_record
@@ -46,7 +46,7 @@ def hear_opinions(data):
 
 
 DECODERS = {
-    "envelope": lambda data: read_envelope(data, messages.MAX_REPLY_BYTES).verify("hello"),
+    "envelope": lambda data: read_envelope(data, fields.MAX_REPLY_BYTES).verify("hello"),
     **{kind.type: kind.decode for kind in messages.TYPES},
     "opinions": hear_opinions,
     "address": lambda data: verify_record(read_record(signed("address", data))),

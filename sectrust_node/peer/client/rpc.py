@@ -13,17 +13,9 @@ from sectrust_node.peer.client.transport import (
 from sectrust_node.peer.discovery.address_book import Contact
 from sectrust_node.peer.local import LocalPeer, now
 from sectrust_node.trust.turn import NEVER, Failure
-from sectrust_node.trust.values import Report
-from sectrust_node.wire.messages import (
-    MAX_REPLY_BYTES,
-    MAX_SMALL_BYTES,
-    AskReply,
-    HelloReply,
-    Refusal,
-    TransactReply,
-)
+from sectrust_node.wire.fields import MAX_REPLY_BYTES, MAX_SMALL_BYTES
+from sectrust_node.wire.messages import HelloReply, Refusal, TransactReply
 from sectrust_node.wire.refusal import STATUS, MessageError
-from sectrust_node.wire.reports import decode_report
 from sectrust_node.wire.validation import ReplyT, sign_request, validate_reply
 
 # An honest peer may turn a large request away unread, and then it has nothing to sign.
@@ -47,37 +39,29 @@ class RpcClient:
     async def hello(self, url: str, peer: str | None, **fields: object) -> tuple[str, HelloReply]:
         """Return who answered, and the reply. `peer` is None for a join address."""
         timeout_s = self._local.limits.ask_timeout_s
-        return await self._call(url, peer, "hello", fields, HelloReply, MAX_REPLY_BYTES, timeout_s)
+        return await self.call(url, peer, "hello", fields, HelloReply, MAX_REPLY_BYTES, timeout_s)
 
-    async def ask(self, contact: Contact, subjects: list[str]) -> Report:
-        local, fields = self._local, {"subjects": subjects}
-        timeout_s = local.limits.ask_timeout_s
-        _, reply = await self._call(
-            contact.url, contact.id, "ask", fields, AskReply, MAX_REPLY_BYTES, timeout_s
-        )
-        try:
-            report = decode_report(contact.id, reply.opinions)
-        except MessageError as error:
-            raise self._unusable(error) from None
-        self.heard_at = now()
-        local.address_book.hear_news(reply.news, self.heard_at)
-        return report
-
-    async def transact(self, contact: Contact, data: bytes, on_slow: Callable[[], None]) -> bytes:
+    async def transact(
+        self,
+        contact: Contact,
+        fields: Mapping[str, object],
+        timeout_s: float,
+        on_slow: Callable[[], None],
+    ) -> TransactReply:
         limits = self._local.limits
 
-        async def attempt() -> bytes:
-            _, reply = await self._call(
+        async def attempt() -> TransactReply:
+            _, reply = await self.call(
                 contact.url,
                 contact.id,
                 "transact",
-                {"token": contact.token, "data": data},
+                {"token": contact.token, **fields},
                 TransactReply,
                 limits.max_data_bytes + MAX_SMALL_BYTES,
-                limits.transact_timeout_s,
+                timeout_s,
                 on_slow,
             )
-            return reply.data
+            return reply
 
         try:
             return await attempt()
@@ -86,7 +70,7 @@ class RpcClient:
                 raise
         return await attempt()  # with the token that the refusal brought
 
-    async def _call(
+    async def call(
         self,
         url: str,
         peer: str | None,
@@ -113,7 +97,7 @@ class RpcClient:
             local.counters.unanswered += 1
             raise RpcError("silent", str(error), isinstance(error, UnresolvedError)) from None
         except MessageError as error:
-            raise self._unusable(error) from None
+            raise self.unusable(error) from None
         if isinstance(reply, HelloReply):
             local.address_book.introduce(
                 envelope.signer, reply.record, now(), None if peer else url
@@ -141,7 +125,7 @@ class RpcClient:
             return RpcError("silent", "it took the request and cut the connection")
         return RpcError("refused", refusal.reason)
 
-    def _unusable(self, error: MessageError) -> RpcError:
+    def unusable(self, error: MessageError) -> RpcError:
         counters = self._local.counters
         counters.replies_refused[error.reason] += 1
         counters.unanswered += 1

@@ -8,8 +8,8 @@ from random import Random
 from sectrust_node.peer.discovery.networks import Networks
 from sectrust_node.peer.limits import Limits
 from sectrust_node.trust.turn import NEVER, Liveness
+from sectrust_node.wire.fields import FINGERPRINT_BYTES, MAX_NEWS
 from sectrust_node.wire.identity import Admission
-from sectrust_node.wire.messages import FINGERPRINT_BYTES, MAX_NEWS
 from sectrust_node.wire.records import Record, read_record, verify_record
 from sectrust_node.wire.refusal import MessageError
 

@@ -11,7 +11,7 @@ from sectrust_node.peer.discovery.address_book import Contact
 from sectrust_node.peer.local import LocalPeer, now
 from sectrust_node.peer.tasks import Tasks
 from sectrust_node.trust.turn import NEVER
-from sectrust_node.wire.messages import MAX_RECORDS
+from sectrust_node.wire.fields import MAX_RECORDS
 
 log = logging.getLogger(__name__)
 

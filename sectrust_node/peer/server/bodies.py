@@ -9,7 +9,7 @@ from sectrust_node.peer.client.transport import read_body
 from sectrust_node.peer.deadline import Deadline
 from sectrust_node.peer.limits import Limits
 from sectrust_node.peer.local import now
-from sectrust_node.wire.messages import MAX_SMALL_BYTES
+from sectrust_node.wire.fields import MAX_SMALL_BYTES
 from sectrust_node.wire.refusal import MessageError
 
 

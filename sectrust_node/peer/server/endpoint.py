@@ -10,7 +10,8 @@ from sectrust_node.peer.client.transport import CONTENT_TYPE
 from sectrust_node.peer.local import LocalPeer
 from sectrust_node.peer.server.bodies import Bodies
 from sectrust_node.peer.server.responder import Responder
-from sectrust_node.wire.messages import MAX_SMALL_BYTES, REQUESTS, Request, Transact
+from sectrust_node.wire.fields import MAX_SMALL_BYTES
+from sectrust_node.wire.messages import REQUESTS, Request, Transact
 from sectrust_node.wire.refusal import STATUS, MessageError
 
 ROUTE = "/sectrust/{version}/{kind}"

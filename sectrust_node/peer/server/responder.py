@@ -2,24 +2,20 @@
 
 import logging
 import math
-from collections.abc import Sequence
 
 from sectrust_node.peer.local import LocalPeer, now
 from sectrust_node.peer.server.hooks import Handler, Hooks, Reporter
+from sectrust_node.peer.server.reporting import Reporting
 from sectrust_node.peer.server.throttle import Throttle
-from sectrust_node.trust.turn import NEVER
-from sectrust_node.trust.values import Report, trusted_report
 from sectrust_node.wire.codec import read_envelope, sign_message
 from sectrust_node.wire.messages import Ask, Hello, Refusal, Request, Transact
 from sectrust_node.wire.refusal import MessageError
-from sectrust_node.wire.reports import encode_report
 from sectrust_node.wire.validation import digest, validate_request
 
 log = logging.getLogger(__name__)
 
 Fields = dict[str, object]
 
-_REUSE_S = 1.0  # an unchanged report is encoded this seldom; only its ages go out of date
 _PEERS_PER_CHARGE = 256  # going through that many costs about as much as any other request
 
 
@@ -27,18 +23,16 @@ class Responder:
     def __init__(
         self, local: LocalPeer, handler: Handler | None, reporter: Reporter | None
     ) -> None:
-        self._local, self._handler, self._reporter = local, handler, reporter
+        self._local, self._handler = local, handler
         self._throttle = Throttle(local.limits, now())
         self.hooks = Hooks(local.limits)
-        self._report = trusted_report(local.me, {}, {})
-        self._encoded: bytes | None = None
-        self._reported_at, self._revision = NEVER, -1
+        self._reporting = Reporting(local, self.hooks, reporter)
 
     async def answer(self, kind: type[Request], body: bytes) -> bytes:
         """Raises MessageError for a request that is not served."""
         asker, request = self._admit(kind, body)
         if isinstance(request, Ask):
-            fields = await self._ask(asker, request)
+            fields = await self._reporting.answer(asker, request)
         elif isinstance(request, Transact):
             fields = await self._transact(asker, request, len(body))
         else:
@@ -89,37 +83,6 @@ class Responder:
             "ages": [math.ceil(at - contact.alive_at) for contact in contacts],
         }
 
-    async def _ask(self, asker: str, ask: Ask) -> Fields:
-        limit = self._local.limits.max_report_opinions
-        report = self._report_about(ask.subjects)
-        if self._reporter:
-            told = await self.hooks.run(self._reporter, asker, report)
-            if not isinstance(told, Report):
-                if told is not None:
-                    log.error("a reporter must return a Report or None, not %s", type(told))
-                raise MessageError("declined")
-            if len(told.opinions) > limit:
-                told = _led_by(ask.subjects, told, told, limit)
-            report = told
-        if report is not self._report:
-            opinions = encode_report(report, limit)
-        else:
-            opinions = self._encoded = self._encoded or encode_report(report, limit)
-        return {"opinions": opinions, "news": self._local.address_book.news(now())}
-
-    def _report_about(self, subjects: Sequence[str]) -> Report:
-        ledger, limit = self._local.ledger, self._local.limits.max_report_opinions
-        at, revision = now(), ledger.revision
-        if revision != self._revision or at - self._reported_at >= _REUSE_S:
-            self._report, self._encoded = ledger.report(limit=limit), None
-            self._reported_at, self._revision = at, revision
-        latest = self._report
-        # Even the order of a reply must not show that a concealed subject is a partner.
-        if any(ledger.is_reported(name) and name not in latest.opinions for name in subjects):
-            named = ledger.report(first=subjects, limit=min(limit, len(subjects)))
-            return _led_by(subjects, named, latest, limit)
-        return latest
-
     async def _transact(self, asker: str, transact: Transact, body_bytes: int) -> Fields:
         if self._handler is None:
             raise MessageError("declined")
@@ -130,14 +93,5 @@ class Responder:
         elif len(data := bytes(data)) > most:
             log.error("a handler returned %d bytes, but max_data_bytes is %d", len(data), most)
         else:
-            return {"data": data}
+            return {"data": data, **await self._reporting.with_transaction(asker, transact)}
         raise MessageError("declined")
-
-
-def _led_by(subjects: Sequence[str], named: Report, rest: Report, limit: int) -> Report:
-    """What `named` says of the subjects, then as much of `rest` as there is room for."""
-    opinions = {name: named.opinions[name] for name in subjects if name in named.opinions}
-    opinions.update(rest.opinions)
-    while len(opinions) > limit:
-        opinions.popitem()
-    return trusted_report(rest.issuer, opinions, rest.extra)

@@ -105,7 +105,7 @@ class Host(workload.Trader):
             candidates = node.draw(candidate_count, excluded=self.ids[1:])
             started_at, requests = time.monotonic(), 0
             if candidates and behaviour.picks == "trust":
-                requests = await node.consult(candidates)
+                requests = await node.before_transaction(candidates)
                 provider, ranking, _ = node.decide(candidates)
             else:
                 provider, ranking, _ = node.decide_at_random(candidates)
