@@ -11,6 +11,7 @@ from sectrust_node.scenario.schema import Group, Scenario
 from sectrust_node.trust import turn
 from sectrust_node.trust.choice import Policy
 from sectrust_node.trust.engine import TrustEngine, ledger_of
+from sectrust_node.trust.recommenders import select_recommenders
 from sectrust_node.trust.report_store import ReportStore
 from sectrust_node.trust.values import Report, trusted_report
 
@@ -170,7 +171,7 @@ class Simulation:
             return owner is not peer and other in owner.record.ids and other not in peer.lost
 
         count = None if ask == "all" else ask
-        asked = rules.select_recommenders(self.directory, count, is_peer, now)
+        asked = select_recommenders(rules, peer.ledger, self.directory, count, is_peer, now)
         silent = []
         for issuer in asked:
             other = by_id[issuer]

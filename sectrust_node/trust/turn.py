@@ -1,13 +1,12 @@
-"""The rules of a turn: draw candidates, select recommenders, choose, attribute a failure.
+"""The rules of a turn: draw candidates, choose, attribute a failure.
 
 Live and simulated peers both follow these. Each supplies the network, and passes in the time.
 """
 
 import heapq
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
 from random import Random
 from typing import Literal, NamedTuple
 
@@ -23,7 +22,6 @@ REPORT_OPINIONS = 128  # about 8 KB
 ASK_TIMEOUT_S, TRANSACT_TIMEOUT_S = 3.0, 10.0
 LATELY_S = 300.0  # an address that answered longer ago may simply be out of date
 
-STRANGER_SHARE = 0.25  # Algorithm 1 falls back on strangers, so some must be heard
 PROBES = 3  # enough that one or two dead peers do not pass for a local outage
 
 Failure = Literal["refused", "silent", "replaced", "local"]
@@ -65,31 +63,6 @@ class TurnRules:
         """Return up to `count` candidates, at random."""
         sample = self._rng.sample(peers, min(len(peers), count + len(excluded)))
         return [peer for peer in sample if peer not in excluded][:count]
-
-    def select_recommenders(
-        self, peers: Sequence[str], count: int | None, is_peer: Callable[[str], bool], now: float
-    ) -> list[str]:
-        """Return whom to ask: the partners with the stalest reports, and a share of strangers.
-
-        A `count` of None asks everyone. `is_peer` is false for a subject that has no address.
-        The cost depends on the number of partners or of peers, whichever is less.
-        """
-
-        def can_ask(peer: str) -> bool:
-            return is_peer(peer) and not self.asking.holds(peer, now)
-
-        if count is None:
-            return list(filter(can_ask, peers))
-        partners: Iterable[str] = self._ledger.partners
-        if len(peers) < len(self._ledger.partners):
-            partners = filter(self._ledger.partners.__contains__, peers)
-        # A partner whose advice is worth nothing takes its chance among the strangers.
-        needs = self._ledger.need_of_reports(partners)
-        by_need = sorted(needs, key=needs.__getitem__, reverse=True)
-        stalest = list(islice(filter(can_ask, by_need), count))
-        strangers = [x for x in self.draw(peers, 2 * count) if x not in needs and can_ask(x)]
-        strangers = strangers[: max(round(count * STRANGER_SHARE), count - len(stalest))]
-        return stalest[: count - len(strangers)] + strangers
 
     def choose(self, candidates: Iterable[str], now: float, policy: Policy | None = None) -> Choice:
         """Choose by trust. A backed-off peer is the last resort among those trusted enough."""

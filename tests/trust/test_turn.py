@@ -2,34 +2,17 @@ from random import Random
 
 import pytest
 
-from sectrust_node import Report, TrustEngine
+from sectrust_node import TrustEngine
 from sectrust_node.trust.backoff import Backoff
 from sectrust_node.trust.choice import Policy
 from sectrust_node.trust.engine import ledger_of
 from sectrust_node.trust.turn import Liveness, TurnRules
-from tests.support import Clock
 
 PEERS = [f"p{n}" for n in range(100)]
 
 
 def rules_of(engine, **policy):
     return TurnRules(ledger_of(engine), Policy(**policy), Random(1))
-
-
-def test_stale_partners_come_first_and_strangers_keep_a_share():
-    clock = Clock()
-    engine = TrustEngine("me", clock=clock)
-    for partner in PEERS[:20]:
-        clock.now += 1
-        engine.record(partner, 1)
-        engine.hear(Report(partner, {}))
-    asked = rules_of(engine).select_recommenders(PEERS, 8, lambda peer: peer != "p0", 0)
-    assert asked[:6] == PEERS[1:7]
-    assert len(set(asked[6:]) & set(PEERS[20:])) == 2
-
-
-def test_with_no_partners_only_strangers_are_asked():
-    assert len(set(rules_of(TrustEngine("me")).select_recommenders(PEERS, 8, bool, 0))) == 8
 
 
 def test_a_backed_off_peer_is_chosen_only_if_no_other_is_trusted_enough():

@@ -10,6 +10,7 @@ from sectrust_node.peer.client.rpc import RpcClient, RpcError
 from sectrust_node.peer.discovery.address_book import Contact
 from sectrust_node.peer.local import LocalPeer, now
 from sectrust_node.peer.tasks import Tasks
+from sectrust_node.trust.recommenders import select_recommenders
 from sectrust_node.trust.values import Report
 from sectrust_node.wire.fields import MAX_NAMED_SUBJECTS, MAX_REPLY_BYTES
 from sectrust_node.wire.messages import AskReply, TransactReply
@@ -50,8 +51,13 @@ class Recommendations:
 
     async def consult(self, subjects: Sequence[str], context: str | None) -> int:
         book, started_at = self._book, now()
-        peers = self._rules.select_recommenders(
-            book.usable(), self._ask_count, book.__contains__, started_at
+        peers = select_recommenders(
+            self._rules,
+            self._local.ledger,
+            book.usable(),
+            self._ask_count,
+            book.__contains__,
+            started_at,
         )
         contacts = list(filter(None, map(book.get, peers)))
         await self._hear(contacts, subjects)
