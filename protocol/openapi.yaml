@@ -266,7 +266,7 @@ components:
     Explanation:
       type: object
       required: [subject, trust, satisfaction, direct, indirect, recent, historical, expected,
-                 misuse, confidence, deals, witnesses]
+                 misuse, confidence, deals, context, banned, banned_for_s, witnesses]
       properties:
         subject: { type: string }
         trust: { $ref: "#/components/schemas/Unit" }
@@ -281,6 +281,9 @@ components:
         deals:
           $ref: "#/components/schemas/Count"
           description: My own deals with the subject.
+        context: { type: [string, "null"] }
+        banned: { type: boolean }
+        banned_for_s: { type: [number, "null"], minimum: 0 }
         witnesses:
           description: Those kept first, the most credible at the top.
           type: array
@@ -308,7 +311,7 @@ components:
         kept: { type: boolean }
         reason:
           description: "`displaced`: the model listens to others instead, such as my partners."
-          enum: [credible, not-credible, displaced]
+          enum: [credible, not-credible, displaced, banned, not-admitted]
 
     Peers:
       type: object

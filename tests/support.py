@@ -53,4 +53,4 @@ def runtime_of(node):
 
 
 def model_of(engine):
-    return engine._ledger._model
+    return engine._ledger.model

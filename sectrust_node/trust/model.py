@@ -1,6 +1,7 @@
 """What a trust model is, and the bounded tables that every model keeps."""
 
 import heapq
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 from sectrust_node.common.options import Options, setting
 from sectrust_node.trust.report_store import ReportStore, StoredReport
-from sectrust_node.trust.values import Opinion, Report, Score, Verdict
+from sectrust_node.trust.values import Opinion, Report, Score, Verdict, trusted_report
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,8 @@ class Model(ABC, Generic[P, PartnerT, RecommenderT]):
 
     All state lives in `partners`, `recommenders`, `memory` and `store`, as dataclasses of plain
     values with defaults, so that bounding, forgetting and saving work for any model.
-    Only `learn` and `on_report` may change it.
+    Only `learn`, `on_report` and `derive` may change it. The reports of banned issuers wait in
+    `withheld`, which no model reads.
     """
 
     parameters: ClassVar[type[Parameters]] = Parameters
@@ -71,7 +73,9 @@ class Model(ABC, Generic[P, PartnerT, RecommenderT]):
         self.partners: dict[str, PartnerT] = {}
         self.recommenders: dict[str, RecommenderT] = {}
         self.memory: Any = self.memory_type()
-        self.store = ReportStore()
+        self.store, self.withheld = ReportStore(), ReportStore()
+        self.trusted: frozenset[str] = frozenset()
+        self._max_reports, self._max_opinions = params.max_reports, params.max_opinions
 
     @abstractmethod
     def score(self, subject: str, now: float) -> Score: ...
@@ -122,6 +126,9 @@ class Model(ABC, Generic[P, PartnerT, RecommenderT]):
     def on_report(self, report: Report, now: float) -> None:
         """Called before a report replaces its issuer's last. Not called on a shared store."""
 
+    def derive(self, now: float) -> None:
+        """Update stored values that follow from the parameters or from `trusted`."""
+
     def worth_asking(self, partner: str, now: float) -> float:
         """How often to ask this partner for its report, relative to the others."""
         return 1.0
@@ -158,19 +165,55 @@ class Model(ABC, Generic[P, PartnerT, RecommenderT]):
     def record(self, subject: str, outcome: float, value: float, now: float) -> None:
         self.learn(subject, outcome, value, now)
         _trim(self.partners, self.params.max_partners, self._partner_worth)
-        _trim(self.recommenders, self.params.max_reports, self._issuer_worth)
+        _trim(self.recommenders, self._max_reports, self._issuer_worth)
 
-    def hear(self, report: Report, now: float) -> None:
-        self.on_report(report, now)
-        self.store.put(report, now)
-        self.store.trim(self.params.max_reports, self.params.max_opinions, self._issuer_worth)
-        _trim(self.recommenders, self.params.max_reports, self._issuer_worth)
+    def hear(self, report: Report, now: float, withheld: bool = False) -> None:
+        if withheld:
+            self.withheld.put(report, now)
+        else:
+            self.on_report(report, now)
+            self.store.put(report, now)
+            self.withheld.drop(report.issuer)
+        self._trim_reports()
+
+    def withhold(self, issuer: str) -> None:
+        self.store.move(issuer, self.withheld)
+
+    def reinstate(self, issuer: str, now: float) -> None:
+        """Let a withheld report count. It may be new, so the model reviews it first."""
+        if heard := self.withheld.reports.get(issuer):
+            opinions = {subject: heard.aged(subject, now) for subject in heard.opinions}
+            self.on_report(trusted_report(issuer, opinions, heard.extra), now)
+            self.withheld.move(issuer, self.store)
+
+    def issuers(self) -> list[str]:
+        """Return everyone whose report is held, whether or not it counts."""
+        return [*self.store.reports, *self.withheld.reports]
+
+    def set_trusted(self, names: frozenset[str], now: float) -> None:
+        self.trusted = names
+        self.derive(now)
+
+    def share_room(self, contexts: int) -> None:
+        """Keep to one share of the bounds on reports, which this many contexts divide."""
+        self._max_reports = math.ceil(self.params.max_reports / contexts)
+        self._max_opinions = math.ceil(self.params.max_opinions / contexts)
+        self._trim_reports()
+
+    def _trim_reports(self) -> None:
+        store, reports, opinions = self.store, self._max_reports, self._max_opinions
+        store.trim(reports, opinions, self._issuer_worth)
+        if self.withheld.reports:  # these get the room that is left
+            room = reports - len(store.reports), opinions - store.opinion_count
+            self.withheld.trim(*room, self._issuer_worth)
+        _trim(self.recommenders, reports, self._issuer_worth)
 
     def forget(self, subject: str) -> None:
         self.partners.pop(subject, None)
         self.recommenders.pop(subject, None)
-        self.store.drop(subject)
-        self.store.drop_subject(subject)
+        for store in self.store, self.withheld:
+            store.drop(subject)
+            store.drop_subject(subject)
 
     # Rows with the fewest own outcomes go first, so a flood of one-off ids evicts only itself.
 
@@ -182,6 +225,7 @@ class Model(ABC, Generic[P, PartnerT, RecommenderT]):
         partner, recommender = self.partners.get(issuer), self.recommenders.get(issuer)
         heard = self.store.reports.get(issuer)
         return (
+            issuer in self.trusted,
             partner.count if partner else 0,
             recommender.checks if recommender else 0,
             heard.heard_at if heard else float("-inf"),

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from sectrust_node.trust.values import Opinion, Report
+from sectrust_node.trust.values import Opinion, Report, trusted_report
 
 
 @dataclass(slots=True)
@@ -45,6 +45,12 @@ class ReportStore:
     def drop(self, issuer: str) -> None:
         if heard := self.reports.pop(issuer, None):
             self._replace(issuer, heard, {})
+
+    def move(self, issuer: str, other: "ReportStore") -> None:
+        """Hand an issuer's report, if there is one, to another store. It keeps its age."""
+        if heard := self.reports.get(issuer):
+            other.put(trusted_report(issuer, dict(heard.opinions), heard.extra), heard.heard_at)
+            self.drop(issuer)
 
     def drop_subject(self, subject: str) -> None:
         for issuer, heard in list(self.about(subject).items()):

@@ -1,4 +1,4 @@
-"""A model's state as plain data, and back.
+"""An engine's state as plain data, and back.
 
 A snapshot is a stream of small parts, so that the saver can pause between them while the engine
 continues. Each row is whole; one that changes after its turn is in the next snapshot.
@@ -8,12 +8,12 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from operator import attrgetter
-from typing import Any, get_args, get_origin, get_type_hints
+from typing import Any, NamedTuple, get_args, get_origin, get_type_hints
 
 from sectrust_node.common.errors import InputError, SectrustError
 from sectrust_node.trust.model import AnyModel, Partner
 from sectrust_node.trust.report_store import ReportStore
-from sectrust_node.trust.values import MAX_COUNT, Opinion, Report
+from sectrust_node.trust.values import MAX_COUNT, Opinion, Report, check_context
 
 Part = dict[str, Any]
 
@@ -25,23 +25,61 @@ class DamageError(SectrustError, ValueError):
     """The parts are not what `Ledger.snapshot` gives."""
 
 
-def write_tables(model: AnyModel) -> Iterator[Part]:
+@dataclasses.dataclass
+class Tables:
+    """All that a model holds in one context."""
+
+    partners: dict[str, Any]
+    recommenders: dict[str, Any]
+    store: ReportStore
+    withheld: ReportStore
+    memory: Any
+
+    @classmethod
+    def of(cls, model: AnyModel) -> "Tables":
+        return cls(model.partners, model.recommenders, model.store, model.withheld, model.memory)
+
+    def fill(self, model: AnyModel) -> None:
+        for name, table in vars(self).items():
+            setattr(model, name, table)
+
+
+class State(NamedTuple):
+    tables: Mapping[str | None, Tables]  # by context
+    concealed: Iterable[str]
+    bans: Mapping[str, float]  # when each ends
+    time: float  # the present, on the timeline of the rest
+
+
+def write_context(context: str | None, model: AnyModel) -> Iterator[Part]:
+    """The default context comes first, has no heading, and keeps its memory in the last part."""
+    if context is not None:
+        yield {"part": "context", "name": context, "memory": dataclasses.asdict(model.memory)}
     yield from _table_parts("partners", model.partners, model.partner_type)
     yield from _table_parts("advisers", model.recommenders, model.recommender_type)
-    for issuer in list(model.store.reports):
-        if heard := model.store.reports.get(issuer):
-            yield {
-                "part": "report",
-                "issuer": issuer,
-                "heard_at": heard.heard_at,
-                "opinions": dict(heard.opinions),
-                "extra": dict(heard.extra),
-            }
+    for issuer in model.issuers():
+        for kind, store in ("report", model.store), ("withheld", model.withheld):
+            if heard := store.reports.get(issuer):
+                yield {
+                    "part": kind,
+                    "issuer": issuer,
+                    "heard_at": heard.heard_at,
+                    "opinions": dict(heard.opinions),
+                    "extra": dict(heard.extra),
+                }
+                break
 
 
-def write_end(model: AnyModel, concealed: Iterable[str], now: float) -> Part:
-    memory = dataclasses.asdict(model.memory)
-    return {"part": "end", "memory": memory, "concealed": list(concealed), "time": now}
+def write_end(
+    default: AnyModel, concealed: Iterable[str], bans: Mapping[str, float], now: float
+) -> Part:
+    return {
+        "part": "end",
+        "memory": dataclasses.asdict(default.memory),
+        "concealed": list(concealed),
+        "bans": dict(bans),
+        "time": now,
+    }
 
 
 def _table_parts(name: str, table: Mapping[str, Any], row_type: type) -> Iterator[Part]:
@@ -56,10 +94,8 @@ def _table_parts(name: str, table: Mapping[str, Any], row_type: type) -> Iterato
         yield {"part": name, "names": present, "columns": columns}
 
 
-def read_model(
-    model: AnyModel, name: str, parts: Iterable[Part], down_s: float
-) -> tuple[set[str], float]:
-    """Fill the model, unless this raises. Return the concealed subjects and the present time."""
+def read_state(model: AnyModel, name: str, parts: Iterable[Part], down_s: float) -> State:
+    """Return the state in a snapshot that is `down_s` seconds old, for models like this one."""
     try:
         return _read(model, name, iter(parts), down_s)
     except (InputError, DamageError):
@@ -68,33 +104,37 @@ def read_model(
         raise DamageError("a part is missing or has the wrong shape") from None
 
 
-def _read(
-    model: AnyModel, name: str, parts: Iterator[Part], down_s: float
-) -> tuple[set[str], float]:
+def _read(model: AnyModel, name: str, parts: Iterator[Part], down_s: float) -> State:
     head = next(parts)
     if head["me"] != model.me:
         raise InputError(f"it belongs to the peer {head['me']!r:.40}, not to {model.me!r}")
     if head["model"] != name:
         raise InputError(f"it was saved by the model {head['model']!r:.40}, not by {name!r}")
-    types = {"partners": model.partner_type, "advisers": model.recommender_type}
-    readers = {name: _Reader(row_type) for name, row_type in types.items()}
-    tables: dict[str, dict[str, Any]] = {name: {} for name in types}
-    store = ReportStore()
+    readers = {"partners": _Reader(model.partner_type), "advisers": _Reader(model.recommender_type)}
+    memory = _Reader(model.memory_type)
+    tables = Tables({}, {}, ReportStore(), ReportStore(), None)
+    contexts: dict[str | None, Tables] = {None: tables}
     while (kind := (part := next(parts))["part"]) != "end":
-        if kind == "report":
+        if kind == "context":
+            tables = Tables({}, {}, ReportStore(), ReportStore(), memory.row(part["memory"]))
+            if contexts.setdefault(_context(part["name"]), tables) is not tables:
+                raise DamageError("a context appears twice")
+        elif kind in ("report", "withheld"):
             opinions = {subject: Opinion(*said) for subject, said in part["opinions"].items()}
+            store = tables.store if kind == "report" else tables.withheld
             store.put(Report(part["issuer"], opinions, part["extra"]), _time(part["heard_at"]))
         else:
-            names = _names(part["names"])
-            tables[kind].update(zip(names, readers[kind].rows(part["columns"]), strict=True))
-    for partner in tables["partners"].values():
-        _check_partner(partner)
-    memory = _Reader(model.memory_type).row(part["memory"])
-    concealed, now = _names(part["concealed"]), _time(part["time"] + down_s)
-
-    model.partners, model.recommenders = tables["partners"], tables["advisers"]
-    model.store, model.memory = store, memory
-    return set(concealed), now
+            table = tables.partners if kind == "partners" else tables.recommenders
+            rows = readers[kind].rows(part["columns"])
+            table.update(zip(_names(part["names"]), rows, strict=True))
+    for tables in contexts.values():
+        for partner in tables.partners.values():
+            _check_partner(partner)
+    contexts[None].memory = memory.row(part["memory"])
+    bans = part.get("bans", {})  # version 1 had none
+    if not _check_for(dict[str, float])(bans):
+        raise DamageError("a ban has the wrong type")
+    return State(contexts, _names(part["concealed"]), bans, _time(part["time"] + down_s))
 
 
 class _Reader:
@@ -144,6 +184,14 @@ def _check_partner(partner: Partner) -> None:
     _time(partner.last_deal)
     if not (0 <= partner.satisfaction <= 1 and 1 <= partner.count <= MAX_COUNT):
         raise DamageError("a partner's record is out of range")
+
+
+def _context(name: str) -> str:
+    try:
+        check_context(name)
+    except InputError:
+        raise DamageError("a context has a bad name") from None
+    return name
 
 
 def _names(names: object) -> list[str]:

@@ -1,13 +1,17 @@
 """What goes into an engine and what comes out."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple
 
+from sectrust_node.common.errors import InputError
+
 MAX_COUNT = 2**63 - 1  # what any language can hold
 MAX_AGE_S = 1e18
 MAX_EXTRA_ENTRIES = 256
+MAX_CONTEXT_BYTES = 64  # in UTF-8
 
 
 class Opinion(NamedTuple):
@@ -27,15 +31,17 @@ class Report:
     """An issuer's opinions by subject. Raises ValueError for any value out of range.
 
     `extra` is for a model that shares more than opinions: named values in [0, 1], which other
-    models ignore.
+    models ignore. `context` is the kind of service that it is about; None is the default one.
     """
 
     issuer: str
     opinions: Mapping[str, Opinion]
     extra: Mapping[str, float] = field(default_factory=dict)
+    context: str | None = None
 
     def __post_init__(self) -> None:
         check_name(self.issuer)
+        check_context(self.context)
         opinions, extra = dict(self.opinions), dict(self.extra)
         for subject, opinion in opinions.items():
             if not (isinstance(subject, str) and _in_range(opinion)):
@@ -52,15 +58,21 @@ class Report:
         object.__setattr__(self, "extra", MappingProxyType(extra))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Report, (self.issuer, dict(self.opinions), dict(self.extra))
+        return Report, (self.issuer, dict(self.opinions), dict(self.extra), self.context)
 
 
-def trusted_report(issuer: str, opinions: dict[str, Opinion], extra: Mapping[str, float]) -> Report:
+def trusted_report(
+    issuer: str,
+    opinions: dict[str, Opinion],
+    extra: Mapping[str, float],
+    context: str | None = None,
+) -> Report:
     """A report of values that are already known to be in range. It takes over `opinions`."""
     report = object.__new__(Report)
     object.__setattr__(report, "issuer", issuer)
     object.__setattr__(report, "opinions", MappingProxyType(opinions))
     object.__setattr__(report, "extra", MappingProxyType(extra))
+    object.__setattr__(report, "context", context)
     return report
 
 
@@ -79,8 +91,11 @@ class Score:
     confidence: float = 0.0
 
 
-Verdict = Literal["credible", "not-credible", "displaced"]
-"""Why a witness counts or not. `displaced`: the model listens to others instead."""
+Verdict = Literal["credible", "not-credible", "displaced", "banned", "not-admitted"]
+"""Why a witness counts or not.
+
+`displaced`: the model listens to others instead. `not-admitted`: the node's lists keep it out.
+"""
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,19 +115,33 @@ class Witness:
 
 @dataclass(frozen=True, slots=True)
 class Explanation:
-    """A score, with the count of own outcomes (`deals`) and the witnesses behind it."""
+    """A score, with the count of own outcomes (`deals`) and the witnesses behind it.
+
+    `banned_for_s` is what is left of a ban: infinity if it is permanent, None if there is none.
+    """
 
     subject: str
     score: Score
     deals: int
     witnesses: tuple[Witness, ...]
+    context: str | None = None
+    banned_for_s: float | None = None
+
+    @property
+    def banned(self) -> bool:
+        return self.banned_for_s is not None
 
     def to_dict(self) -> dict[str, Any]:
-        """Return plain data, ready for JSON, with the score's terms at the top level."""
+        """Return plain data, ready for JSON, with the score's terms at the top level.
+
+        JSON has no infinity, so a permanent ban has `banned` true and `banned_for_s` None.
+        """
         return {
             "subject": self.subject,
             **{term: getattr(self.score, term) for term in Score.__slots__},
             "deals": self.deals,
+            "context": self.context,
+            **ban_fields(self.banned_for_s),
             "witnesses": [
                 {
                     "issuer": witness.issuer,
@@ -125,6 +154,24 @@ class Explanation:
                 for witness in self.witnesses
             ],
         }
+
+
+def ban_fields(banned_for_s: float | None) -> dict[str, Any]:
+    """Describe a ban for JSON."""
+    left_s = None if banned_for_s == math.inf else banned_for_s
+    return {"banned": banned_for_s is not None, "banned_for_s": left_s}
+
+
+def check_context(name: object) -> None:
+    """Raise InputError unless this is None, or non-empty text of up to 64 bytes."""
+    try:
+        if name is None or (isinstance(name, str) and 0 < len(name.encode()) <= MAX_CONTEXT_BYTES):
+            return
+    except UnicodeEncodeError:
+        pass
+    raise InputError(
+        f"a context must be text of 1 to {MAX_CONTEXT_BYTES} bytes in UTF-8, not {name!r:.80}"
+    )
 
 
 def check_name(name: object) -> None:

@@ -1,8 +1,11 @@
 """The two files of a state folder, as bytes. Each begins with a line of its name and version.
 
 key     sectrust-key 1      then one line: the seed in hex, a space, the id
-state   sectrust-state 1    then MessagePack maps: the time of day and the address book, and
+state   sectrust-state 2    then MessagePack maps: the time of day and the address book, and
                             the parts of a snapshot; then the SHA-256 of all that came before
+
+Version 2 of the state adds contexts, bans and withheld reports. A file of version 1 reads as one
+that has none of them.
 """
 
 import hashlib
@@ -16,14 +19,14 @@ from sectrust_node.common.errors import InputError
 from sectrust_node.trust.snapshot import DamageError, Part
 from sectrust_node.wire.identity import Identity
 
-VERSION = 1
+VERSIONS = {"key": 1, "state": 2}
 
 _DIGEST_BYTES = 32
 _ANY_TEXT = "surrogatepass"  # a subject is any string, even one with no UTF-8
 
 
 def encode_key(identity: Identity) -> bytes:
-    return f"sectrust-key {VERSION}\n{identity.seed.hex()} {identity.id}\n".encode()
+    return f"sectrust-key {VERSIONS['key']}\n{identity.seed.hex()} {identity.id}\n".encode()
 
 
 def decode_key(data: bytes) -> Identity:
@@ -42,7 +45,7 @@ def encode_part(part: Part) -> bytes:
 
 
 def encode_state(encoded_parts: Sequence[bytes]) -> bytes:
-    data = b"".join([b"sectrust-state %d\n" % VERSION, *encoded_parts])
+    data = b"".join([b"sectrust-state %d\n" % VERSIONS["state"], *encoded_parts])
     return data + hashlib.sha256(data).digest()
 
 
@@ -70,8 +73,8 @@ def _body(kind: str, data: bytes) -> bytes:
     head = re.match(rb"sectrust-%b ([1-9][0-9]{0,8})[ \t\r]*[\r\n]" % kind.encode(), data)
     if not head:
         raise DamageError(f"it does not begin like a {kind} file")
-    if (version := int(head[1])) > VERSION:
+    if (version := int(head[1])) > (known := VERSIONS[kind]):
         raise InputError(
-            f"it has format version {version}, from a newer sectrust-node; this one reads {VERSION}"
+            f"it has format version {version}, from a newer sectrust-node; this one reads {known}"
         )
     return data[head.end() :]

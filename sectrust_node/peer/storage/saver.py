@@ -133,7 +133,7 @@ class StateSaver:
 
     def _version(self) -> object:
         book = self._runtime.address_book
-        return self._runtime.local.ledger.changes, book.my_sequence, book.fingerprints()
+        return self._runtime.local.ledger.contexts.changes, book.my_sequence, book.fingerprints()
 
     async def _save(self) -> None:
         encode = formats.encode_part

@@ -61,7 +61,8 @@ class History(Partner):
 @dataclass(slots=True)
 class Similarity(Recommender):
     similarity: float = FIRST_SIMILARITY
-    credibility: float = 0.0  # follows from similarity; stored because every score reads it
+    head_start: float = 1 - FIRST_SIMILARITY  # what a first similarity of 1 would add by now
+    credibility: float = 0.0  # follows from the above; stored because every score reads it
 
 
 def outcome_weight(error: float, deviation: float, p: ReactiveParameters) -> float:
@@ -177,12 +178,18 @@ class SecTrust(Model[SecTrustParameters, History, Similarity]):
         partner.count += 1
         partner.last_deal = now
 
-        consulted = self.consulted(subject, now)
+        consulted, trusted = self.consulted(subject, now), self.trusted
+        kept = 1 - 1 / p.penalty_divisor, 1 - 1 / p.reward_divisor  # eq. 3.7 is linear
         for issuer, heard in consulted.items():  # Algorithm 15
             recommender = self.recommender(issuer)
             agreed = agrees(self.partners, heard.opinions, p.tolerated_disagreement)
             recommender.similarity = next_similarity(recommender.similarity, agreed, p)
-            recommender.credibility = credibility_of(recommender.similarity, p)
+            recommender.head_start *= kept[agreed]
+            recommender.credibility = (
+                self._trusted_credibility(recommender)
+                if issuer in trusted
+                else credibility_of(recommender.similarity, p)
+            )
             recommender.checks += 1
 
         partner.historical = next_history(partner.historical, partner.last_recent, p)
@@ -195,6 +202,12 @@ class SecTrust(Model[SecTrustParameters, History, Similarity]):
         partner.misuse += added_misuse(swing, p)
         partner.recent_weight = next_recent_weight(partner.recent_weight, swing, p.weight_swing)
 
+    def derive(self, now: float) -> None:
+        for recommender in self.recommenders.values():
+            recommender.credibility = credibility_of(recommender.similarity, self.params)
+        for recommender in map(self.recommender, sorted(self.trusted)):
+            recommender.credibility = self._trusted_credibility(recommender)
+
     def credibility(self, issuer: str, now: float) -> float:
         recommender = self.recommenders.get(issuer)
         return recommender.credibility if recommender else self._first_credibility
@@ -206,21 +219,39 @@ class SecTrust(Model[SecTrustParameters, History, Similarity]):
     def opinion(self, subject: str, now: float) -> Opinion:
         partner = self.partners[subject]
         satisfaction, age = partner.satisfaction, partner.age(now)
-        direct = satisfaction and satisfaction * self._fade(age) * self.credibility(subject, now)
+        recommender = self.recommenders.get(subject)
+        if recommender is None:
+            credibility = self._first_credibility
+        elif subject in self.trusted:  # the operator vouches for its advice, not for its service
+            credibility = credibility_of(recommender.similarity, self.params)
+        else:
+            credibility = recommender.credibility
+        direct = satisfaction and satisfaction * self._fade(age) * credibility
         return Opinion(satisfaction, direct, partner.count, age)  # eq. 3.9, Algorithm 3
 
     @cached_property
     def _first_credibility(self) -> float:
         return credibility_of(FIRST_SIMILARITY, self.params)
 
+    def _trusted_credibility(self, recommender: Similarity) -> float:
+        """Eq. 3.8 for a recommender whose similarity began at 1."""
+        similarity = min(1.0, recommender.similarity + recommender.head_start)
+        return credibility_of(similarity, self.params)
+
     def _fade(self, age_s: float) -> float:
         """Eq. 3.14, where the age is eq. 3.15."""
         return exp(-self.params.decay * age_s / self.params.interval_s)
 
     def consulted(self, subject: str, now: float) -> Mapping[str, StoredReport]:
-        """The first half of Algorithm 1: if any witness is a partner, only the partners."""
+        """The first half of Algorithm 1: if any witness is a partner, only the partners.
+
+        A trusted recommender counts as a partner.
+        """
         witnesses, partners = self.witnesses(subject), self.partners
-        return {x: heard for x, heard in witnesses.items() if x in partners} or witnesses
+        known = {x: heard for x, heard in witnesses.items() if x in partners}
+        if trusted := self.trusted:
+            known |= {x: heard for x, heard in witnesses.items() if x in trusted}
+        return known or witnesses
 
     def _recent(
         self, subject: str, consulted: Mapping[str, StoredReport], now: float

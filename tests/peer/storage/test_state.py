@@ -122,7 +122,7 @@ async def test_a_node_that_cannot_start_lets_go_of_its_folder(rig, folder):
         ("state", lambda data: b"", "state is damaged"),
         ("state", lambda data: data[:-1], "state is damaged"),
         ("state", lambda data: data.replace(b"bob", b"bub"), "checksum"),
-        ("state", lambda data: data.replace(b"state 1", b"state 2"), "newer sectrust-node"),
+        ("state", lambda data: data.replace(b"state 2", b"state 3"), "newer sectrust-node"),
         ("key", lambda data: b"", "key is damaged"),
         ("key", lambda data: data[:20] + b"01"[data[20:21] == b"0" :][:1] + data[21:], "damaged"),
         ("key", lambda data: data.replace(b"key 1", b"key 2"), "newer sectrust-node"),

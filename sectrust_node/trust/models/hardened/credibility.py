@@ -19,6 +19,7 @@ FORESIGHT = 6.0, 8.0
 AGREEMENT = 0.7, 3.0
 FALSE_PRAISE, SLANDER = 3.0, 2.5
 NEWCOMERS = 2.5
+TRUSTED = 6.0  # the operator's word: what flawless service earns, and less than bad foresight costs
 
 FORESIGHT_RANGE = -8.0, 4.0
 AGREEMENT_RANGE = -4.0, 1.5
@@ -54,6 +55,11 @@ def familiarity(deals: float) -> float:
     return 2 * deals / (deals + 1)
 
 
+def standing(odds: float, first_odds: float) -> float:
+    """By how much an issuer is more credible than a stranger."""
+    return max(0.0, logistic(first_odds + odds) - logistic(first_odds))
+
+
 def _within(value: float, bounds: tuple[float, float]) -> float:
     return min(bounds[1], max(bounds[0], value))
 
@@ -80,6 +86,13 @@ class CredibilityModel(Model[HardenedParameters, Experience, Credit]):
     def on_report(self, report: Report, now: float) -> None:
         self._review(report.issuer, report.opinions, now)
 
+    def derive(self, now: float) -> None:
+        for credit in self.recommenders.values():
+            credit.standing = standing(credit.odds, self.params.first_odds)
+        were_trusted = {issuer for issuer, credit in self.recommenders.items() if credit.trusted}
+        for issuer in sorted(were_trusted ^ self.trusted):
+            self._settle(issuer, now)
+
     def _credibility(self, credit: Credit) -> float:
         odds, newcomers = self.params.first_odds + credit.odds, self.memory.newcomers
         return logistic(odds + newcomers * (1 - credit.proof) if newcomers < 0 else odds)
@@ -95,9 +108,14 @@ class CredibilityModel(Model[HardenedParameters, Experience, Credit]):
         if partner := self.partners.get(issuer):
             service = SERVICE[0] * partner.satisfaction - SERVICE[1] * (1 - partner.satisfaction)
             first_hand += service * familiarity(partner.weight * self._fade(partner.age(now)))
+        credit.trusted = issuer in self.trusted
+        if credit.trusted:
+            first_hand += TRUSTED
+            credit.proof = _within(first_hand / TRUSTED, (0.0, 1.0))
+        else:
+            credit.proof = first_hand / (first_hand + HALF_PROOF) if first_hand > 0 else 0.0
         credit.odds = first_hand + credit.review
-        credit.proof = first_hand / (first_hand + HALF_PROOF) if first_hand > 0 else 0.0
-        credit.standing = max(0.0, logistic(first_odds + credit.odds) - logistic(first_odds))
+        credit.standing = standing(credit.odds, first_odds)
 
     # After an outcome
 
@@ -128,7 +146,7 @@ class CredibilityModel(Model[HardenedParameters, Experience, Credit]):
         first_odds, weight, said = self.params.first_odds, 0.0, 0.0
         for issuer, heard in self.witnesses(subject).items():
             credit = self.recommenders.get(issuer, STRANGER)
-            if not credit.checks and issuer not in self.partners:
+            if not (credit.checks or credit.trusted) and issuer not in self.partners:
                 credibility = logistic(first_odds + credit.odds)
                 weight += credibility
                 said += credibility * heard.opinions[subject].satisfaction
@@ -185,9 +203,9 @@ class CredibilityModel(Model[HardenedParameters, Experience, Credit]):
         self, subject: str, witnesses: Mapping[str, StoredReport], accused: str
     ) -> float:
         """From −1 to 1: what those who stand above a stranger say of a subject."""
-        recommenders, standing, lean = self.recommenders, QUORUM, 0.0
+        recommenders, voices, lean = self.recommenders, QUORUM, 0.0
         for issuer, heard in islice(witnesses.items(), MAX_CONSULTED):
             if (say := recommenders.get(issuer, STRANGER).standing) and issuer != accused:
-                standing += say
+                voices += say
                 lean += say * (2 * heard.opinions[subject].satisfaction - 1)
-        return lean / standing
+        return lean / voices

@@ -17,6 +17,7 @@ PRIOR_FIRST_DEALS = 2.0  # imagined, with a mean outcome of ½
 PRIOR_RETENTION = 0.95
 NOISE_STEP = 0.015  # slow, so that one wave of turncoats does not pass for noise
 BANDS_PER_INTERVAL = 60  # the first band of ages is a minute wide, and each later one doubles
+TRUSTED_VOICES = 3.0  # so that one outcome of a trusted recommender outweighs any unproven crowd
 
 _NO_EXPERIENCE = Experience()
 
@@ -125,6 +126,8 @@ class Hardened(CredibilityModel):
                 age += now - heard.heard_at
             weight = margin / (1 - least) * self._fade(age) * familiarity(count)
             earned, unearned = weight * credit.proof, weight * (1 - credit.proof)
+            if credit.trusted:
+                earned *= TRUSTED_VOICES
             band = bands[int(age / band_s).bit_length()]
             band.proven += earned
             band.proven_said += earned * satisfaction

@@ -39,6 +39,7 @@ class Credit(Recommender):
     odds: float = 0.0
     proof: float = 0.0  # the share of its weight that it has earned first-hand
     standing: float = 0.0  # its say in the review of others
+    trusted: bool = False  # whether these include the operator's word
 
 
 @dataclass(slots=True)
