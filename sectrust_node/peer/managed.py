@@ -59,6 +59,10 @@ class ManagedNode(Node):
     def decide_at_random(self, drawn: Sequence[str]) -> Choice:
         return self._runtime.local.rules.choose_at_random(drawn, now())
 
+    async def resample(self, everybody: bool = False) -> None:
+        """Draw candidates from a new sample of the swarm, as a join address knows it now."""
+        await self._runtime.discovery.resample(everybody)
+
     def meet(self, other: "ManagedNode") -> None:
         """Learn the address of another running node of this process, without a request."""
         self.address_book.learn(other._runtime.local.record() or b"", 0, now())

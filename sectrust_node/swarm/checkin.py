@@ -64,6 +64,7 @@ class Orders(_Message):
     wait: bool = False  # for the other members to arrive
     active: bool = True  # whether its behaviour is switched on
     explain: list[Name] = Field(default_factory=list)
+    starts: int = 0  # rises when more members have started, so that it samples the swarm again
     send_view: bool = False
     victims: dict[Name, Name] = Field(default_factory=dict)  # for attackers only: id to group
 

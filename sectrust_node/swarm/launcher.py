@@ -26,6 +26,7 @@ from sectrust_node.swarm.observer.observer import Member, Observer
 MAX_PROCESSES = 2_000
 _JOIN_ADDRESSES = 3
 _TURNS_AT_ONCE = 4 * (os.cpu_count() or 1)
+_STARTS_AT_ONCE = _TURNS_AT_ONCE  # more would leave the join addresses no core to answer on
 _TURN_LEASE_S = 1.0  # a slower turn is waiting for a staller, not for a core
 _PATIENCE_S = 120.0  # for a process to start, or to finish its last rounds
 _QUORUM = 0.75
@@ -58,6 +59,7 @@ class Launcher:
         self._rng, self._timetable = Random(scenario.seed), scenario.timetable
         cabal = secrets.token_hex(16)
         self._stopping: list[BaseProcess] = []
+        self._join_urls: list[str] = []
         # Forking from a parent that has only imported the libraries saves half a second and
         # most of the memory of each peer, and that parent has never seen the scenario.
         self._context = multiprocessing.get_context("forkserver")
@@ -102,17 +104,21 @@ class Launcher:
         self.observer.finished = True
 
     async def start(self, slots: list[Slot]) -> None:
-        """Start these peers, and wait until they have met the others."""
+        """Start these peers, and wait until they have joined."""
         slots = sorted(slots, key=lambda slot: slot.group.malicious)  # for working join addresses
         self._stopping = [child for child in self._stopping if child.is_alive()]
-        others = len(self._running()) + len(slots) - 1
-        for slot in slots:
-            self._spawn(slot, others)
+        for number, slot in enumerate(slots):
+            if number >= _STARTS_AT_ONCE:
+                await self._checked_in(slots[number - _STARTS_AT_ONCE], lambda member: member.ready)
+            self._spawn(slot)
             if len(self._running()) <= _JOIN_ADDRESSES:
                 await self._checked_in(slot, lambda member: member.url)
             await asyncio.sleep(0)
         for slot in slots:
             await self._checked_in(slot, lambda member: member.ready)
+        for slot in self._running():
+            if slot.member.url not in self._join_urls:  # those have been greeted by everybody
+                slot.member.starts += 1
 
     def stop(self, slot: Slot, *, crash: bool = False) -> None:
         if child := self._release(slot):
@@ -150,11 +156,12 @@ class Launcher:
                 for slot in slots:
                     self.stop(slot, crash=action == "crash")
 
-    def _spawn(self, slot: Slot, others: int) -> None:
+    def _spawn(self, slot: Slot) -> None:
         running = sorted(self._running(), key=lambda other: other.group.malicious)
         urls = [other.member.url for other in running if other.member.url][:_JOIN_ADDRESSES]
+        self._join_urls = urls
         member, seed = slot.member, self._rng.getrandbits(63)
-        settings = replace(slot.settings, join=urls, meet=others, first_round=self.round, seed=seed)
+        settings = replace(slot.settings, join=urls, first_round=self.round, seed=seed)
         member.url, member.ready, member.record.up = None, False, True
         member.round = member.rounds = self.round
         child = slot.process = self._context.Process(target=process.main, args=(settings,))

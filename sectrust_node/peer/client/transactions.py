@@ -29,6 +29,7 @@ class Transactions:
         self._recommendations = recommendations
 
     def candidates(self, count: int, excluded: Collection[str] = ()) -> list[str]:
+        self._book.on_draw(count)
         while True:  # repeats only if a record turns out to be forged, which removes it
             drawn = self._rules.draw(self._book.usable(), count, excluded)
             if all(map(self._book.get, drawn)):

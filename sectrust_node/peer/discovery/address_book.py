@@ -65,11 +65,13 @@ class AddressBook:
         self._departed_bytes: set[bytes] = set()
         self._news: deque[tuple[float, str]] = deque(maxlen=MAX_NEWS)
         self._usable: list[str] | None = None
+        self._aside: set[str] = set()
         self._dud_share = 0.0  # of the untried contacts dialled lately
         self.contested: dict[str, None] = {}  # URLs that more than one peer claims
         self.my_url: str | None = None  # another key's claim to it is out of date
         self.my_sequence = 0  # the highest in this peer's records, from this run or an earlier one
         self.on_news: Callable[[], None] = lambda: None
+        self.on_draw: Callable[[int], None] = lambda count: None  # of candidates
 
     def __len__(self) -> int:
         return len(self._contacts)
@@ -119,9 +121,24 @@ class AddressBook:
     def usable(self) -> list[str]:
         """The peers to choose from and to pass on. Callers must not change the list."""
         if self._usable is None:
-            skipped = self._untried if self.flooded else ()
+            skipped = self._untried if self.flooded else self._aside
+            if len(skipped) == len(self):
+                skipped = set()
             self._usable = [peer for peer in self._contacts if peer not in skipped]
         return self._usable
+
+    def set_aside(self, peers: Iterable[str]) -> None:
+        """Keep peers within reach, but out of `usable` until another peer passes them on.
+
+        This is for peers that were not met by chance, and would bias a sample of the swarm.
+        """
+        self._aside.update(filter(self.__contains__, peers))
+        self._usable = None
+
+    def _bring_back(self, peer: str) -> None:
+        if peer in self._aside:
+            self._aside.remove(peer)
+            self._usable = None
 
     # What others claim
 
@@ -149,6 +166,8 @@ class AddressBook:
     ) -> bool:
         if known := self._by_bytes.get(signed):
             known.alive_at = max(known.alive_at, alive_at)
+            if issuer is None:
+                self._bring_back(known.id)
             return False
         try:
             record = read_record(signed)
@@ -166,6 +185,8 @@ class AddressBook:
             return False
         contact = Contact(record, url, record.token, alive_at)
         old, gone = self.get(record.id), self._departed.get(record.id)
+        if issuer is None:
+            self._bring_back(record.id)
         if old or gone:
             if not (
                 _supersedes(contact, old, gone, first_hand=bool(issuer)) and _is_genuine(record)
@@ -183,22 +204,33 @@ class AddressBook:
         return self._add(contact, now)
 
     def fingerprints(self) -> bytes:
-        return b"".join([contact.record.fingerprint for contact in self._contacts.values()])
+        held = self._contacts.items()
+        return b"".join([one.record.fingerprint for peer, one in held if peer not in self._aside])
 
     def missing_from(self, known: bytes, asker: str, want: int, now: float) -> list[Contact]:
         """Up to `want` contacts, believed alive, whose fingerprints are not in `known`."""
         size, since = FINGERPRINT_BYTES, now - self._limits.vouch_s
         has = {known[at : at + size] for at in range(0, len(known), size)}
-        missing = [
-            contact
-            for contact in map(self._contacts.__getitem__, self.usable())
-            if contact.record.fingerprint not in has
-            and contact.alive_at > since
-            and not contact.unanswered
-            and contact.id != asker
-        ]
+
+        def missing_among(peers: Iterable[str]) -> list[Contact]:
+            return [
+                contact
+                for contact in map(self._contacts.__getitem__, peers)
+                if contact.record.fingerprint not in has
+                and contact.alive_at > since
+                and not contact.unanswered
+                and contact.id != asker
+            ]
+
+        # A part of a large book is nearly always enough, so the work follows the request's size.
+        usable, enough = self.usable(), len(has) + 2 * want
+        missing = missing_among(self._rng.sample(usable, enough)) if enough < len(usable) else []
+        if len(missing) < want:
+            missing = missing_among(usable)
         if len(missing) > want:
             missing = self._rng.sample(missing, want)
+        elif len(usable) < len(self) and not self.flooded:
+            missing += missing_among(self._aside)[: want - len(missing)]
         return [contact for contact in missing if self.get(contact.id)]
 
     def news(self, now: float) -> list[bytes]:
@@ -282,6 +314,7 @@ class AddressBook:
     def _remove(self, contact: Contact) -> None:
         del self._contacts[contact.id], self._by_bytes[contact.record.signed]
         self._untried.pop(contact.id, None)
+        self._aside.discard(contact.id)
         claimants = self._by_url[contact.url]
         claimants.remove(contact)
         if len(claimants) < 2:

@@ -1,9 +1,14 @@
-"""Finding peers: quickly while there is news, and next to silently once there is none."""
+"""Finding peers: a sample of the swarm at once, and more only as fast as they are needed.
+
+docs/joining.md gives the rule and its cost.
+"""
 
 import asyncio
 import logging
+import math
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 from sectrust_node.peer.client.attribution import Attribution
 from sectrust_node.peer.client.rpc import RpcClient, RpcError
@@ -15,13 +20,19 @@ from sectrust_node.wire.fields import MAX_RECORDS
 
 log = logging.getLogger(__name__)
 
+SAMPLE_PEERS = 128  # looked for at once; so a swarm of the thesis's 100 peers is known in full
+_STEP_RECORDS = 32  # asked for in each later hello: about 6 KB
+# Candidates drawn between two such hellos. The least brings about one new address for each
+# candidate; the number doubles while the hellos bring nothing.
+_LEAST_DRAWS, _MOST_DRAWS = 40, 320
 _JOINS_AT_ONCE = 3  # join addresses greeted in one round, so that one dead address costs no time
 _LONGEST_RETRY_S = 5.0  # for a peer that is alone
 # Greeting a join address again merges the islands of a split swarm. Islands are likeliest at the
 # start, when one name leads to many peers that do not yet know each other.
 _FIRST_REJOIN_S = 0.25
 _REJOIN_INTERVALS = 4  # the longest pause between joins, in exchange intervals
-_TRADING_S = 10.0  # a peer that heard a report this lately gets its news with the reports
+_TRADING_S = 10.0  # a peer that heard a report this lately gets most news with the reports
+_TRADING_PAUSE_S = 4.0  # the least between the hellos that news makes such a peer send
 _QUIET_INTERVALS = 2  # without any response, after which a peer counts as alone
 # The least pause grows with the swarm, whose peers may all be starting on one machine.
 _LEAST_PAUSE_S, _PAUSE_PER_PEER_S = 0.1, 0.005
@@ -30,6 +41,12 @@ _CONTEST_WAIT_S, _CONTEST_PAUSE_S = 0.5, 0.05  # so that made-up claims cost lit
 _FAVOURED_SHARE = 0.8  # of hellos to the likeliest source; the rest keep it from being the only one
 _JITTER = 0.4  # the share by which pauses vary, so that peers started together drift apart
 _PARTNER_SAMPLE = 8  # peers drawn to find one that is not under back-off
+
+
+class _Answer(NamedTuple):
+    signer: str
+    found: int  # peers that became usable
+    records: Sequence[bytes]
 
 
 class Discovery:
@@ -44,45 +61,92 @@ class Discovery:
         self._local, self._rpc, self._attribution, self._tasks = local, rpc, attribution, tasks
         self._join = join
         self._unreachable: set[str] = set()  # join addresses already complained of
+        self._join_peers: dict[str, str] = {}  # who last answered at each join address
         self._join_due_at = NEVER
         self._join_pause_s = _FIRST_REJOIN_S
         self._source: str | None = None  # the last peer that brought news
-        self._news, self._contest, self._grew = asyncio.Event(), asyncio.Event(), asyncio.Event()
-        self._waiting = 0
-        local.address_book.on_news = self._on_news
+        self._wake, self._contest, self._grew = asyncio.Event(), asyncio.Event(), asyncio.Event()
+        self._awaited: list[int] = []  # the counts that callers of `wait_for` are waiting for
+        self._exchanged_at = NEVER
+        self._partner_answered = False  # to the last hello that went to a peer in the book
+        self._draws, self._draws_due = 0, _LEAST_DRAWS
+        local.address_book.on_news, local.address_book.on_draw = self._on_news, self._on_draw
 
     def start(self) -> None:
         self._tasks.spawn(self._keep_exchanging())
         self._tasks.spawn(self._settle_contests())
 
     async def wait_for(self, count: int) -> None:
-        self._waiting += 1
+        book = self._local.address_book
+        if len(book) >= count:
+            return
+        if self._settled():  # a join address knows the most peers
+            self._join_due_at, self._join_pause_s = NEVER, _FIRST_REJOIN_S
+        self._awaited.append(count)
+        self._wake.set()
         try:
-            if len(self._local.address_book) < count:
-                self._news.set()
-            while len(self._local.address_book) < count:
+            while len(book) < count:
                 self._grew.clear()
                 await self._grew.wait()
         finally:
-            self._waiting -= 1
+            self._awaited.remove(count)
+
+    async def resample(self, everybody: bool) -> None:
+        """Replace the sample with one from the first join address that answers.
+
+        A sample taken while a swarm was starting holds only those that started earlier. This
+        lets the join address choose all the candidates, so it must be one that can be trusted.
+        """
+        book = self._local.address_book
+        for url in self._join:
+            with suppress(RpcError):
+                if everybody:
+                    while (await self._hello(url, None, MAX_RECORDS)).found:
+                        pass
+                    return
+                records = (await self._hello(url, None, SAMPLE_PEERS, known=b"")).records
+                if len(records) == SAMPLE_PEERS:  # or else it is the whole swarm
+                    named = set(records)
+                    book.set_aside(c.id for c in book.unverified() if c.record.signed not in named)
+                return
 
     async def exchange(self) -> int:
         """Send one round of hellos, and return the number of new addresses."""
         local, at = self._local, now()
-        interval_s = local.limits.exchange_interval_s
-        hellos = []
+        self._exchanged_at, self._draws = at, 0
+        settled, want = self._settled(), min(MAX_RECORDS, max(_STEP_RECORDS, self._lacking()))
+        longest_s = _REJOIN_INTERVALS * local.limits.exchange_interval_s
+        hellos, joining = [], len(local.address_book) <= SAMPLE_PEERS
         if at >= self._join_due_at or self._alone():
             self._join_due_at = at + self._jitter(self._join_pause_s)
-            self._join_pause_s = min(2 * self._join_pause_s, _REJOIN_INTERVALS * interval_s)
+            self._join_pause_s = min(2 * self._join_pause_s, longest_s)
             urls = local.rng.sample(self._join, min(len(self._join), _JOINS_AT_ONCE))
-            hellos += [self._greet_join(url) for url in urls]
+            hellos += [self._greet_join(url, math.ceil(want / len(urls))) for url in urls]
             if lost := local.address_book.lost():
                 record = local.rng.choice(lost)
                 if local.networks.allows_url(record.url):
-                    hellos.append(self._greet_lost(record.url, record.id))
+                    hellos.append(self._greet_lost(record.url, record.id, want))
         if partner := self._next_partner():
-            hellos.append(self._greet(partner))
-        return sum(await asyncio.gather(*hellos))
+            hellos.append(self._greet(partner, want))
+        found = sum(await asyncio.gather(*hellos))
+        if joining and len(local.address_book) > SAMPLE_PEERS:
+            # Every newcomer meets these, so they would be among everybody's candidates.
+            local.address_book.set_aside(self._join_peers.values())
+        self._partner_answered = partner is not None and partner.answered_at >= at
+        self._draws_due = _LEAST_DRAWS if found else min(_MOST_DRAWS, 2 * self._draws_due)
+        if not settled and not self._lacking():  # too large to be one of the islands of a start
+            self._join_due_at, self._join_pause_s = at + self._jitter(longest_s), longest_s
+        return found
+
+    def _lacking(self) -> int:
+        """Return how many more peers are needed, for the sample or by a caller."""
+        book = self._local.address_book
+        awaited = max(self._awaited, default=0)
+        return max(0, SAMPLE_PEERS - len(book.usable()), awaited - len(book))
+
+    def _settled(self) -> bool:
+        """Return whether enough peers are known. Addresses that lead nowhere are not enough."""
+        return self._partner_answered and not self._lacking()
 
     def _jitter(self, pause_s: float) -> float:
         return pause_s * self._local.rng.uniform(1 - _JITTER, 1 + _JITTER)
@@ -99,9 +163,19 @@ class Discovery:
         self._grew.set()
         if self._local.address_book.contested:
             self._contest.set()
-        # Among peers that ask each other for reports, news travels on the replies for nothing.
-        if now() - self._rpc.heard_at > _TRADING_S:
-            self._news.set()
+        # If every peer of a large swarm passed news on, each newcomer would cost a hello of each.
+        if len(self._local.address_book) <= SAMPLE_PEERS and not (
+            self._trading() and now() - self._exchanged_at < _TRADING_PAUSE_S
+        ):
+            self._wake.set()
+
+    def _on_draw(self, count: int) -> None:
+        self._draws += count
+        if self._draws >= self._draws_due and len(self._local.address_book) > SAMPLE_PEERS:
+            self._wake.set()
+
+    def _trading(self) -> bool:
+        return now() - self._rpc.heard_at < _TRADING_S
 
     async def _keep_exchanging(self) -> None:
         local, pause_s = self._local, 0.0
@@ -111,16 +185,18 @@ class Discovery:
             shortest_s = _LEAST_PAUSE_S + _PAUSE_PER_PEER_S * len(local.address_book)
             shortest_s = min(shortest_s, longest_s, _EAGER_PAUSE_S)
             pause_s = shortest_s if found else min(longest_s, max(shortest_s, 2 * pause_s))
-            if self._waiting or local.address_book.flooded:
+            if self._awaited or local.address_book.flooded:
                 pause_s = min(pause_s, _EAGER_PAUSE_S)
             elif self._join and self._alone():
                 pause_s = min(pause_s, _LONGEST_RETRY_S)
-            self._news.clear()
+            elif self._settled():
+                pause_s = longest_s
+            self._wake.clear()
             await asyncio.sleep(min(shortest_s, self._jitter(shortest_s)))
             with suppress(TimeoutError):
                 async with asyncio.timeout(self._jitter(pause_s - shortest_s)):
-                    await self._news.wait()
-                pause_s = 0.0
+                    await self._wake.wait()
+                pause_s = min(pause_s, _TRADING_PAUSE_S) if self._trading() else 0.0
 
     async def _settle_contests(self) -> None:
         """When two peers claim one address, the one that answers there keeps it."""
@@ -138,29 +214,29 @@ class Discovery:
     def _next_partner(self) -> Contact | None:
         book, rng, at = self._local.address_book, self._local.rng, now()
         source, self._source = self._source, None
-        if source and rng.random() < _FAVOURED_SHARE and not book.flooded:
+        if source and self._lacking() and rng.random() < _FAVOURED_SHARE and not book.flooded:
             return book.get(source)
         peers = book.untried() if book.flooded and rng.random() < _FAVOURED_SHARE else book.usable()
         sample = rng.sample(peers, min(len(peers), _PARTNER_SAMPLE))
         return next(filter(None, map(book.get, self._local.rules.asking.prefer(sample, at))), None)
 
-    async def _greet(self, contact: Contact, want: int = MAX_RECORDS) -> int:
+    async def _greet(self, contact: Contact, want: int) -> int:
         started_at = now()
         try:
-            return await self._hello(contact.url, contact.id, want)
+            return (await self._hello(contact.url, contact.id, want)).found
         except RpcError as error:
             self._attribution.ask_failed(contact, error, started_at)
             return 0
 
-    async def _greet_lost(self, url: str, peer: str) -> int:
+    async def _greet_lost(self, url: str, peer: str, want: int) -> int:
         with suppress(RpcError):
-            return await self._hello(url, peer)
+            return (await self._hello(url, peer, want)).found
         return 0
 
-    async def _greet_join(self, url: str) -> int:
+    async def _greet_join(self, url: str, want: int) -> int:
         self._rpc.transport.hang_up(url)  # its name may lead to another peer this time
         try:
-            found = await self._hello(url, None)
+            answer = await self._hello(url, None, want)
         except RpcError as error:
             if url not in self._unreachable:
                 self._unreachable.add(url)
@@ -172,19 +248,23 @@ class Discovery:
             self._unreachable.remove(url)
             self._join_due_at, self._join_pause_s = NEVER, _FIRST_REJOIN_S
             log.info("reached the join address %s", url)
-        return found
+        self._join_peers[url] = answer.signer
+        return answer.found
 
-    async def _hello(self, url: str, peer: str | None, want: int = MAX_RECORDS) -> int:
+    async def _hello(
+        self, url: str, peer: str | None, want: int, known: bytes | None = None
+    ) -> _Answer:
         book = self._local.address_book
-        before = len(book)
-        known = book.fingerprints() if want else b""
+        before = len(book.usable())
+        if known is None:
+            known = book.fingerprints() if want else b""
         signer, reply = await self._rpc.hello(
             url, peer, want=want, known=known, news=book.news(now())
         )
         at = now()
         for signed, age_s in zip(reply.records, reply.ages, strict=True):
             book.learn(signed, age_s, at)
-        found = max(0, len(book) - before)
+        found = max(0, len(book.usable()) - before)
         if found:
             self._source = signer
-        return found
+        return _Answer(signer, found, reply.records)

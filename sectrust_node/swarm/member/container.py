@@ -16,6 +16,7 @@ from typing import Any
 from sectrust_node.adversary.behaviour import overrides
 from sectrust_node.adversary.registry import make_behaviour
 from sectrust_node.common.errors import InputError
+from sectrust_node.peer.discovery.exchange import SAMPLE_PEERS
 from sectrust_node.peer.managed import ManagedNode
 from sectrust_node.scenario.timetable import Spell
 from sectrust_node.swarm.member.host import Host
@@ -63,7 +64,10 @@ class Container:
     async def _await_swarm(self) -> None:
         """Wait for the swarm to begin, as a peer with no address, so that nobody learns of it."""
         async with ManagedNode(listen=None, join=self.settings.join) as node:
-            await meet(node, self.settings.meet, _LONELY_PATIENCE_S, _MEETING_PATIENCE_S)
+            await self._meet(node, SAMPLE_PEERS)
+
+    async def _meet(self, node: ManagedNode, most: int) -> None:
+        await meet(node, min(self.settings.meet, most), _LONELY_PATIENCE_S, _MEETING_PATIENCE_S)
 
     def _play_in_child(self, spell: Spell) -> None:
         """A real SIGKILL needs a process to spare, so that the container can join again."""
@@ -88,7 +92,10 @@ class Container:
             host = await self._start(stack)
             _say(f"peer {host.node.id} joins at round {spell.start}, on {host.node.url}")
             if not spell.start:
-                await meet(host.node, self.settings.meet, _LONELY_PATIENCE_S, _MEETING_PATIENCE_S)
+                await self._meet(host.node, SAMPLE_PEERS)
+            if self.settings.metadata.malicious:  # it knows its allies by their addresses
+                search = asyncio.create_task(self._meet(host.node, host.node.limits.max_peers))
+                stack.callback(search.cancel)
             length_s = self._seconds(spell.end - spell.start)
             with suppress(TimeoutError):
                 async with asyncio.timeout(length_s):

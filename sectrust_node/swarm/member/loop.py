@@ -10,6 +10,7 @@ from typing import Any
 
 import aiohttp
 
+from sectrust_node.peer.discovery.exchange import SAMPLE_PEERS
 from sectrust_node.peer.managed import ManagedNode
 from sectrust_node.results.samples import Turn, View, full_view
 from sectrust_node.swarm import checkin
@@ -60,7 +61,7 @@ class _ObserverClient:
         self._host, self._settings, self._session = host, settings, session
         self.turns: deque[Turn] = deque(maxlen=checkin.MAX_TURNS)
         self.ready = False
-        self.rounds = 0
+        self.rounds = self.starts = 0
         self._explanations: dict[str, dict[str, Any]] = {}
         self._view: View | None = None
         self._refusals_told: Counter[str] = Counter()
@@ -103,7 +104,7 @@ class _ObserverClient:
 
     def _obey(self, orders: Orders) -> None:
         host, engine = self._host, self._host.node.engine
-        self.rounds = orders.rounds or 0
+        self.rounds, self.starts = orders.rounds or 0, orders.starts
         host.switch(orders.active)
         host.victim_groups = orders.victims
         for subject in orders.explain:
@@ -134,13 +135,19 @@ async def play(host: Host, settings: MemberSettings) -> None:
     async with aiohttp.ClientSession(auto_decompress=False) as session:
         observer = _ObserverClient(host, settings, session)
         await observer.call(0)
-        await meet(host.node, settings.meet, _MEETING_PATIENCE_S, _MEETING_PATIENCE_S)
+        count = min(settings.meet, SAMPLE_PEERS)
+        await meet(host.node, count, _MEETING_PATIENCE_S, _MEETING_PATIENCE_S)
         observer.ready = True
         interval_s = 1 / settings.deals_per_s
         due_at = time.monotonic() + host.behaviour.rng.random() * interval_s  # not all at once
+        sampled = 0
         while True:
             if settings.lock_step:
                 await _await_grant(observer, host)
+                if sampled != observer.starts:
+                    sampled = observer.starts
+                    # An attacker knows its allies by their addresses, so it needs them all.
+                    await host.node.resample(everybody=settings.metadata.malicious)
             else:
                 await _await_time(observer, due_at)
                 due_at = max(due_at + interval_s, time.monotonic())
@@ -150,10 +157,13 @@ async def play(host: Host, settings: MemberSettings) -> None:
 
 
 async def meet(node: ManagedNode, count: int, first_s: float, next_s: float) -> None:
-    """Wait to know `count` peers: `first_s` at most for the first, and `next_s` for each other."""
+    """Wait to know `count` peers: `first_s` for the first, then until `next_s` bring no more."""
     with suppress(TimeoutError):
-        while (known := len(node.address_book)) < count:
-            await asyncio.wait_for(node.wait_for_peers(known + 1), next_s if known else first_s)
+        await asyncio.wait_for(node.wait_for_peers(min(count, 1)), first_s)
+    known = 0
+    while known < (known := len(node.address_book)) < count:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(node.wait_for_peers(count), next_s)
 
 
 async def _await_grant(observer: _ObserverClient, host: Host) -> None:

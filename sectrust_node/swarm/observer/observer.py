@@ -30,6 +30,7 @@ class Member:
         self.record = record
         self.rounds = rounds  # how many it may play
         self.round = 0  # how many it has played
+        self.starts = 0  # as in its orders
         self.url: str | None = None
         self.ready = False
         self.due_at = float("inf")
@@ -102,6 +103,7 @@ class Observer:
         victims = [self.totals.groups.get(name) for name in call.metadata.victims]
         return Orders(
             rounds=member.rounds,
+            starts=member.starts,
             active=group not in self.switched_off,
             explain=list(member.questions),
             send_view=member.wants_view,

@@ -9,7 +9,7 @@ import random
 
 _LEAST_QUIET_S, _MOST_QUIET_S = 3.0, 30.0
 _QUIET_SHARE = 0.5  # of the time so far: the slower the start, the longer the gaps between members
-_SPREAD_PER_MEMBER_S = 0.3  # so about three members start each second
+_SPREAD_PER_MEMBER_S = 0.1  # so about ten members start each second
 _LONGEST_S = 900.0  # in case a failing container is restarted for ever
 
 

@@ -208,7 +208,7 @@ async def test_a_converged_exchange_carries_no_records(rig):
     first = await rig.node(*[await rig.node() for _ in range(3)])
     me = await rig.client(first)
     discovery, contact = runtime_of(me).discovery, book(me).get(first.id)
-    assert await discovery._greet(contact) == 3
+    assert await discovery._greet(contact, 512) == 3
     known = book(me).fingerprints()
     _, reply = await discovery._rpc.hello(first.url, first.id, want=512, known=known)
     assert reply.records == ()

@@ -24,8 +24,8 @@ def test_members_set_off_a_few_at_a_time_once_no_more_arrive():
         barrier.arrive(second)
     assert gone(barrier, 427) == 0
     barrier.end(430)  # the first has begun, which hurries nobody
-    assert 80 < gone(barrier, 458) < 120
-    assert gone(barrier, 488) == 200
+    assert 80 < gone(barrier, 438) < 120
+    assert gone(barrier, 448) == 200
     barrier.arrive(500)
     assert gone(barrier, 500) == 200
 
