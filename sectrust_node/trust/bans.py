@@ -3,7 +3,7 @@
 import heapq
 import math
 
-from sectrust_node.common.errors import InputError
+from sectrust_node.trust.values import FullError
 
 MAX_BANS = 65_536  # about 10 MB; none is ever evicted, since that would pardon a cheat
 
@@ -21,7 +21,7 @@ class Bans:
 
     def add(self, subject: str, end: float) -> None:
         if len(self.ends) >= MAX_BANS and subject not in self.ends:
-            raise InputError(f"at most {MAX_BANS:,} subjects can be banned at once; unban one")
+            raise FullError(f"at most {MAX_BANS:,} subjects can be banned at once; unban one")
         self.ends[subject] = end
         if end < math.inf:
             heapq.heappush(self._queue, (end, subject))

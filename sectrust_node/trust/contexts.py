@@ -25,7 +25,7 @@ from sectrust_node.trust.snapshot import (
     write_context,
     write_end,
 )
-from sectrust_node.trust.values import check_context, check_name
+from sectrust_node.trust.values import FullError, check_context, check_name
 
 MAX_CONTEXTS = 64  # claimed, besides the default one: contexts are kinds of service, not items
 MAX_OVERHEARD = 16  # each has a sixteenth of the room for reports, so all have one context's worth
@@ -107,9 +107,9 @@ class Contexts:
         return self._overheard[context]
 
     def check_room(self, contexts: Iterable[str | None]) -> None:
-        """Raise InputError unless all of these can be claimed."""
+        """Raise FullError unless all of these can be claimed."""
         if len({*self._claimed, *contexts} - {None}) > MAX_CONTEXTS:
-            raise InputError(f"at most {MAX_CONTEXTS} contexts can be used besides the default one")
+            raise FullError(f"at most {MAX_CONTEXTS} contexts can be used besides the default one")
 
     def _make_room(self, issuer: str) -> bool:
         """Drop the stalest overheard context. Only the trusted displace the trusted."""

@@ -110,8 +110,8 @@ class TrustEngine:
         """
         policy, ledger = Policy(min_trust, spread, explore), self._ledger.for_reading(context)
         ranking = self.rank(candidates, context=context)
-        while ranking and ledger.is_banned(ranking[-1][0]):  # the banned rank last
-            ranking.pop()
+        if ranking and (banned := ledger.contexts.bans.ends):
+            ranking = [entry for entry in ranking if entry[0] not in banned]
             if not ranking:
                 raise NoChoiceError("every candidate is banned")
         return policy.pick(ranking, ledger.is_newcomer, ledger.rng)

@@ -14,6 +14,10 @@ MAX_EXTRA_ENTRIES = 256
 MAX_CONTEXT_BYTES = 64  # in UTF-8
 
 
+class FullError(InputError):
+    """A table from which nothing may be evicted has reached its bound."""
+
+
 class Opinion(NamedTuple):
     """What one peer says of one subject. A `Report` checks the ranges.
 

@@ -62,6 +62,10 @@ class TrustModel(AutoOptions):
         report, now = self._adapter.store.reports.get(issuer), self._adapter.now
         return {subject: report.aged(subject, now) for subject in report.opinions} if report else {}
 
+    def is_trusted(self, issuer: str) -> bool:
+        """Return whether the operator has named an issuer as a trusted recommender."""
+        return issuer in self._adapter.trusted
+
     def recall(self, peer: str, name: str, default: float = 0.0) -> float:
         """Return the number remembered about a peer under this name, or else the default."""
         return self._adapter.notes(peer).get(name, default)

@@ -245,12 +245,14 @@ class SecTrust(Model[SecTrustParameters, History, Similarity]):
     def consulted(self, subject: str, now: float) -> Mapping[str, StoredReport]:
         """The first half of Algorithm 1: if any witness is a partner, only the partners.
 
-        A trusted recommender counts as a partner.
+        A trusted recommender is always consulted, and displaces strangers while it is credible.
         """
         witnesses, partners = self.witnesses(subject), self.partners
         known = {x: heard for x, heard in witnesses.items() if x in partners}
         if trusted := self.trusted:
-            known |= {x: heard for x, heard in witnesses.items() if x in trusted}
+            named = {x: heard for x, heard in witnesses.items() if x in trusted}
+            if known or any(self.is_credible(x, now) for x in named):
+                known |= named
         return known or witnesses
 
     def _recent(

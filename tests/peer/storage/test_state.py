@@ -18,6 +18,7 @@ from tests.peer.rig import both_models, counters, introduce
 from tests.support import runtime_of, until
 
 VERSION_1 = Path(__file__).with_name("state-v1")
+VERSION_2 = Path(__file__).with_name("state-v2")  # with the same key
 
 
 @pytest.fixture(autouse=True)
@@ -204,3 +205,31 @@ async def test_version_1_always_opens(tmp_path, model):
         assert node.engine.explain("eve").deals == 1
         (witness,) = node.engine.explain("dave").witnesses
         assert (witness.issuer, witness.opinion) == ("carol", Opinion(0.5, 0.25, 2, 60.0))
+    assert (tmp_path / "state").read_bytes().startswith(b"sectrust-state 2\n")
+    again = Node(state=tmp_path, model=model, networks="loopback")
+    runtime_of(again).discovery.start = lambda: None
+    async with again:
+        assert again.engine.explain("bob").deals == 3
+        assert again.engine.report().opinions.keys() == {"bob"}
+
+
+@both_models
+async def test_version_2_always_opens(tmp_path, model):
+    """Never regenerate these files either."""
+    shutil.copy(VERSION_1 / "key", tmp_path)
+    shutil.copy(VERSION_2 / f"{model}.state", tmp_path / "state")
+    async with Node(state=tmp_path, model=model) as node:
+        explain = node.engine.explain
+        assert [explain("bob", context=x).deals for x in (None, "storage")] == [1, 3]
+        verdicts = {x.issuer: x.reason for x in explain("bob", context="storage").witnesses}
+        assert verdicts == {"carol": "credible", "mallory": "banned"}
+        assert explain("dave", context="compute").witnesses[0].opinion == (0.5, 0.25, 2, 60.0)
+        assert 1e10 < explain("eve").banned_for_s < 1e11 < explain("mallory").banned_for_s
+
+
+async def test_a_ban_or_an_outcome_in_a_context_is_saved_while_running(folder):
+    async with Node(state=folder) as node:
+        node.engine.ban("eve", 3600)
+        await until(lambda: on_disk(node, folder).engine.explain("eve").banned)
+        node.engine.record("bob", 1, context="storage")
+        await until(lambda: on_disk(node, folder).engine.explain("bob", context="storage").deals)

@@ -34,7 +34,15 @@ class RatingModel(Model[P, PartnerT, RatedT]):
 
     def credibility(self, issuer: str, now: float) -> float:
         recommender = self.recommenders.get(issuer)
-        return recommender.credibility if recommender else NEUTRAL
+        return recommender.credibility if recommender else self.first_credibility(issuer)
+
+    def first_credibility(self, issuer: str) -> float:
+        return 1.0 if issuer in self.trusted else NEUTRAL
+
+    def recommender(self, issuer: str) -> RatedT:
+        if issuer not in self.recommenders:
+            super().recommender(issuer).credibility = self.first_credibility(issuer)
+        return self.recommenders[issuer]
 
 
 def unit(value: float) -> float:

@@ -117,6 +117,8 @@ class Crm(Model[CrmParameters, Deals, Consultant]):
         """Until its advice has been inspected, a partner is trusted as far as its service."""
         if consultant := self.recommenders.get(issuer):
             return consultant.trust
+        if issuer in self.trusted:
+            return 1.0
         partner = self.partners.get(issuer)
         return partner.satisfaction if partner else 0.0
 

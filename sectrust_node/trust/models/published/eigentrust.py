@@ -86,6 +86,9 @@ class EigenTrust(Model[EigenTrustParameters, Partner, Recommender]):
     def review(self, subject: str, now: float) -> None:
         self._stored().owner = None
 
+    def derive(self, now: float) -> None:
+        self._stored().owner = None
+
     def forget(self, subject: str) -> None:
         super().forget(subject)
         self._stored().owner = None
@@ -117,7 +120,7 @@ class EigenTrust(Model[EigenTrustParameters, Partner, Recommender]):
     def _iterate(self, cache: _Cache) -> None:
         """t ← (1 − a)·Cᵀt + a·p, until it settles. What nobody passes on also returns to p."""
         p, reports, rows = self.params, self.store.reports, {self.me: cache.own_row}
-        pretrusted = dict.fromkeys((self.me, *p.pretrusted))
+        pretrusted = dict.fromkeys((self.me, *p.pretrusted, *sorted(self.trusted)))
         vector = dict.fromkeys(pretrusted, 1 / len(pretrusted))
         for _ in range(p.max_steps):
             following, unspent = dict.fromkeys(vector, 0.0), 1.0

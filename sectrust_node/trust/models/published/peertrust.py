@@ -8,6 +8,7 @@ from sectrust_node.trust.model import Model, Partner, Recommender
 from sectrust_node.trust.models.published.common import (
     NEUTRAL,
     CappedClaims,
+    common_ratings,
     rating_gap,
     weighted_mean,
 )
@@ -39,6 +40,8 @@ class PeerTrust(Model[PeerTrustParameters, Partner, Recommender]):
     def credibility(self, issuer: str, now: float) -> float:
         """Eq. 2.14."""
         heard, cache = self.store.reports.get(issuer), self._similarities
+        if issuer in self.trusted and not (heard and common_ratings(self.partners, heard.opinions)):
+            return 1.0
         if heard is None:
             return NEUTRAL
         known = cache.get(issuer)

@@ -84,6 +84,11 @@ class UserTrust(Model[UserTrustParameters, Partner, Accuracy]):
     def credibility(self, issuer: str, now: float) -> float:
         return self._credibility(issuer, [] if issuer in self.recommenders else self._referrals())
 
+    def recommender(self, issuer: str) -> Accuracy:
+        if issuer in self.trusted and issuer not in self.recommenders:
+            self.recommenders[issuer] = Accuracy(credibility=1.0)
+        return super().recommender(issuer)
+
     def opinion(self, subject: str, now: float) -> Opinion:
         satisfaction, _, count, age = super().opinion(subject, now)
         return Opinion(satisfaction, satisfaction * self._fade(age), count, age)
@@ -112,6 +117,8 @@ class UserTrust(Model[UserTrustParameters, Partner, Accuracy]):
         """Own judgement, or else the mean over the paths to the issuer: eq. 2.50 and 2.51."""
         if recommender := self.recommenders.get(issuer):
             return recommender.credibility
+        if issuer in self.trusted:
+            return 1.0
         key = REFERRAL + issuer
         paths = [mine * theirs[key] for mine, theirs in referrals if key in theirs]
         return unit(sum(paths) / len(paths)) if paths else FIRST_CREDIBILITY
