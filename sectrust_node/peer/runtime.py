@@ -57,7 +57,9 @@ class Runtime:
                 local.networks.adopt(host)
         rpc = RpcClient(local, self._transport)
         attribution = Attribution(local, rpc, self._tasks)
-        self.recommendations = Recommendations(local, rpc, attribution, self._tasks, ask)
+        self.recommendations = Recommendations(
+            local, rpc, attribution, self._tasks, ask, responder.reporting
+        )
         self.transactions = Transactions(local, rpc, attribution, self.recommendations)
         self.discovery = Discovery(local, rpc, attribution, self._tasks, join)
         self._saved: list[tuple[bytes, float]] = []

@@ -109,4 +109,5 @@ TYPES = (
     Address,
     report_messages.Broadcast,
     report_messages.Opinions,
+    report_messages.CompactReport,
 )

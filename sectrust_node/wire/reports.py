@@ -17,6 +17,8 @@ from sectrust_node.wire.report_messages import Broadcast, Opinions
 
 _COLUMN_TYPES = float, float, int, float
 
+_LEAST_SEQUENCES = 64  # remembered before any is forgotten
+
 T = TypeVar("T")
 
 
@@ -28,19 +30,19 @@ def fits(subject: str) -> bool:
         return False
 
 
-def _all_fit(subjects: Collection[str]) -> bool:
+def all_fit(subjects: Collection[str]) -> bool:
     if "".join(subjects).isascii():  # the usual case, without a call for each subject
         return max(map(len, subjects), default=0) <= MAX_SUBJECT_BYTES
     return all(map(fits, subjects))
 
 
-def _fitting(table: Mapping[str, T]) -> Mapping[str, T]:
-    return table if _all_fit(table) else {name: table[name] for name in table if fits(name)}
+def fitting(table: Mapping[str, T]) -> Mapping[str, T]:
+    return table if all_fit(table) else {name: table[name] for name in table if fits(name)}
 
 
 def encode_report(report: Report, limit: int = MAX_OPINIONS) -> bytes:
     """The first `limit` opinions whose subjects can travel."""
-    opinions, extra = _fitting(report.opinions), _fitting(report.extra)
+    opinions, extra = fitting(report.opinions), fitting(report.extra)
     columns = tuple(zip(*islice(opinions.values(), limit), strict=True)) or ((),) * 4
     fields: dict[str, object] = {"subjects": tuple(islice(opinions, limit))}
     for name, kind, column in zip(Opinion._fields, _COLUMN_TYPES, columns, strict=True):
@@ -51,7 +53,7 @@ def encode_report(report: Report, limit: int = MAX_OPINIONS) -> bytes:
     return pack(fields)
 
 
-def decode_report(issuer: str, data: bytes) -> Report:
+def decode_report(issuer: str, data: bytes, context: str | None = None) -> Report:
     said = Opinions.decode(data)
     rows = zip(said.satisfaction, said.direct_trust, said.count, said.age, strict=True)
     try:
@@ -63,9 +65,9 @@ def decode_report(issuer: str, data: bytes) -> Report:
         raise MessageError("malformed", "the columns differ in length") from None
     if len(opinions) != len(said.subjects) or len(extra) != len(said.extra_names):
         raise MessageError("malformed", "a name is repeated")
-    if not _all_fit(said.subjects + said.extra_names):
+    if not all_fit(said.subjects + said.extra_names):
         raise MessageError("too-large", f"a name has more than {MAX_SUBJECT_BYTES} bytes")
-    return trusted_report(issuer, opinions, extra)
+    return trusted_report(issuer, opinions, extra, context)
 
 
 class SignedReports:
@@ -97,19 +99,27 @@ class SignedReports:
         self.sequence = sequence
         self._engine, self._identity, self._name_of = engine, identity, name_of
         self._admission, self._ledger = Admission(work_bits), ledger_of(engine)
-        self._latest: dict[str, int] = {}
+        self._latest: dict[tuple[str, str | None], int] = {}  # by issuer and context
+        self._prune_at = _LEAST_SEQUENCES
 
-    def seal(self, report: Report | None = None) -> bytes:
+    def seal(self, report: Report | None = None, *, context: str | None = None) -> bytes:
         """Return a report as signed bytes: by default the engine's, of its 128 latest partners.
 
-        Raises ValueError for a report of more than 1,024 opinions.
+        The report is of `context`, or of the context that a given report names.
+        Raises ValueError if those differ, or for a report of more than 1,024 opinions.
         """
         if report is None:
-            report = self._engine.report(limit=REPORT_OPINIONS)
+            report = self._engine.report(limit=REPORT_OPINIONS, context=context)
+        elif context not in (None, report.context):
+            raise InputError(f"the report is of the context {report.context!r}, not {context!r}")
         if len(report.opinions) > MAX_OPINIONS:
             raise InputError(f"a signed report holds {MAX_OPINIONS} opinions at most")
         self.sequence = next_sequence(self.sequence)
-        fields = {"sequence": self.sequence, "opinions": encode_report(report)}
+        fields: dict[str, object] = {"sequence": self.sequence}
+        if report.context is None:
+            fields["opinions"] = encode_report(report)
+        else:
+            fields |= {"context": report.context, "context_opinions": encode_report(report)}
         return sign_message(self._identity, Broadcast.type, fields)
 
     def hear(self, data: bytes) -> Report:
@@ -125,13 +135,21 @@ class SignedReports:
             issuer = self._name_of(envelope.key)
         except (KeyError, ValueError):
             raise MessageError("not-allowed", "the key has no name") from None
-        report = decode_report(issuer, broadcast.opinions)
-        if broadcast.sequence <= self._latest.get(issuer, -1):
+        context, opinions, stray = broadcast.context, broadcast.opinions, broadcast.context_opinions
+        if context is not None:
+            opinions, stray = stray, opinions
+        if opinions is None or stray is not None:
+            raise MessageError("malformed", "the opinions are missing, or in the wrong field")
+        report = decode_report(issuer, opinions, context)
+        if broadcast.sequence <= self._latest.get((issuer, context), -1):
             raise MessageError("outdated", "a report at least as new has been heard")
         self._engine.hear(report)
-        self._latest[issuer] = broadcast.sequence
+        self._latest[issuer, context] = broadcast.sequence
         # A sequence number matters only while its report is held, so the engine's bound applies.
-        held = self._ledger.reports.reports
-        if len(self._latest) > 2 * len(held) + 64:
-            self._latest = {name: last for name, last in self._latest.items() if name in held}
+        if len(self._latest) > self._prune_at:
+            self._latest = {key: last for key, last in self._latest.items() if self._holds(*key)}
+            self._prune_at = 2 * len(self._latest) + _LEAST_SEQUENCES
         return report
+
+    def _holds(self, issuer: str, context: str | None) -> bool:
+        return issuer in self._ledger.for_reading(context).reports.reports

@@ -146,6 +146,7 @@ class Rig(AsyncExitStack):
     async def node(self, *known, limits=(), **options):
         """A started node that echoes, and knows the given ones."""
         options.setdefault("handler", echo)
+        options.setdefault("ask", 8)
         options.setdefault("networks", None if "join" in options else ["loopback"])
         node = await self.enter_async_context(
             ManagedNode(limits={**PATIENT, **dict(limits)}, **options)

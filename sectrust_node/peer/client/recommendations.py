@@ -1,21 +1,48 @@
-"""Getting other peers' reports."""
+"""Getting other peers' reports: before a decision, in the background, and on transactions."""
 
 import asyncio
 from collections.abc import Sequence
-from itertools import islice
+from dataclasses import dataclass, field
 from typing import Literal
 
+from sectrust_node.peer.client.asking import Asking
 from sectrust_node.peer.client.attribution import Attribution
 from sectrust_node.peer.client.rpc import RpcClient, RpcError
 from sectrust_node.peer.discovery.address_book import Contact
 from sectrust_node.peer.local import LocalPeer, now
+from sectrust_node.peer.server.reporting import Reporting
 from sectrust_node.peer.tasks import Tasks
-from sectrust_node.trust.recommenders import select_recommenders
-from sectrust_node.trust.values import Report
-from sectrust_node.wire.fields import MAX_NAMED_SUBJECTS, MAX_REPLY_BYTES
-from sectrust_node.wire.messages import AskReply, TransactReply
+from sectrust_node.trust import recommenders
+from sectrust_node.trust.values import Report, check_context
+from sectrust_node.wire.compact_reports import Wish
+from sectrust_node.wire.fields import MAX_NAMED_SUBJECTS
+from sectrust_node.wire.messages import TransactReply
 from sectrust_node.wire.refusal import MessageError
-from sectrust_node.wire.reports import decode_report, fits
+from sectrust_node.wire.report_messages import MAX_ATTACHED_BYTES
+
+CONSULTED = 8  # peers that `consult` and `choose` ask under "auto"
+
+# A decision waits while reports keep coming. The bounds are shares of `ask_timeout_s`.
+_PATIENCE = 3  # times as long as the latest report took: a busy machine slows them all
+_LEAST_PATIENCE, _MOST_PATIENCE = 1 / 12, 1 / 3  # 0.25 s and 1 s by default
+_STEP_S = 0.025  # a wait is counted in steps, so a stall of this process does not use it up
+_LATE_RUN = 2  # a peer that was late this often in a row is asked, but not waited for
+_MAX_REMEMBERED = 1024  # late peers
+_MAX_WISHES = 64  # on transactions in flight: twenty seconds of the budget
+
+_Key = tuple[str, str | None]  # a peer and a context
+_Request = asyncio.Task[Report | None]
+
+
+@dataclass(eq=False)
+class _Batch:
+    """Asks that are sent together, and that any number of decisions may wait for."""
+
+    subjects: dict[str, None]
+    asked: int = 0
+    sent: bool = False
+    failures: list[tuple[Contact, RpcError]] | None = field(default_factory=list)  # until it ends
+    task: asyncio.Task[None] = field(init=False)
 
 
 class Recommendations:
@@ -26,76 +53,210 @@ class Recommendations:
         attribution: Attribution,
         tasks: Tasks,
         ask: int | Literal["auto"],
+        reporting: Reporting,
     ) -> None:
-        self._local, self._rpc, self._attribution, self._tasks = local, rpc, attribution, tasks
-        self._rules, self._book = local.rules, local.address_book
-        self._ask_count = 8 if ask == "auto" else ask
+        self._local, self._attribution, self._tasks = local, attribution, tasks
+        self._book, self._asking = local.address_book, Asking(local, rpc, reporting)
+        self._count = CONSULTED if ask == "auto" else ask
+        self._budget = recommenders.RefreshBudget() if ask == "auto" else None
+        self._refresher: asyncio.Task[None] | None = None
+        self._consulting: dict[str | None, _Batch] = {}  # the latest batch of each context
+        self._refreshing: dict[str | None, _Batch] = {}  # the same, in the background
+        self._in_flight: dict[_Request, _Key] = {}
+        self._overdue: set[_Request] = set()  # in flight, and no longer waited for
+        self._late_runs: dict[str, int] = {}
+        self._patience_s = _LEAST_PATIENCE * local.limits.ask_timeout_s  # of the latest batch
+        self._wishes: dict[_Key, Wish] = {}
+        reporting.intake.open = ask != 0
+
+    # Decisions
 
     def note_decision(self, subjects: Sequence[str], context: str | None) -> None:
         """Take note of a decision that does not wait for the network."""
+        if self._budget:
+            self._budget.note_decision(tuple(subjects[:MAX_NAMED_SUBJECTS]), context)
+            self._send_due(self._budget)
+            self._wake()
 
     async def before_transaction(self, candidates: Sequence[str], context: str | None) -> int:
-        """Get the reports that a transaction needs first. Return the number of requests."""
-        return await self.consult(candidates, context)
+        """Get the reports that a transaction needs first. Return the number waited for."""
+        if not self._budget:
+            return await self.consult(candidates, context)
+        started_at, asked = now(), 0
+        self.note_decision(candidates, context)
+        batch = self._refreshing.get(context)
+        if batch and recommenders.is_blind(self._local.ledger.for_reading(context), candidates):
+            await asyncio.wait([batch.task])
+            asked = batch.asked
+        self._local.counters.decided(now() - started_at)
+        return asked
+
+    async def consult(self, subjects: Sequence[str], context: str | None) -> int:
+        """Ask for reports, and wait for all but the slow. Return the number of peers asked."""
+        check_context(context)
+        started_at, named = now(), dict.fromkeys(subjects)
+        batch = self._consulting.get(context) if self._budget else None
+        if batch and not batch.sent and len(batch.subjects | named) <= MAX_NAMED_SUBJECTS:
+            batch.subjects |= named
+        elif not batch or not named.keys() <= batch.subjects.keys():
+            batch = self._start(self._consulting, context, named, self._count)
+        await asyncio.wait([batch.task])  # it is shared, so cancelling this call must not end it
+        if not batch.task.cancelled():
+            batch.task.result()
+        self._local.counters.decided(now() - started_at)
+        return batch.asked
+
+    async def ask(self, peer: str, subjects: Sequence[str], context: str | None) -> Report | None:
+        check_context(context)
+        contact, started_at = self._book.get(peer), now()
+        if contact is None or self._local.ledger.is_banned(peer):
+            return None
+        try:
+            return await self._asking.ask(contact, subjects, context)
+        except RpcError as error:
+            self._attribution.ask_failed(contact, error, started_at)
+            return None
+
+    # Reports attached to transactions
 
     def with_transaction(
         self, contact: Contact, candidates: Sequence[str], context: str | None
     ) -> dict[str, object]:
         """Return the fields that a `transact` request carries about reports."""
-        return {}
+        key, ledger = (contact.id, context), self._local.ledger.for_reading(context)
+        if not self._budget or not self._budget.wants_attached(ledger, contact.id, now()):
+            return {}
+        self._wishes.pop(key, None)
+        if len(self._wishes) >= _MAX_WISHES:
+            del self._wishes[next(iter(self._wishes))]
+        wish = self._asking.wish(contact.id, candidates, context, MAX_ATTACHED_BYTES)
+        self._wishes[key] = wish
+        return wish.fields()
 
     def after_transaction(
         self, contact: Contact, reply: TransactReply, context: str | None
     ) -> None:
-        """Hear what a transaction's reply carries beside its data."""
+        """Hear what a transaction's reply carries beside its data. A bad report is dropped."""
+        key = contact.id, context
+        if self._local.url is None:
+            self._wake()  # an outcome is about to be recorded, and nobody can ask for it
+        if reply.report is None or key not in self._wishes:
+            return
+        try:
+            report = self._wishes[key].read(contact.id, reply.report)
+        except MessageError as error:
+            if error.reason != "wrong-request":  # a later transaction has replaced the wish
+                self._local.counters.replies_refused[error.reason] += 1
+            return
+        del self._wishes[key]
+        self._local.engine.hear(report)
 
-    async def consult(self, subjects: Sequence[str], context: str | None) -> int:
-        book, started_at = self._book, now()
-        peers = select_recommenders(
-            self._rules,
-            self._local.ledger,
-            book.usable(),
-            self._ask_count,
-            book.__contains__,
-            started_at,
-        )
-        contacts = list(filter(None, map(book.get, peers)))
-        await self._hear(contacts, subjects)
-        self._local.counters.decided(now() - started_at)
-        return len(contacts)
+    # The background
 
-    async def ask(self, peer: str, subjects: Sequence[str], context: str | None) -> Report | None:
-        contact = self._book.get(peer)
-        return (await self._hear([contact], subjects))[0] if contact else None
+    def _wake(self) -> None:
+        if self._budget and (not self._refresher or self._refresher.done()):
+            self._refresher = self._tasks.spawn(self._keep_refreshing(self._budget))
 
-    async def _hear(self, contacts: list[Contact], subjects: Sequence[str]) -> list[Report | None]:
-        named = list(islice(filter(fits, subjects), MAX_NAMED_SUBJECTS))
-        started_at, failures = now(), []
+    async def _keep_refreshing(self, budget: recommenders.RefreshBudget) -> None:
+        """Send the asks that decisions have earned as time allows, and then end."""
+        while True:
+            await asyncio.sleep(1 / recommenders.REPORTS_PER_S)
+            for context in filter(self._asking.has_untold_outcomes, budget.contexts):
+                budget.advance(context)
+            if not budget.has_earned:
+                return
+            self._send_due(budget)
 
-        async def hear(contact: Contact) -> Report | None:
+    def _send_due(self, budget: recommenders.RefreshBudget) -> None:
+        for context, subjects, number, strangers in budget.take_due(now()):
+            self._start(self._refreshing, context, dict.fromkeys(subjects), number, strangers)
+
+    # Batches
+
+    def _start(
+        self,
+        batches: dict[str | None, _Batch],
+        context: str | None,
+        subjects: dict[str, None],
+        count: int,
+        strangers: int | None = None,
+    ) -> _Batch:
+        async def run() -> None:
             try:
-                report = await self._request(contact, named)
-            except RpcError as error:
-                failures.append((contact, error))
-                return None
-            self._rules.asking.clear(contact.id)
-            self._local.engine.hear(report)
-            return report
+                await self._run(batch, context, count, strangers)
+            finally:
+                if batches.get(context) is batch:
+                    del batches[context]
 
-        reports = await asyncio.gather(*map(hear, contacts))
+        batch = batches[context] = _Batch(subjects)
+        batch.task = self._tasks.spawn(run())
+        return batch
+
+    async def _run(
+        self, batch: _Batch, context: str | None, count: int, strangers: int | None
+    ) -> None:
+        local, book, started_at = self._local, self._book, now()
+        busy = {self._in_flight[request][0] for request in self._overdue}
+        if strangers is not None:  # in the background, a second request would add nothing
+            busy.update(peer for peer, asked_in in self._in_flight.values() if asked_in == context)
+        peers = recommenders.select_recommenders(
+            local.rules,
+            local.ledger.for_reading(context),
+            book.usable(),
+            count,
+            lambda peer: peer in book and peer not in busy,
+            started_at,
+            strangers,
+        )
+        subjects, requests = list(batch.subjects), []
+
+        async def request(contact: Contact) -> Report | None:
+            try:
+                return await self._asking.ask(contact, subjects, context)
+            except RpcError as error:
+                if batch.failures is None:
+                    self._attribution.ask_failed(contact, error, started_at)
+                else:
+                    batch.failures.append((contact, error))
+                return None
+            finally:
+                if now() - started_at <= self._patience_s:
+                    self._late_runs.pop(contact.id, None)
+
+        for contact in filter(None, map(book.get, peers)):
+            requests.append(task := self._tasks.spawn(request(contact)))
+            self._in_flight[task] = contact.id, context
+            task.add_done_callback(self._landed)
+        batch.sent, batch.asked = True, len(requests)
+        await self._wait(requests)
+        failures, batch.failures = batch.failures or [], None
         for contact, error in failures:  # only now is it known whether the others answered
             self._attribution.ask_failed(contact, error, started_at)
-        return reports
+        for task in requests:
+            if task.done():
+                task.result()  # a model's error reaches the decision
 
-    async def _request(self, contact: Contact, subjects: list[str]) -> Report:
-        timeout_s, fields = self._local.limits.ask_timeout_s, {"subjects": subjects}
-        _, reply = await self._rpc.call(
-            contact.url, contact.id, "ask", fields, AskReply, MAX_REPLY_BYTES, timeout_s
-        )
-        try:
-            report = decode_report(contact.id, reply.opinions)
-        except MessageError as error:
-            raise self._rpc.unusable(error) from None
-        self._rpc.heard_at = now()
-        self._book.hear_news(reply.news, now())
-        return report
+    async def _wait(self, requests: Sequence[_Request]) -> None:
+        """Wait for the reports of all but the slow. The requests go on, and are heard later."""
+        timeout_s, runs = self._local.limits.ask_timeout_s, self._late_runs
+        least_s, most_s = _LEAST_PATIENCE * timeout_s, _MOST_PATIENCE * timeout_s
+        pending = {x for x in requests if runs.get(self._in_flight[x][0], 0) < _LATE_RUN}
+        started_at, waited_s, patience_s = now(), 0.0, most_s
+        while pending and waited_s < patience_s:
+            step_at = now()
+            done, pending = await asyncio.wait(pending, timeout=_STEP_S)
+            waited_s += min(_STEP_S, now() - step_at)
+            if any(task.result() for task in done):
+                patience_s = min(most_s, max(least_s, _PATIENCE * (now() - started_at)))
+                self._patience_s = patience_s
+        for task in requests:
+            if not task.done():
+                self._overdue.add(task)
+                peer = self._in_flight[task][0]
+                runs[peer] = runs.pop(peer, 0) + 1
+        while len(runs) > _MAX_REMEMBERED:
+            del runs[next(iter(runs))]
+
+    def _landed(self, request: _Request) -> None:
+        del self._in_flight[request]
+        self._overdue.discard(request)

@@ -26,13 +26,13 @@ class Responder:
         self._local, self._handler = local, handler
         self._throttle = Throttle(local.limits, now())
         self.hooks = Hooks(local.limits)
-        self._reporting = Reporting(local, self.hooks, reporter)
+        self.reporting = Reporting(local, self.hooks, reporter)
 
     async def answer(self, kind: type[Request], body: bytes) -> bytes:
         """Raises MessageError for a request that is not served."""
         asker, request = self._admit(kind, body)
         if isinstance(request, Ask):
-            fields = await self._reporting.answer(asker, request)
+            fields = await self.reporting.answer(asker, request)
         elif isinstance(request, Transact):
             fields = await self._transact(asker, request, len(body))
         else:
@@ -93,5 +93,5 @@ class Responder:
         elif len(data := bytes(data)) > most:
             log.error("a handler returned %d bytes, but max_data_bytes is %d", len(data), most)
         else:
-            return {"data": data, **await self._reporting.with_transaction(asker, transact)}
+            return {"data": data, **await self.reporting.with_transaction(asker, transact)}
         raise MessageError("declined")
