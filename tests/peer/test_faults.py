@@ -212,7 +212,7 @@ async def test_a_peer_whose_wall_clock_went_back_can_still_move(rig, model, monk
 
 @pytest.mark.parametrize("poison", [math.nan, math.inf])
 async def test_nan_and_infinity_are_refused_at_the_door(rig, model, poison):
-    poisoned = trusted_report("", {"bob": Opinion(poison, 0.5, 1)}, {})
+    poisoned = trusted_report("", {"bob": Opinion(1, 0.5, 1)}, {"k": poison})
     liar = await rig.node(reporter=lambda asker, report: poisoned)
     empty = await rig.node(reporter=lambda asker, report: Report("", {}))
     me = await rig.client(liar, empty, model=model)

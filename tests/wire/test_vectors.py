@@ -54,7 +54,7 @@ def test_every_class_of_refusal_has_a_vector():
 
 
 def test_the_specification_has_every_class_status_and_field():
-    text = (PROTOCOL / "README.md").read_text()
+    text = "".join(page.read_text() for page in PROTOCOL.glob("*.md"))
     rows = re.findall(r"^\| `([a-z-]+)` \| (4\d\d) \|", text, re.MULTILINE)
     assert {name: int(status) for name, status in rows} == STATUS
     for name in {
