@@ -179,12 +179,12 @@ class SecTrust(Model[SecTrustParameters, History, Similarity]):
         partner.last_deal = now
 
         consulted, trusted = self.consulted(subject, now), self.trusted
-        kept = 1 - 1 / p.penalty_divisor, 1 - 1 / p.reward_divisor  # eq. 3.7 is linear
         for issuer, heard in consulted.items():  # Algorithm 15
-            recommender = self.recommender(issuer)
+            recommender = self.recommenders.get(issuer) or self.recommender(issuer)
             agreed = agrees(self.partners, heard.opinions, p.tolerated_disagreement)
             recommender.similarity = next_similarity(recommender.similarity, agreed, p)
-            recommender.head_start *= kept[agreed]
+            # Eq. 3.7 is linear, so a head start shrinks whatever the similarity is.
+            recommender.head_start *= 1 - 1 / (p.reward_divisor if agreed else p.penalty_divisor)
             recommender.credibility = (
                 self._trusted_credibility(recommender)
                 if issuer in trusted
@@ -218,7 +218,13 @@ class SecTrust(Model[SecTrustParameters, History, Similarity]):
 
     def opinion(self, subject: str, now: float) -> Opinion:
         partner = self.partners[subject]
-        satisfaction, age = partner.satisfaction, partner.age(now)
+        age = partner.age(now)
+        return Opinion(
+            partner.satisfaction, self._direct(subject, partner, age), partner.count, age
+        )
+
+    def _direct(self, subject: str, partner: History, age_s: float) -> float:
+        """Eq. 3.9, Algorithm 3."""
         recommender = self.recommenders.get(subject)
         if recommender is None:
             credibility = self._first_credibility
@@ -226,8 +232,7 @@ class SecTrust(Model[SecTrustParameters, History, Similarity]):
             credibility = credibility_of(recommender.similarity, self.params)
         else:
             credibility = recommender.credibility
-        direct = satisfaction and satisfaction * self._fade(age) * credibility
-        return Opinion(satisfaction, direct, partner.count, age)  # eq. 3.9, Algorithm 3
+        return partner.satisfaction and partner.satisfaction * self._fade(age_s) * credibility
 
     @cached_property
     def _first_credibility(self) -> float:
@@ -278,7 +283,7 @@ class SecTrust(Model[SecTrustParameters, History, Similarity]):
                 vouched += credibility * count
         indirect = advice / weights if weights else 0.0  # eq. 3.10, Algorithm 4
         direct, own_count = 0.0, 0
-        if subject in self.partners:
-            _, direct, own_count, _ = self.opinion(subject, now)
+        if partner := self.partners.get(subject):
+            direct, own_count = self._direct(subject, partner, partner.age(now)), partner.count
         recent = recent_trust(direct, indirect, own_count, claimed / (credible or 1))
         return direct, indirect, recent, reliability(own_count + vouched, p)  # eq. 3.16

@@ -7,6 +7,7 @@ them but never raises them.
 from collections.abc import Mapping
 from itertools import islice
 from math import exp
+from random import Random
 
 from sectrust_node.trust.model import Model
 from sectrust_node.trust.models.hardened.state import Credit, Experience, HardenedParameters, Priors
@@ -55,11 +56,6 @@ def familiarity(deals: float) -> float:
     return 2 * deals / (deals + 1)
 
 
-def standing(odds: float, first_odds: float) -> float:
-    """By how much an issuer is more credible than a stranger."""
-    return max(0.0, logistic(first_odds + odds) - logistic(first_odds))
-
-
 def _within(value: float, bounds: tuple[float, float]) -> float:
     return min(bounds[1], max(bounds[0], value))
 
@@ -72,6 +68,10 @@ class CredibilityModel(Model[HardenedParameters, Experience, Credit]):
     recommender_type = Credit
     memory_type = Priors
     memory: Priors
+
+    def __init__(self, me: str, params: HardenedParameters, rng: Random) -> None:
+        super().__init__(me, params, rng)
+        self._stranger = logistic(params.first_odds)
 
     def credibility(self, issuer: str, now: float) -> float:
         return self._credibility(self.recommenders.get(issuer, STRANGER))
@@ -88,7 +88,7 @@ class CredibilityModel(Model[HardenedParameters, Experience, Credit]):
 
     def derive(self, now: float) -> None:
         for credit in self.recommenders.values():
-            credit.standing = standing(credit.odds, self.params.first_odds)
+            credit.standing = self._standing(credit.odds)
         were_trusted = {issuer for issuer, credit in self.recommenders.items() if credit.trusted}
         for issuer in sorted(were_trusted ^ self.trusted):
             self._settle(issuer, now)
@@ -97,13 +97,17 @@ class CredibilityModel(Model[HardenedParameters, Experience, Credit]):
         odds, newcomers = self.params.first_odds + credit.odds, self.memory.newcomers
         return logistic(odds + newcomers * (1 - credit.proof) if newcomers < 0 else odds)
 
+    def _standing(self, odds: float) -> float:
+        """By how much an issuer is more credible than a stranger."""
+        return logistic(self.params.first_odds + odds) - self._stranger if odds > 0 else 0.0
+
     def _fade(self, age_s: float) -> float:
         """Hyperbolic, so that old evidence weakens but still ranks above none."""
         return 1 / (1 + self.params.decay * age_s / self.params.interval_s) if age_s > 0 else 1.0
 
     def _settle(self, issuer: str, now: float) -> None:
         """Bring an issuer's stored terms up to date with its evidence."""
-        credit, first_odds = self.recommender(issuer), self.params.first_odds
+        credit = self.recommenders.get(issuer) or self.recommender(issuer)
         first_hand = credit.foresight
         if partner := self.partners.get(issuer):
             service = SERVICE[0] * partner.satisfaction - SERVICE[1] * (1 - partner.satisfaction)
@@ -115,7 +119,7 @@ class CredibilityModel(Model[HardenedParameters, Experience, Credit]):
         else:
             credit.proof = first_hand / (first_hand + HALF_PROOF) if first_hand > 0 else 0.0
         credit.odds = first_hand + credit.review
-        credit.standing = standing(credit.odds, first_odds)
+        credit.standing = self._standing(credit.odds)
 
     # After an outcome
 

@@ -113,10 +113,12 @@ class Hardened(CredibilityModel):
 
     def _advice(self, subject: str, own: Evidence, now: float) -> tuple[Evidence, Evidence]:
         """What the recommenders say: the proven part, and the unproven."""
+        if not (witnesses := self.witnesses(subject)):
+            return _NOTHING, _NOTHING
         p, recommenders = self.params, self.recommenders
         least, band_s = p.least_credibility, p.interval_s / BANDS_PER_INTERVAL
         bands: defaultdict[int, Band] = defaultdict(Band)
-        for issuer, heard in self.witnesses(subject).items():
+        for issuer, heard in witnesses.items():
             credit = recommenders.get(issuer, STRANGER)
             margin = self._credibility(credit) - least
             if margin <= 0:
@@ -125,12 +127,13 @@ class Hardened(CredibilityModel):
             if now > heard.heard_at:
                 age += now - heard.heard_at
             weight = margin / (1 - least) * self._fade(age) * familiarity(count)
-            earned, unearned = weight * credit.proof, weight * (1 - credit.proof)
-            if credit.trusted:
-                earned *= TRUSTED_VOICES
-            band = bands[int(age / band_s).bit_length()]
-            band.proven += earned
-            band.proven_said += earned * satisfaction
+            band, unearned = bands[int(age / band_s).bit_length()], weight
+            if proof := credit.proof:
+                earned, unearned = weight * proof, weight * (1 - proof)
+                if credit.trusted:
+                    earned *= TRUSTED_VOICES
+                band.proven += earned
+                band.proven_said += earned * satisfaction
             band.unproven += unearned
             band.unproven_said += unearned * satisfaction
         newest_first = [bands[number] for number in sorted(bands)]
