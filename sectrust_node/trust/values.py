@@ -34,6 +34,7 @@ class Opinion(NamedTuple):
 class Report:
     """An issuer's opinions by subject. Raises ValueError for any value out of range.
 
+    Other kinds of number in an opinion, such as a Fraction, become floats.
     `extra` is for a model that shares more than opinions: named values in [0, 1], which other
     models ignore. `context` is the kind of service that it is about; None is the default one.
     """
@@ -48,11 +49,12 @@ class Report:
         check_context(self.context)
         opinions, extra = dict(self.opinions), dict(self.extra)
         for subject, opinion in opinions.items():
-            if not (isinstance(subject, str) and _in_range(opinion)):
+            if not (isinstance(subject, str) and (plain := _plain(opinion))):
                 raise ValueError(
                     f"bad opinion of {subject!r}: satisfaction and direct_trust must be in [0, 1], "
                     f"count a whole number from 1, and age finite and not negative; got {opinion!r}"
                 )
+            opinions[subject] = plain
         if len(extra) > MAX_EXTRA_ENTRIES:
             raise ValueError(f"extra may hold {MAX_EXTRA_ENTRIES} entries at most")
         for name, value in extra.items():
@@ -188,17 +190,22 @@ def check_unit(what: str, value: object) -> None:
         raise ValueError(f"{what} must be a number in [0, 1], not {value!r}")
 
 
-def _in_range(opinion: object) -> bool:
+def _plain(opinion: object) -> Opinion | None:
+    """Return the opinion in floats, which can be mixed, sent and saved. None if out of range."""
     if not isinstance(opinion, Opinion):
-        return False
+        return None
     satisfaction, direct_trust, count, age = opinion
     try:
-        return (
+        if not (
             0 <= satisfaction <= 1
             and 0 <= direct_trust <= 1
             and isinstance(count, int)
             and 1 <= count <= MAX_COUNT
             and 0 <= age <= MAX_AGE_S
-        )
-    except TypeError:
-        return False
+        ):
+            return None
+        if type(satisfaction) is type(direct_trust) is type(age) is float and type(count) is int:
+            return opinion
+        return Opinion(float(satisfaction), float(direct_trust), int(count), float(age))
+    except (TypeError, ValueError, ArithmeticError):  # the last is a Decimal's NaN
+        return None

@@ -1,6 +1,7 @@
 """What the engine and a report refuse, and the extreme values that they accept."""
 
 import math
+from decimal import Decimal
 
 import pytest
 
@@ -40,6 +41,8 @@ BAD_REPORTS = {
     "low satisfaction": ("carol", {"bob": Opinion(-0.01, 1, 1)}),
     "high satisfaction": ("carol", {"bob": Opinion(1.01, 1, 1)}),
     "low direct trust": ("carol", {"bob": Opinion(1, -0.01, 1)}),
+    "a Decimal's NaN": ("carol", {"bob": Opinion(Decimal("NaN"), 1, 1)}),
+    "text": ("carol", {"bob": Opinion("1", 1, 1)}),
     "count": ("carol", {"bob": Opinion(1, 1, MAX_COUNT + 1)}),
     "extra's name": ("carol", {}, {7: 0.5}),
     "extra's value": ("carol", {}, {"fitness": 1.01}),

@@ -87,10 +87,18 @@ class CredibilityModel(Model[HardenedParameters, Experience, Credit]):
         self._review(report.issuer, report.opinions, now)
 
     def derive(self, now: float) -> None:
-        for credit in self.recommenders.values():
+        p, credits = self.params, self.recommenders
+        stale = {issuer for issuer, credit in credits.items() if credit.trusted} ^ self.trusted
+        if 0 <= self.memory.decay_per_s != p.decay / p.interval_s:
+            stale.update(credits)
+        self.memory.decay_per_s = p.decay / p.interval_s
+        for subject, partner in self.partners.items():
+            if partner.weight > p.memory_deals:
+                partner.weight = p.memory_deals
+                stale.add(subject)
+        for credit in credits.values():
             credit.standing = self._standing(credit.odds)
-        were_trusted = {issuer for issuer, credit in self.recommenders.items() if credit.trusted}
-        for issuer in sorted(were_trusted ^ self.trusted):
+        for issuer in sorted(stale):
             self._settle(issuer, now)
 
     def _credibility(self, credit: Credit) -> float:

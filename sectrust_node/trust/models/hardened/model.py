@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from sectrust_node.trust.models.hardened.credibility import STRANGER, CredibilityModel, familiarity
-from sectrust_node.trust.models.hardened.state import Experience
+from sectrust_node.trust.models.hardened.state import Experience, Priors
 from sectrust_node.trust.values import Opinion, Score
 
 PRIOR_FIRST_DEALS = 2.0  # imagined, with a mean outcome of ½
@@ -19,7 +19,7 @@ NOISE_STEP = 0.015  # slow, so that one wave of turncoats does not pass for nois
 BANDS_PER_INTERVAL = 60  # the first band of ages is a minute wide, and each later one doubles
 TRUSTED_VOICES = 3.0  # so that one outcome of a trusted recommender outweighs any unproven crowd
 
-_NO_EXPERIENCE = Experience()
+_NO_EXPERIENCE, _NO_PRIORS = Experience(), Priors()
 
 
 class Evidence(NamedTuple):
@@ -104,7 +104,7 @@ class Hardened(CredibilityModel):
         return Opinion(satisfaction, satisfaction * self._fade(age), partner.count, age)
 
     def _prior(self) -> Evidence:
-        memory = self.memory
+        memory = self.memory if self.params.learn_prior else _NO_PRIORS
         total = memory.first_outcomes + PRIOR_FIRST_DEALS / 2
         return Evidence(self.params.prior_deals, total / (memory.first_deals + PRIOR_FIRST_DEALS))
 

@@ -48,3 +48,4 @@ class Priors(Memory):
     first_outcomes: float = 0.0
     noise: float = 0.0  # how far partners stray from own experience of them, squared
     newcomers: float = 0.0  # the foresight of all issuers never checked before, taken as one
+    decay_per_s: float = -1.0  # behind the issuers' stored odds; negative if unknown
