@@ -1,6 +1,7 @@
 """Puts the parts of a peer together, starts them and stops them."""
 
 import asyncio
+import logging
 import socket
 from collections.abc import Mapping, Sequence
 from contextlib import AsyncExitStack
@@ -23,9 +24,11 @@ from sectrust_node.peer.local import LocalPeer, now
 from sectrust_node.peer.server.endpoint import ROUTE, Endpoint
 from sectrust_node.peer.server.listener import bind, serving
 from sectrust_node.peer.server.responder import Responder
+from sectrust_node.peer.storage.addresses import SavedAddresses
 from sectrust_node.peer.tasks import Tasks
-from sectrust_node.trust.values import MAX_AGE_S, MAX_COUNT
 from sectrust_node.wire.records import host_of
+
+log = logging.getLogger(__name__)
 
 # Reserved for documentation, so the way to them is the default route.
 _ELSEWHERE = {socket.AF_INET: "203.0.113.1", socket.AF_INET6: "2001:db8::1"}
@@ -62,7 +65,8 @@ class Runtime:
         )
         self.transactions = Transactions(local, rpc, attribution, self.recommendations)
         self.discovery = Discovery(local, rpc, attribution, self._tasks, join)
-        self._saved: list[tuple[bytes, float]] = []
+        self._saved = SavedAddresses(local)
+        local.ledger.admit_only(self._saved.admits)
 
     def mount(self, app: web.Application) -> None:
         if self.started:
@@ -118,33 +122,28 @@ class Runtime:
 
     def export_addresses(self) -> dict[str, Any]:
         """Plain data, fit for JSON or MessagePack."""
-        at = now()
-        records = [
-            [contact.record.signed.hex(), round(at - contact.alive_at)]
-            for contact in self.address_book.unverified()
-        ]
-        return {"sequence": self.address_book.my_sequence, "records": records}
+        return self._saved.export(now())
 
     def import_addresses(self, saved: Mapping[str, Any], down_s: float = 0.0) -> None:
-        """Saved records are checked like any others. Raises InputError for the wrong shape."""
-        try:
-            sequence = saved["sequence"]
-            records = [(bytes.fromhex(text), age_s + down_s) for text, age_s in saved["records"]]
-            if type(sequence) is not int or not 0 <= sequence <= MAX_COUNT:
-                raise ValueError(sequence)
-            if not all(0 <= age_s <= MAX_AGE_S for _, age_s in records):
-                raise ValueError(records)
-        except (KeyError, TypeError, ValueError, OverflowError):
-            raise InputError("the saved address book is damaged") from None
-        self.address_book.my_sequence = max(self.address_book.my_sequence, sequence)
-        self._saved = records
+        """Take in what `export_addresses` gave. Raises InputError for the wrong shape."""
+        self._saved.load(saved, down_s, now())
+        self.local.ledger.admit_only(self._saved.admits)
         if self.started:  # before that, the allowed networks are unknown
-            self._learn_saved()
+            self._saved.wake(now())
 
     def _learn_saved(self) -> None:
-        records, self._saved = self._saved, []
-        for signed, age_s in records:
-            self.address_book.learn(signed, age_s, now())
+        networks, saved = self.local.networks, self._saved
+        if not self._join:
+            networks.inherit(saved.kinds)
+        networks.on_widen = lambda: saved.wake(now())
+        saved.wake(now())
+        if saved.dormant:
+            log.log(
+                logging.INFO if self.address_book else logging.WARNING,
+                "saved addresses that the networks or the rules of admission exclude for now: %d;"
+                " they are kept",
+                len(saved.dormant),
+            )
 
     async def _url_of(self, host: str, port: int) -> str:
         if host in ("0.0.0.0", "::"):
@@ -156,7 +155,7 @@ class Runtime:
 
     async def _adopt_networks(self) -> None:
         # Join names are resolved when they are dialled, which is too late for saved addresses.
-        for url in (self.local.url or "", *(self._join if self._saved else ())):
+        for url in (self.local.url or "", *(self._join if self._saved.dormant else ())):
             host = host_of(url)
             if isinstance(host, str):
                 for address in await self._resolver.look_up(host):

@@ -40,8 +40,11 @@ def _node_options(
 ) -> dict[str, Any]:
     if nat and (listen or as_they_are["advertise"]):
         raise InputError("--nat means listening nowhere, so drop --listen and --advertise")
-    if nat and not join:
-        raise InputError("--nat needs --join, since nobody can find a peer that does not listen")
+    if nat and not join and not _has_run(as_they_are["state"]):
+        raise InputError(
+            "--nat needs --join or an earlier run's --state, "
+            "since nobody can find a peer that does not listen"
+        )
     name, params = split_spec(model)
     return as_they_are | {
         "listen": None if nat else listen or "127.0.0.1:0",
@@ -52,6 +55,12 @@ def _node_options(
         "networks": _items(networks) if networks else None,
         "limits": dict(map(_pair, _items(limits))),
     }
+
+
+def _has_run(state: str | None) -> bool:
+    from sectrust_node.peer.storage.folder import folder_path
+
+    return state is not None and (folder_path(state) / "state").exists()
 
 
 def _items(values: Iterable[str]) -> list[str]:

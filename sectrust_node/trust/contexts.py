@@ -13,6 +13,7 @@ from random import Random
 from sectrust_node.common.errors import InputError
 from sectrust_node.common.options import split_spec
 from sectrust_node.trust.bans import MAX_BANS, Bans
+from sectrust_node.trust.conversion import convert
 from sectrust_node.trust.ledger import Ledger, UnknownLedger
 from sectrust_node.trust.model import AnyModel
 from sectrust_node.trust.models import find_model
@@ -62,7 +63,7 @@ class Contexts:
 
     def now(self) -> float:
         """Return the time, having lifted the bans that ended by then."""
-        now = self._clock() + self._clock_offset_s
+        now = float(self._clock()) + self._clock_offset_s
         if -_MAX_CLOCK_S < now < self._quiet_until:
             self._last_time = now
         elif math.fabs(now) < _MAX_CLOCK_S:  # time stands still while the clock is broken
@@ -207,24 +208,29 @@ class Contexts:
         now = self.now()
         yield write_end(self.default.model, self.concealed, self.bans.ends, now)
 
-    def restore(self, parts: Iterable[Part], down_s: float) -> None:
+    def restore(self, parts: Iterable[Part], down_s: float) -> str:
         """Fill an unused engine from a snapshot that is `down_s` seconds old.
 
-        Raises DamageError, or InputError if it is another peer's or model's, and changes nothing.
+        Returns the name of the model that made it. Another model's tables are converted.
+        Raises DamageError, or InputError if it is another peer's, and changes nothing.
         """
         if self.reports_heard or self.bans.ends or any(ledger.revision for ledger in self):
             raise InputError("it cannot be loaded into an engine that has already been used")
         saved = read_state(self.default.model, self.model_name, parts, down_s)
         if len(saved.bans) > MAX_BANS:
             raise DamageError("it has too many bans")
+        if saved.model != self.model_name:
+            tables = {x: convert(old, self._new_model()) for x, old in saved.tables.items()}
+            saved = saved._replace(tables=tables)
         self._adopt(saved)
-        self._clock_offset_s = saved.time - self._clock()
+        self._clock_offset_s = saved.time - float(self._clock())
+        return saved.model
 
     def inherit(self, other: "Contexts") -> None:
         """Take over what another engine of the same model has learned, as after a change of key."""
         now = other.now()
         tables = {ledger.context: Tables.of(ledger.model) for ledger in other}
-        self._adopt(State(tables, other.concealed, other.bans.ends, now))
+        self._adopt(State(other.model_name, tables, other.concealed, other.bans.ends, now))
         self._clock_offset_s = other._clock_offset_s
 
     def _adopt(self, state: State) -> None:

@@ -114,8 +114,8 @@ class Ledger:
     def snapshot(self) -> Iterator[Part]:
         return self.contexts.snapshot()
 
-    def restore(self, parts: Iterable[Part], down_s: float) -> None:
-        self.contexts.restore(parts, down_s)
+    def restore(self, parts: Iterable[Part], down_s: float) -> str:
+        return self.contexts.restore(parts, down_s)
 
     def inherit(self, other: "Ledger") -> None:
         self.contexts.inherit(other.contexts)

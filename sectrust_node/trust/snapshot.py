@@ -11,7 +11,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple, get_args, get_origin, get_type_hints
 
 from sectrust_node.common.errors import InputError, SectrustError
-from sectrust_node.trust.model import AnyModel, Partner
+from sectrust_node.trust.model import AnyModel, Model, Partner
 from sectrust_node.trust.report_store import ReportStore
 from sectrust_node.trust.values import MAX_COUNT, Opinion, Report, check_context
 
@@ -45,6 +45,7 @@ class Tables:
 
 
 class State(NamedTuple):
+    model: str  # the name of the one that made the tables
     tables: Mapping[str | None, Tables]  # by context
     concealed: Iterable[str]
     bans: Mapping[str, float]  # when each ends
@@ -95,7 +96,10 @@ def _table_parts(name: str, table: Mapping[str, Any], row_type: type) -> Iterato
 
 
 def read_state(model: AnyModel, name: str, parts: Iterable[Part], down_s: float) -> State:
-    """Return the state in a snapshot that is `down_s` seconds old, for models like this one."""
+    """Return the state in a snapshot that is `down_s` seconds old, for models like this one.
+
+    Of another model's rows, only the fields that all models have are read.
+    """
     try:
         return _read(model, name, iter(parts), down_s)
     except (InputError, DamageError):
@@ -108,10 +112,14 @@ def _read(model: AnyModel, name: str, parts: Iterator[Part], down_s: float) -> S
     head = next(parts)
     if head["me"] != model.me:
         raise InputError(f"it belongs to the peer {head['me']!r:.40}, not to {model.me!r}")
-    if head["model"] != name:
-        raise InputError(f"it was saved by the model {head['model']!r:.40}, not by {name!r}")
-    readers = {"partners": _Reader(model.partner_type), "advisers": _Reader(model.recommender_type)}
-    memory = _Reader(model.memory_type)
+    (saved_by,) = _names([head["model"]])
+    foreign = saved_by != name
+    types = Model if foreign else type(model)
+    readers = {
+        "partners": _Reader(types.partner_type, foreign),
+        "advisers": _Reader(types.recommender_type, foreign),
+    }
+    memory = _Reader(types.memory_type, foreign)
     tables = Tables({}, {}, ReportStore(), ReportStore(), None)
     contexts: dict[str | None, Tables] = {None: tables}
     while (kind := (part := next(parts))["part"]) != "end":
@@ -134,26 +142,33 @@ def _read(model: AnyModel, name: str, parts: Iterator[Part], down_s: float) -> S
     bans = part.get("bans", {})  # version 1 had none
     if not _check_for(dict[str, float])(bans):
         raise DamageError("a ban has the wrong type")
-    return State(contexts, _names(part["concealed"]), bans, _time(part["time"] + down_s))
+    return State(saved_by, contexts, _names(part["concealed"]), bans, _time(part["time"] + down_s))
 
 
 class _Reader:
     """Makes rows of one dataclass. A field that a model has gained since takes its default."""
 
-    def __init__(self, row_type: type) -> None:
-        self._row_type = row_type
+    def __init__(self, row_type: type, skip_unknown: bool) -> None:
+        self._row_type, self._skip_unknown = row_type, skip_unknown
         self._checks = {name: _check_for(hint) for name, hint in get_type_hints(row_type).items()}
 
     def row(self, fields: Mapping[str, Any]) -> Any:
+        fields = self._wanted(fields)
         for name, value in fields.items():
             self._check(name, [value])
         return self._row_type(**fields)
 
     def rows(self, columns: Mapping[str, Any]) -> Iterator[Any]:
+        columns = self._wanted(columns)
         for name, values in columns.items():
             self._check(name, values)
         for values in zip(*columns.values(), strict=True):
             yield self._row_type(**dict(zip(columns, values, strict=True)))
+
+    def _wanted(self, fields: Mapping[str, Any]) -> Mapping[str, Any]:
+        if self._skip_unknown:
+            return {name: value for name, value in fields.items() if name in self._checks}
+        return fields
 
     def _check(self, name: str, values: Iterable[object]) -> None:
         if name not in self._checks:

@@ -154,3 +154,12 @@ def test_sigkill_at_any_moment_leaves_the_same_id_and_a_whole_state(nodes, tmp_p
             assert starting.process.wait(60) == -signal.SIGKILL
     assert len(ids) == 1
     assert saved or kills < 100
+
+
+def test_behind_nat_a_restart_needs_no_join_address(nodes, tmp_path):
+    seed, options = nodes.start(), ("--nat", "--state", tmp_path / "state")
+    first = nodes.start(*options, "--join", seed.url)
+    wait_until(lambda: first.get("/v1/status", "peers"))
+    assert first.stop() == 0
+    again = nodes.start(*options)
+    wait_until(lambda: [x for x in again.get("/v1/peers", "peers") if x["answered_lately"]])

@@ -89,6 +89,7 @@ def test_a_file_saved_on_windows(configured, tmp_path, encoding):
         ("--behaviour whitewasher --state s", "keeps one key"),
         ("--cabal x", "for attackers"),
         ("--nat", "needs --join"),
+        ("--nat --state new", "needs --join"),
         ("--nat --listen 127.0.0.1:0", "listening nowhere"),
         ("--deals-per-s nan", "deals_per_s must be"),
         ("--duration-s -1", "duration_s must be"),

@@ -1,5 +1,7 @@
 import copy
 import math
+from decimal import Decimal
+from fractions import Fraction
 from random import Random
 
 import pytest
@@ -132,7 +134,7 @@ def column(name, value):
         (column("count", "3"), DamageError),
         (column("from_the_future", 1), InputError),
         (lambda parts: parts[0].update(me="another"), InputError),
-        (lambda parts: parts[0].update(model="beta"), InputError),
+        (lambda parts: parts[0].update(model=7), DamageError),
     ],
 )
 def test_bad_parts_are_refused_and_leave_the_engine_unused(spoil, error):
@@ -148,3 +150,64 @@ def test_what_an_engine_already_knows_is_not_overwritten():
     engine, _ = used()
     with pytest.raises(InputError, match="already been used"):
         ledger_of(engine).restore(saved(engine), 0)
+
+
+@pytest.mark.parametrize("other", MODELS)
+@pytest.mark.parametrize("main", ["sectrust", "hardened"])
+def test_any_model_takes_over_from_any_other(main, other):
+    for old, new in (main, other), (other, main):
+        engine, clock = used(old)
+        restored = TrustEngine("me", new, clock=clock)
+        assert ledger_of(restored).restore(saved(engine), 0) == old
+        was, now = engine.report().opinions, restored.report().opinions
+        assert {x: said[2:] for x, said in now.items()} == {x: said[2:] for x, said in was.items()}
+        if new == main:
+            for subject, partner in model_of(engine).partners.items():
+                assert restored.score(subject).satisfaction == pytest.approx(partner.satisfaction)
+        assert model_of(restored).store.reports.keys() == model_of(engine).store.reports.keys()
+        live(restored, clock, Random(2), 3)
+        ledger_of(TrustEngine("me", new)).restore(saved(restored), 0)
+
+
+def adviser(model, params):
+    """An engine that has dealt with carol, who has advised it well."""
+    clock = Clock()
+    engine = TrustEngine("me", model, params, clock=clock)
+    for _ in range(10):
+        engine.record("carol", 0.9)
+    clock.now += 36_000
+    engine.hear(Report("carol", {"bob": Opinion(1, 1, 5), "dave": Opinion(1, 1, 5)}))
+    engine.record("bob", 1)
+    return engine, clock
+
+
+@pytest.mark.parametrize(
+    ("model", "params", "figure"),
+    [
+        ("sectrust", {"least_similarity": 0.4}, lambda x: x.credibility("carol")),
+        ("hardened", {"first_odds": -4}, lambda x: x.credibility("carol")),
+        ("hardened", {"decay": 10}, lambda x: x.credibility("carol")),
+        ("hardened", {"interval_s": 36}, lambda x: x.credibility("carol")),
+        ("hardened", {"memory_deals": 1}, lambda x: x.score("carol").confidence),
+        ("hardened", {"learn_prior": False}, lambda x: x.score("stranger").trust),
+    ],
+)
+def test_derived_values_follow_new_parameters(model, params, figure):
+    before, clock = adviser(model, {})
+    restored = TrustEngine("me", model, params, clock=clock)
+    ledger_of(restored).restore(saved(before), 0)
+    # What was learnt under the old parameters stays, so the match need not be exact.
+    fresh = figure(adviser(model, params)[0])
+    assert abs(figure(restored) - fresh) < abs(figure(before) - fresh) / 5
+
+
+@pytest.mark.parametrize("model", ["sectrust", "hardened"])
+@pytest.mark.parametrize("number", [Fraction, Decimal])
+def test_other_kinds_of_number_are_scored_and_saved_as_floats(model, number):
+    engine = TrustEngine("me", model, clock=lambda: number("7.5"))
+    engine.hear(Report("carol", {"bob": Opinion(number("0.5"), number("0.25"), True, number(3))}))
+    engine.record("bob", 1)
+    restored = TrustEngine("me", model, clock=lambda: number(0))
+    ledger_of(restored).restore(saved(engine), 0)
+    assert restored.score("bob") == engine.score("bob")
+    assert repr(restored.explain("bob").witnesses[0].opinion) == repr(Opinion(0.5, 0.25, 1, 3.0))

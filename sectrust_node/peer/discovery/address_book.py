@@ -265,6 +265,12 @@ class AddressBook:
         if contact.unanswered >= (_UNANSWERED_UNTRIED if untried else _UNANSWERED_PROVEN):
             self._drop(contact, now, replaced=False)
 
+    def give_up(self, peer: str, now: float) -> bool:
+        """Count a contact among the lost. Return whether there was one."""
+        if contact := self._contacts.get(peer):
+            self._drop(contact, now, replaced=False)
+        return contact is not None
+
     def _note_trial(self, contact: Contact, dud: bool) -> None:
         if contact.id in self._untried:
             self._dud_share += (dud - self._dud_share) / _DUD_WINDOW

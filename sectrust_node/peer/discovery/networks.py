@@ -2,7 +2,7 @@
 
 import ipaddress
 import socket
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import lru_cache
 
@@ -50,8 +50,9 @@ class Networks:
 
     def __init__(self, allowed: Iterable[str] | None = None) -> None:
         self._fixed = allowed is not None
-        self._kinds: set[str | None] = set()
+        self._kinds: set[str] = set()
         self._blocks: list[ipaddress.IPv4Network | ipaddress.IPv6Network] = []
+        self.on_widen: Callable[[], None] = lambda: None
         for name in allowed or ():
             if name in KINDS:
                 self._kinds.add(name)
@@ -63,8 +64,25 @@ class Networks:
 
     def adopt(self, address: IPAddress) -> None:
         """Take note of an address that the operator gave."""
-        if not self._fixed:
-            self._kinds.add(kind_of(address))
+        self._adopt_kind(kind_of(address))
+
+    def adopted(self) -> set[str]:
+        """Return the kinds that are allowed because of an address, and not by name."""
+        return set() if self._fixed else set(self._kinds)
+
+    def inherit(self, kinds: Iterable[str]) -> None:
+        """Adopt an earlier run's kinds, except those nearer than this peer's own address.
+
+        A peer that has moved to a public address must not let strangers lead it to loopback.
+        """
+        nearest = max(map(KINDS.index, self.adopted()), default=0)
+        for kind in set(kinds).intersection(KINDS[nearest:]):
+            self._adopt_kind(kind)
+
+    def _adopt_kind(self, kind: str | None) -> None:
+        if kind and not self._fixed and kind not in self._kinds:
+            self._kinds.add(kind)
+            self.on_widen()
 
     def allows(self, address: IPAddress) -> bool:
         kind = kind_of(address)

@@ -7,13 +7,28 @@ from pathlib import Path
 from sectrust_node.common.errors import InputError
 
 
+def folder_path(path: str | os.PathLike[str]) -> Path:
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        raise InputError(f"state must be the path of a folder, not {path!r}")
+    return Path(os.path.expanduser(path)).absolute()  # noqa: PTH111 (Path's may raise)
+
+
+def read_file(path: Path) -> bytes | None:
+    """Return None if there is no such file. Raises InputError if there may be one."""
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        # A dangling link is a volume that is not mounted, not a fresh start.
+        if isinstance(error, FileNotFoundError) and not path.is_symlink():
+            return None
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
 class StateFolder:
     """Made if need be, and locked until `close`. The lock never outlives the process."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        if not isinstance(path, str | os.PathLike) or not os.fspath(path):
-            raise InputError(f"state must be the path of a folder, not {path!r}")
-        self.path = Path(os.path.expanduser(path)).absolute()  # noqa: PTH111 (Path's may raise)
+        self.path = folder_path(path)
         try:
             self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._lock = open(self.path / "lock", "ab", opener=_private)  # noqa: SIM115
@@ -30,16 +45,6 @@ class StateFolder:
 
     def close(self) -> None:
         self._lock.close()
-
-    def read(self, name: str) -> bytes | None:
-        path = self.path / name
-        try:
-            return path.read_bytes()
-        except OSError as error:
-            # A dangling link is a volume that is not mounted, not a fresh start.
-            if isinstance(error, FileNotFoundError) and not path.is_symlink():
-                return None
-            raise InputError(f"cannot read {path}: {error.strerror}") from None
 
     def write(self, name: str, data: bytes) -> None:
         """Blocks until the data would survive a power cut."""

@@ -4,8 +4,8 @@ key     sectrust-key 1      then one line: the seed in hex, a space, the id
 state   sectrust-state 2    then MessagePack maps: the time of day and the address book, and
                             the parts of a snapshot; then the SHA-256 of all that came before
 
-Version 2 of the state adds contexts, bans and withheld reports. A file of version 1 reads as one
-that has none of them.
+Version 2 of the state adds contexts, bans, withheld reports, lost peers and the kinds of network
+in use. A file of version 1 reads as one that has none of them.
 """
 
 import hashlib

@@ -3,16 +3,18 @@
 import asyncio
 import logging
 import os
+import re
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from sectrust_node.common.errors import InputError
 from sectrust_node.peer.pacing import paced
 from sectrust_node.peer.runtime import Runtime
 from sectrust_node.peer.storage import formats
-from sectrust_node.peer.storage.folder import StateFolder
+from sectrust_node.peer.storage.folder import StateFolder, folder_path, read_file
 from sectrust_node.trust.snapshot import DamageError
 from sectrust_node.wire.identity import Identity
 
@@ -20,6 +22,16 @@ log = logging.getLogger(__name__)
 
 PAUSE_S = 2.0  # between saves, which leaves time to have a change on disk within five seconds
 _LATEST_TIME_S = 1e12
+_MAX_SUFFIX = 100  # characters of a model's name in a file's
+
+
+def read_identity(path: str | os.PathLike[str]) -> Identity | None:
+    """Return the folder's key, if it has one. This needs no lock, since a key never changes."""
+    key = folder_path(path) / "key"
+    if (data := read_file(key)) is None:
+        return None
+    with _loading(key):
+        return formats.decode_key(data)
 
 
 def saved_identity(
@@ -30,9 +42,7 @@ def saved_identity(
         raise InputError(f"identity must be an Identity, not {type(identity).__name__}")
     with closing(StateFolder(path)) as folder:
         key = folder.path / "key"
-        if (data := folder.read("key")) is not None:
-            with _loading(key):
-                saved = formats.decode_key(data)
+        if saved := read_identity(folder.path):
             if identity and identity.id != saved.id:
                 raise InputError(f"{key} is the key of {saved.id}, not of {identity.id}")
             return saved
@@ -46,16 +56,31 @@ def saved_identity(
         return identity
 
 
-def load(runtime: Runtime, data: bytes, time_of_day_s: float) -> None:
+class Loaded(NamedTuple):
+    model: str  # the one that saved the file
+    latest: float  # the latest time of day at any save so far
+
+
+def load(runtime: Runtime, data: bytes, time_of_day_s: float) -> Loaded:
     """Raises DamageError, or InputError for a sound file that is not for this peer."""
     parts = formats.decode_state(data)
-    match next(parts, None):
-        case {"saved_at": float(saved_at), "book": dict(book)} if abs(saved_at) < _LATEST_TIME_S:
-            down_s = max(0.0, time_of_day_s - saved_at)
-            runtime.local.ledger.restore(parts, down_s)
-            runtime.import_addresses(book, down_s)
-        case _:
-            raise DamageError("its first part has the wrong shape")
+    head: Any = next(parts, None)
+    if not (isinstance(head, dict) and isinstance(head.get("book"), dict)):
+        raise DamageError("its first part has the wrong shape")
+    saved_at = _time_of_day(head.get("saved_at"))
+    latest = _time_of_day(head.get("latest", saved_at))
+    # A machine that boots without a network may think that it is 1970. Counting from a save of
+    # that run would age everything by decades, and end every timed ban.
+    down_s = max(0.0, time_of_day_s - (latest if latest <= time_of_day_s else saved_at))
+    model = runtime.local.ledger.restore(parts, down_s)
+    runtime.import_addresses(head["book"], down_s)
+    return Loaded(model, latest)
+
+
+def _time_of_day(value: object) -> float:
+    if not (isinstance(value, float) and abs(value) < _LATEST_TIME_S):
+        raise DamageError("the time of the save is out of range")
+    return value
 
 
 @contextmanager
@@ -78,16 +103,34 @@ class StateSaver:
         self._stopping = asyncio.Event()
         self._saving: asyncio.Task[None] | None = None
         self._spent = False
+        self._latest = 0.0
+        self._backup: tuple[str, bytes] | None = None  # to be written before the first save
         try:
-            if (data := self._folder.read("state")) is not None:
+            if (data := read_file(self._file)) is not None:
                 with _loading(self._file):
-                    load(runtime, data, time.time())
+                    model, self._latest = load(runtime, data, time.time())
+                if model != runtime.local.ledger.model_name:
+                    self._back_up(model, data)
             key = self._folder.path / "key"
             if key.stat().st_mode & 0o077:
                 log.warning("other users can read %s; chmod 600 it", key)
         except BaseException:
             self._folder.close()
             raise
+
+    def _back_up(self, model: str, data: bytes) -> None:
+        name = "state." + re.sub(r"[^A-Za-z0-9_-]", "-", model)[:_MAX_SUFFIX] + ".bak"
+        self._backup = name, data
+        log.warning(
+            "%s was saved by the model %r, and this is %r. Credibility and the history of each "
+            "partner's conduct cannot be carried over, and start afresh. The key, addresses, bans, "
+            "concealments, reports and each partner's satisfaction stay. "
+            "The old file is kept as %s",
+            self._file,
+            model,
+            self._runtime.local.ledger.model_name,
+            name,
+        )
 
     async def start(self) -> None:
         if self._spent:  # and the folder may be another node's by now
@@ -120,16 +163,19 @@ class StateSaver:
                     if failing:
                         log.info("saved %s again", self._file)
                     saved, failing = version, False
-                except OSError as error:
+                except Exception as error:  # whatever it is, the lock must stay held
                     self._runtime.local.counters.failed_saves += 1
                     if not failing:
-                        log.error(
-                            "cannot save %s: %s; will keep trying", self._file, error.strerror
-                        )
+                        self._complain(error)
                     failing = True
                 with suppress(TimeoutError):
                     await asyncio.wait_for(self._stopping.wait(), PAUSE_S)
             await self._save()
+
+    def _complain(self, error: Exception) -> None:
+        cause = error.strerror if isinstance(error, OSError) else None
+        message = "cannot save %s: %s; will keep trying"
+        log.error(message, self._file, cause or error, exc_info=None if cause else error)
 
     def _version(self) -> object:
         book = self._runtime.address_book
@@ -138,11 +184,16 @@ class StateSaver:
     async def _save(self) -> None:
         encode = formats.encode_part
         parts = [encode(part) async for part in paced(self._runtime.local.ledger.snapshot())]
-        parts.insert(0, encode({"saved_at": time.time(), "book": self._runtime.export_addresses()}))
+        saved_at, book = time.time(), self._runtime.export_addresses()
+        self._latest = max(self._latest, saved_at)
+        parts.insert(0, encode({"saved_at": saved_at, "latest": self._latest, "book": book}))
         await asyncio.to_thread(self._write, parts)
 
     def _write(self, parts: list[bytes]) -> None:
         try:
+            if self._backup:
+                self._folder.write(*self._backup)
+                self._backup = None
             self._folder.write("state", formats.encode_state(parts))
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(self._file)) from None

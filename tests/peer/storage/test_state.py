@@ -142,8 +142,6 @@ def test_a_damaged_or_newer_file_is_named_and_left_untouched(folder, name, spoil
 
 def test_a_mismatch_loses_nothing(folder):
     before = files_in(folder)
-    with pytest.raises(ValueError, match="saved by the model 'sectrust', not by 'beta'"):
-        Node(state=folder, model="beta")
     with pytest.raises(ValueError, match="is the key of"):
         Node(state=folder, identity=Identity.generate())
     with pytest.raises(ValueError, match="bits of work"):
@@ -233,3 +231,58 @@ async def test_a_ban_or_an_outcome_in_a_context_is_saved_while_running(folder):
         await until(lambda: on_disk(node, folder).engine.explain("eve").banned)
         node.engine.record("bob", 1, context="storage")
         await until(lambda: on_disk(node, folder).engine.explain("bob", context="storage").deals)
+
+
+async def test_a_save_that_fails_in_any_way_is_retried_under_the_lock(folder, monkeypatch, caplog):
+    async with Node(state=folder) as node:
+        with monkeypatch.context() as patch:
+            patch.setattr(saver.formats, "encode_part", lambda part: 1 / 0)
+            node.engine.record("carol", 1)
+            await until(lambda: counters(node).failed_saves >= 2)
+            with pytest.raises(ValueError, match="another node is using it"):
+                Node(state=folder)
+        await until(lambda: on_disk(node, folder).engine.explain("carol").deals)
+    (error,) = [record for record in caplog.records if record.levelno == logging.ERROR]
+    assert "division by zero" in error.getMessage()
+
+
+@pytest.mark.parametrize("wrong_s", [0.0, 1e10], ids=["1970", "2286"])
+async def test_a_run_with_a_wrong_clock_does_not_spoil_the_next(folder, monkeypatch, wrong_s):
+    async def run_at(time_of_day_s, ban=False):
+        monkeypatch.setattr(saver.time, "time", lambda: time_of_day_s)
+        async with Node(state=folder) as node:
+            if ban:
+                node.engine.ban("eve", 1e11)
+            return node.engine.explain("eve").banned_for_s
+
+    today = time.time() + 1
+    await run_at(today, ban=True)
+    left_s = await run_at(wrong_s)
+    assert await run_at(today) == pytest.approx(left_s, abs=300)
+    assert await run_at(today + 3600) == pytest.approx(left_s - 3600, abs=300)
+
+
+@pytest.mark.parametrize(("old", "new"), [("sectrust", "hardened"), ("hardened", "sectrust")])
+async def test_another_model_keeps_all_that_it_can_and_says_so(rig, tmp_path, caplog, old, new):
+    other = await rig.node()
+    async with Node(state=tmp_path, model=old) as before:
+        introduce(before, other)
+        for _ in range(30):
+            before.engine.record("bob", 1, context="storage")
+            before.engine.record("cheat", 0, context="storage")
+        before.engine.ban("eve")
+        before.engine.conceal("bob")
+    old_file = (tmp_path / "state").read_bytes()
+    async with Node(state=tmp_path, model=new) as after:
+        engine = after.engine
+        assert (after.id, [peer.id for peer in after.peers()]) == (before.id, [other.id])
+        assert engine.explain("eve").banned
+        assert engine.report(context="storage").opinions.keys() == {"cheat"}
+        assert engine.explain("bob", context="storage").deals == 30
+        trust = dict(engine.rank(["bob", "cheat"], context="storage"))
+        assert trust["cheat"] < 0.1 < 0.6 < trust["bob"]
+    async with Node(state=tmp_path, model=new):
+        pass
+    assert (tmp_path / f"state.{old}.bak").read_bytes() == old_file
+    (warning,) = caplog.messages
+    assert all(word in warning for word in (old, new, "Credibility", f"state.{old}.bak"))
