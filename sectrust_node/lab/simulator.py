@@ -11,7 +11,7 @@ from sectrust_node.scenario.schema import Group, Scenario
 from sectrust_node.trust import turn
 from sectrust_node.trust.choice import Policy
 from sectrust_node.trust.engine import TrustEngine, ledger_of
-from sectrust_node.trust.recommenders import select_recommenders
+from sectrust_node.trust.recommenders import DueAsks, RefreshBudget, is_blind, select_recommenders
 from sectrust_node.trust.report_store import ReportStore
 from sectrust_node.trust.values import Report, trusted_report
 
@@ -30,6 +30,7 @@ class SimulatedPeer:
         self.engine = TrustEngine(self.record.ids[0], group.model, group.params, clock, seed)
         self.ledger = ledger_of(self.engine)
         self.rules = turn.TurnRules(self.ledger, Policy.parse(group.policy), rng)
+        self.budget = RefreshBudget()  # under ask="auto"
         self.answered_at: dict[str, float] = {}  # each other peer's last valid response
         self.lost: set[str] = set()  # peers that it has found to be gone
         self.said: tuple[Report | None] | None = None  # its advice, until its next turn
@@ -141,14 +142,22 @@ class Simulation:
         for ally in behaviour.fake_deals():
             peer.engine.record(ally, 1.0)
         candidates = rules.draw(self.directory, self.scenario.workload.candidates, excluded)
-        requests = 0
+        requests, ask = 0, self.scenario.workload.ask
+        background: Sequence[DueAsks] = ()
         if candidates and behaviour.picks == "trust":
-            requests = self._consult(peer, candidates)
+            if ask != "auto":
+                requests = self._consult(peer, candidates, None if ask == "all" else ask)
+            else:
+                peer.budget.note_decision(candidates, None)
+                background = peer.budget.take_due(self.now)
+                if is_blind(peer.ledger, candidates):
+                    requests, background = self._refresh(peer, background), ()
             provider, ranking, _ = rules.choose(candidates, self.now)
         else:
             provider, ranking, _ = rules.choose_at_random(candidates, self.now)
         view = None if behaviour.malicious else view_of(peer.ledger, ranking, candidates[:1])
-        result = self._transact(peer, provider) if provider else "none"
+        requests += self._refresh(peer, background)  # too late for this decision
+        result = self._transact(peer, provider, candidates) if provider else "none"
         if view:
             sample = Turn(self.round, view, provider, result, requests + bool(provider), 0.0)
             self.totals.add_turn(peer.record, sample)
@@ -160,18 +169,28 @@ class Simulation:
                 if report := self._advice(peer, issuer, peer, ()):
                     self._board.put(report, self.now)
 
-    def _consult(self, peer: SimulatedPeer, subjects: Sequence[str]) -> int:
+    def _refresh(self, peer: SimulatedPeer, due: Sequence[DueAsks]) -> int:
+        return sum(self._consult(peer, asks.subjects, asks.number, asks.strangers) for asks in due)
+
+    def _consult(
+        self,
+        peer: SimulatedPeer,
+        subjects: Sequence[str],
+        count: int | None,
+        strangers: int | None = None,
+    ) -> int:
         """Ask for reports and hear them. Return the number of requests."""
         if self._board:
             return len(self.directory) - len(peer.record.ids)
-        now, by_id, ask, rules = self.now, self.by_id, self.scenario.workload.ask, peer.rules
+        now, by_id, rules = self.now, self.by_id, peer.rules
 
         def is_peer(other: str) -> bool:
             owner = by_id[other]
             return owner is not peer and other in owner.record.ids and other not in peer.lost
 
-        count = None if ask == "all" else ask
-        asked = select_recommenders(rules, peer.ledger, self.directory, count, is_peer, now)
+        asked = select_recommenders(
+            rules, peer.ledger, self.directory, count, is_peer, now, strangers
+        )
         silent = []
         for issuer in asked:
             other = by_id[issuer]
@@ -181,12 +200,15 @@ class Simulation:
                 rules.ask_failed(issuer, "refused", True, now)
             else:
                 rules.asking.clear(issuer)
-                if not self.informed or peer.behaviour.malicious or not other.behaviour.malicious:
-                    peer.engine.hear(report)
+                self._hear(peer, other, report)
         for issuer in silent:
             others_answer = len(silent) < len(asked) or self._probe(peer, issuer)
             rules.ask_failed(issuer, "silent", others_answer, now)
         return len(asked)
+
+    def _hear(self, peer: SimulatedPeer, issuer: SimulatedPeer, report: Report) -> None:
+        if not self.informed or peer.behaviour.malicious or not issuer.behaviour.malicious:
+            peer.engine.hear(report)
 
     def _advice(
         self, peer: SimulatedPeer, issuer: str, asker: SimulatedPeer, first: Sequence[str]
@@ -205,7 +227,9 @@ class Simulation:
             report = trusted_report(issuer, dict(report.opinions), report.extra)
         return report
 
-    def _transact(self, peer: SimulatedPeer, provider: str) -> turn.Result:
+    def _transact(
+        self, peer: SimulatedPeer, provider: str, candidates: Sequence[str]
+    ) -> turn.Result:
         rules, now = peer.rules, self.now
         liveness = turn.Liveness(answered_at=peer.answered_at.get(provider, turn.NEVER))
         if not self._responds(peer, provider, turn.TRANSACT_TIMEOUT_S):
@@ -215,9 +239,18 @@ class Simulation:
         if service is Service.REFUSED:
             return rules.transaction_failed(provider, "refused", True, liveness, now, now)
         rules.transacting.clear(provider)
+        if self.scenario.workload.ask == "auto":
+            self._hear_attached(peer, provider, candidates)
         success = service is Service.GOOD
         peer.engine.record(provider, peer.behaviour.judge(provider, float(success)))
         return "good" if success else "bad"
+
+    def _hear_attached(self, peer: SimulatedPeer, provider: str, subjects: Sequence[str]) -> None:
+        other = self.by_id[provider]
+        wanted = peer.budget.wants_attached(peer.ledger, provider, self.now)
+        prompt = not (other.unreliable and other.behaviour.delay_s())
+        if wanted and prompt and (report := self._advice(other, provider, peer, subjects)):
+            self._hear(peer, other, report)
 
     # The network
 

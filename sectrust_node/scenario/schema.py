@@ -57,7 +57,7 @@ class Workload(_Table):
     rounds: Annotated[Round, Field(ge=1)] = 40  # each peer starts one transaction a round
     deals_per_s: float = Field(default=2.0, ge=1e-4, le=1e4)  # the pace of rounds, at most
     candidates: int = Field(default=5, ge=1, le=64)
-    ask: Annotated[int, Field(ge=0, le=64)] | Literal["all"] = 8
+    ask: Annotated[int, Field(ge=0, le=64)] | Literal["auto", "all"] = 8
 
 
 class Event(_Table):
@@ -147,7 +147,10 @@ def _describe(error: Mapping[str, Any]) -> str:
     elif error["type"] == "missing":
         problem = "is missing"
     elif location[:2] == ["workload", "ask"]:
-        location, problem = location[:2], f"must be 0 to 64 or 'all', not {error['input']!r:.60}"
+        location, problem = (
+            location[:2],
+            f"must be 0 to 64, 'auto' or 'all', not {error['input']!r:.60}",
+        )
     elif location[-1] == "action":
         problem = unknown("action", error["input"], ("join", "leave", "crash"))
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)

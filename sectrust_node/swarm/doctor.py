@@ -95,7 +95,9 @@ def examine(scenario: Scenario, machine: Machine, layout: Layout) -> list[Check]
 
 def cores_needed(scenario: Scenario) -> float:
     ask, others = scenario.workload.ask, identities(scenario) - 1
-    requests = 2 + (others if ask == "all" else min(ask, others))  # transaction and check-in
+    # Under "auto": one ask, and a report on the transaction that costs about as much again.
+    reports = 2 if ask == "auto" else others if ask == "all" else min(ask, others)
+    requests = 2 + reports  # with the transaction and the check-in
     return scenario.peers * scenario.workload.deals_per_s * requests * _REQUEST_CPU_S
 
 

@@ -19,7 +19,6 @@ REPORTS_PER_S = 3.0  # asks, and as many again on transactions: a few percent of
 BURST = 12  # reports at once, after a pause
 FIRST_ASKS = 4  # earned by the first decision in a context, which would otherwise be blind
 MAX_EARNED = 6  # asks not yet sent, so that a peer is silent two seconds after its last decision
-AUTO_STRANGER_SHARE = 0.25
 FRESH_S = 1.0  # a provider whose report is younger is not asked to attach it
 _MAX_CONTEXTS = 256  # in which asks are earned, however many the application names
 
@@ -147,10 +146,10 @@ class RefreshBudget:
             if demand.earned:
                 if not (number := self._asks.take(demand.earned, now)):
                     break
-                before = int(demand.sent * AUTO_STRANGER_SHARE)
+                before = int(demand.sent * STRANGER_SHARE)
                 demand.earned -= number
                 demand.sent += number
-                strangers = int(demand.sent * AUTO_STRANGER_SHARE) - before
+                strangers = int(demand.sent * STRANGER_SHARE) - before
                 due.append(DueAsks(context, demand.subjects, number, strangers))
                 self._demands[context] = self._demands.pop(context)
         return due
