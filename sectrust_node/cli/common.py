@@ -9,6 +9,8 @@ import click
 
 _JSON_VERSION = 1
 
+ASK_HELP = "Reports to request before each decision, or auto: in the background."
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from sectrust_node.adversary.registry import make_behaviour
-from sectrust_node.cli.common import option
+from sectrust_node.cli.common import ASK_HELP, Ask, option
 from sectrust_node.common.errors import InputError
 from sectrust_node.common.options import split_spec
 from sectrust_node.peer.discovery.networks import parse_listen, parse_url
@@ -64,7 +64,7 @@ class _Table(click.ParamType):  # type: ignore[type-arg]
 @option("--deals-per-s", type=_Number(1e-4, 1e4), default=0.2, help="Its pace.")
 @option("--duration-s", type=_Number(0, 1e13, min_open=True), default=3600, help="Time to trade.")
 @option("--candidates", type=click.IntRange(1, 64), default=5, help="Providers to choose among.")
-@option("--ask", type=click.IntRange(0, 64), default=8, help="Reports to ask for each time.")
+@option("--ask", type=Ask(64), default="auto", help=ASK_HELP)
 @option("--events", default="", metavar="ROUND:ACTION,…", help="When to join, leave or crash.")
 def command(**given: Any) -> None:
     """Run one peer of a swarm that keeps its own pace. This is a container's command."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from sectrust_node.cli.common import Ask, option
+from sectrust_node.cli.common import ASK_HELP, Ask, option
 from sectrust_node.common.errors import InputError
 from sectrust_node.sidecar.config import read_config
 from sectrust_node.sidecar.logs import FORMATS, LEVELS, start_logging
@@ -41,7 +41,7 @@ def _use_config(context: click.Context, _: click.Parameter, path: Path | None) -
 @option("--api-token", metavar="TEXT", help="What its callers must send. Needed off loopback.")
 @option("--state", metavar="DIR", help="Keep the key, trust and address book here.")
 @option("--model", metavar=_SPEC, default="sectrust", help="The trust model.")
-@option("--ask", type=Ask(1000), default=8, help="Reports a decision, or auto: in the background.")
+@option("--ask", type=Ask(1000), default="auto", help=ASK_HELP)
 @option("--min-trust", default=0.0, help="Choose nobody with less trust.")
 @option("--spread", default=0.0, help="Choose evenly among those within this share of the best.")
 @option("--explore", default=0.0, help="Chance of trying a newcomer.")

@@ -10,7 +10,7 @@ import click
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from sectrust_node.cli.common import option
+from sectrust_node.cli.common import ASK_HELP, option
 from sectrust_node.results.totals import Totals
 from sectrust_node.scenario.catalogue import load_scenario, shipped_scenarios, vary
 
@@ -26,7 +26,7 @@ _OVERRIDES: dict[str, dict[str, Any]] = {
     "rounds": {"type": int, "help": "Transactions that each peer starts."},
     "model": {"metavar": "NAME[:key=value,…]", "help": "Every peer's trust model."},
     "seed": {"type": int, "help": "Seed of every random choice."},
-    "ask": {"metavar": "N|all", "help": "Peers asked for a report before each decision."},
+    "ask": {"metavar": "N|auto|all", "help": ASK_HELP},
     "deals_per_s": {"type": float, "help": "Pace: each peer's transactions a second, at most."},
 }
 

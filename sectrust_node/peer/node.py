@@ -38,7 +38,7 @@ class Node:
     judge      (request, reply) -> an outcome in [0, 1], or None for "not their fault"
     reporter   (asker's id, this peer's report) -> the report to send, or None to refuse
     tag        up to 32 bytes of the application's, published with the address
-    ask        reports requested for each decision
+    ask        "auto" to get reports in the background, or how many to request for each decision
     min_trust, spread, explore   as for `TrustEngine.choose`
     work_bits  proof of work demanded of every key, its own included
     allow      the only ids to deal with, on a closed network
@@ -67,7 +67,7 @@ class Node:
         judge: Judge | None = None,
         reporter: Reporter | None = None,
         tag: bytes = b"",
-        ask: int | Literal["auto"] = 8,
+        ask: int | Literal["auto"] = "auto",
         min_trust: float = 0.0,
         spread: float = 0.0,
         explore: float = 0.0,

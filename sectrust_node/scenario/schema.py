@@ -57,6 +57,7 @@ class Workload(_Table):
     rounds: Annotated[Round, Field(ge=1)] = 40  # each peer starts one transaction a round
     deals_per_s: float = Field(default=2.0, ge=1e-4, le=1e4)  # the pace of rounds, at most
     candidates: int = Field(default=5, ge=1, le=64)
+    # Not "auto", as on a Node: a file without the key must keep its meaning.
     ask: Annotated[int, Field(ge=0, le=64)] | Literal["auto", "all"] = 8
 
 

@@ -65,7 +65,7 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
         ("size = 4", "size = 4000000", "groups[2].size: input should be less than"),
         ("size = 6", "size = 0", "no honest peer"),
         ("size = 4\n", "", "groups[2].size: is missing"),
-        ("ask = 4", "ask = 'most'", "workload.ask: must be 0 to 64 or 'all'"),
+        ("ask = 4", "ask = 'most'", "workload.ask: must be 0 to 64, 'auto' or 'all'"),
         ("per_s = 4", "per_s = nan", "workload.deals_per_s"),
         ('group = "bad"', 'group = "bda"', "events[1].group: unknown group 'bda'"),
         ('["good"]', '["god"]', "options.victims: unknown group 'god'; did you mean 'good'?"),

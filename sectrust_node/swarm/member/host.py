@@ -49,6 +49,7 @@ class Host(workload.Trader):
         self._busy = asyncio.Lock()  # a turn and a change of key exclude each other
         self._washing: asyncio.Task[None] | None = None
         self._spying_on: set[str] = set()
+        self._requests_counted = 0
 
     async def __aenter__(self) -> Self:
         async with AsyncExitStack() as stack:
@@ -103,19 +104,23 @@ class Host(workload.Trader):
             for ally in behaviour.fake_deals():
                 node.engine.record(ally, 1.0)
             candidates = node.draw(candidate_count, excluded=self.ids[1:])
-            started_at, requests = time.monotonic(), 0
+            started_at = time.monotonic()
             if candidates and behaviour.picks == "trust":
-                requests = await node.before_transaction(candidates)
+                await node.before_transaction(candidates)
                 provider, ranking, _ = node.decide(candidates)
             else:
                 provider, ranking, _ = node.decide_at_random(candidates)
             latency_s = time.monotonic() - started_at
             view = view_of(node.ledger, ranking, candidates[:1])
-            sent = node.counters.sent["transact"]
             result = await self._transact(provider) if provider else "none"
-            requests += node.counters.sent["transact"] - sent
             self.round += 1
-            return Turn(self.round - 1, view, provider, result, requests, latency_s)
+            return Turn(self.round - 1, view, provider, result, self._new_requests(), latency_s)
+
+    def _new_requests(self) -> int:
+        """Return the asks and transactions sent since the last call, in the background too."""
+        sent, before = self.node.counters.sent, self._requests_counted
+        self._requests_counted = sent["ask"] + sent["transact"]
+        return self._requests_counted - before
 
     async def trade(self) -> tuple[str | None, Result]:
         turn = await self.take_turn()
@@ -214,7 +219,7 @@ class Host(workload.Trader):
             new.inherit(self.node)
             await self._node_stack.aclose()
             await self._start(new, self._node_stack)
-            self.node, self._washing = new, None
+            self.node, self._washing, self._requests_counted = new, None, 0
 
 
 class _TaggedCabal(Cabal):

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 from sectrust_node.adversary.registry import make_behaviour
 from sectrust_node.swarm.checkin import Metadata
@@ -25,7 +25,7 @@ class MemberSettings:
     policy: Mapping[str, Any]
     deals_per_s: float
     candidates: int
-    ask: int
+    ask: int | Literal["auto"]
     observer_url: str
     swarm_secret: str = field(repr=False)
     cabal: str | None = field(repr=False)  # the attackers' own secret
