@@ -12,13 +12,13 @@ from sectrust_node.results.summary import summarise
 from sectrust_node.results.totals import PeerRecord, Totals
 from sectrust_node.scenario.schema import Scenario
 from sectrust_node.trust.engine import TrustEngine
+from sectrust_node.trust.values import Score
 
 MAX_SHOWN_PEERS = 600  # beyond this, each group is shown by an even sample
 MAX_SAVED_EXPLANATIONS = 1500
 MAX_SAVED_WITNESSES = 16
 MAX_SHOWN_WITNESSES = 100
 
-_NOT_TERMS = {"subject", "deals", "witnesses"}
 
 State = Literal["starting", "running", "finished", "stopped"]
 
@@ -119,7 +119,7 @@ def explanation(
     others.sort(key=lambda witness: witness["reason"] == "displaced")  # they matter least
     room = max(max_witnesses // 2, max_witnesses - len(others))  # so that both kinds are shown
     listed = [*kept[:room], *others][:max_witnesses]
-    terms = {key: value for key, value in answer.items() if key not in _NOT_TERMS}
+    terms = {term: answer[term] for term in Score.__slots__ if term in answer}
     return {
         "viewer": viewer.index,
         "subject": subject.index,
