@@ -47,6 +47,11 @@ class Memory:
     """What a model learns that is not about one peer."""
 
 
+OWN_TERMS = {
+    "satisfaction": "this node's own outcomes, averaged",
+    "direct": "what its own deals say now",
+}
+
 P = TypeVar("P", bound=Parameters)
 PartnerT = TypeVar("PartnerT", bound=Partner)
 RecommenderT = TypeVar("RecommenderT", bound=Recommender)
@@ -65,6 +70,8 @@ class Model(ABC, Generic[P, PartnerT, RecommenderT]):
     partner_type: ClassVar[type[Partner]] = Partner
     recommender_type: ClassVar[type[Recommender]] = Recommender
     memory_type: ClassVar[type[Memory]] = Memory
+    # The fields of a Score that this model fills, and what each means here. For people.
+    terms: ClassVar[Mapping[str, str]] = {**OWN_TERMS, "indirect": "what the recommenders say"}
 
     def __init__(self, me: str, params: P, rng: Random) -> None:
         self.me = me

@@ -1,6 +1,6 @@
 """The control: a peer that ignores all advice."""
 
-from sectrust_node.trust.model import Model, Parameters, Partner, Recommender
+from sectrust_node.trust.model import OWN_TERMS, Model, Parameters, Partner, Recommender
 from sectrust_node.trust.values import Opinion, Score
 
 
@@ -10,6 +10,8 @@ def laplace_mean(successes: float, count: int) -> float:
 
 
 class Alone(Model[Parameters, Partner, Recommender]):
+    terms = OWN_TERMS
+
     def score(self, subject: str, now: float) -> Score:
         partner = self.partners.get(subject) or Partner()
         trust = laplace_mean(partner.satisfaction * partner.count, partner.count)

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 from sectrust_node.common.errors import InputError
 from sectrust_node.common.options import AutoOptions
-from sectrust_node.trust.model import AnyModel, Model, Parameters, Partner, Recommender
+from sectrust_node.trust.model import OWN_TERMS, AnyModel, Model, Parameters, Partner, Recommender
 from sectrust_node.trust.values import Opinion, Score
 
 # Together with `max_reports`, these bound what a model can make a peer hold and save.
@@ -97,6 +97,7 @@ class _Notes(Recommender):
 
 class _Adapter(Model[Parameters, Partner, _Notes]):
     recommender_type = _Notes
+    terms = OWN_TERMS
     name: ClassVar[str]
     user_type: ClassVar[type[TrustModel]]
 

@@ -14,6 +14,15 @@ from sectrust_node.trust.values import Opinion, Score
 FIRST_SIMILARITY = 0.5
 RECENT_WEIGHT_STEP = 0.1
 
+TERMS = {
+    **Model.terms,
+    "recent": "direct and indirect together",
+    "historical": "recent trust as it was at earlier deals",
+    "expected": "recent and historical together",
+    "misuse": "swings in its conduct, added up",
+    "confidence": "the amount of evidence, less any misuse; trust is expected times this",
+}
+
 
 @dataclass(frozen=True)
 class ReactiveParameters(Parameters):
@@ -142,6 +151,7 @@ class SecTrust(Model[SecTrustParameters, History, Similarity]):
     parameters = SecTrustParameters
     partner_type = History
     recommender_type = Similarity
+    terms = TERMS
 
     def score(self, subject: str, now: float) -> Score:
         partner = self.partners.get(subject, _STRANGER)

@@ -122,3 +122,14 @@ def test_the_manual_names_every_parameter(model):
     text = (page if page.exists() else ROOT / "docs" / "models.md").read_text(encoding="utf-8")
     own = [x.name for x in fields(find_model(model).parameters) if x.name not in Parameters.rules()]
     assert [name for name in own if f"`{name}`" not in text] == []
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_model_describes_exactly_the_terms_that_it_fills(model):
+    engine, filled = TrustEngine("me", model, clock=Clock(), seed=1, trusted=["c"]), set()
+    for outcome in [1, 0, 0, 0, *[1] * 12, 0, 0, 0]:
+        engine.record("c", 1)
+        engine.hear(Report("c", {"a": Opinion(outcome, outcome, 5), "b": Opinion(1, 1, 5)}))
+        engine.record("a", outcome)
+        filled |= {term for x in "ab" for term, value in asdict(engine.score(x)).items() if value}
+    assert filled - {"trust"} == model_of(engine).terms.keys()

@@ -60,7 +60,21 @@ def capped(advice: Iterable[tuple[float, float]], cap: float) -> Evidence:
     return Evidence(taken, max(0.0, min(1.0, total / taken))) if taken > 0 else _NOTHING
 
 
+TERMS = {
+    "satisfaction": "this node's own outcomes: the mean of recent and historical",
+    "direct": "its own outcomes, drawn towards what strangers turn out to be",
+    "indirect": "what the recommenders say",
+    "recent": "its latest outcomes",
+    "historical": "its outcomes over a longer time",
+    "expected": "its own outcomes and the advice together",
+    "misuse": "the bad deals that it still remembers",
+    "confidence": "the share of trust that comes from evidence, and not from the prior",
+}
+
+
 class Hardened(CredibilityModel):
+    terms = TERMS
+
     def score(self, subject: str, now: float) -> Score:
         partner = self.partners.get(subject, _NO_EXPERIENCE)
         prior, own = self._prior(), self._own(partner, now)

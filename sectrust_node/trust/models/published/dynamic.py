@@ -19,6 +19,9 @@ class DynamicParameters(ReactiveParameters):
 class Dynamic(Reactive[DynamicParameters, Conduct]):
     parameters = DynamicParameters
     partner_type = Conduct
+    terms = {x: meaning for x, meaning in Reactive.terms.items() if x != "historical"} | {
+        "expected": "the same as recent"
+    }
 
     def score(self, subject: str, now: float) -> Score:
         partner, witnesses = self.partners.get(subject) or Conduct(), self.witnesses(subject)

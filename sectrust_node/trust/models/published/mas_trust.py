@@ -12,6 +12,7 @@ from sectrust_node.trust.models.published.common import (
     blend,
     weighted_mean,
 )
+from sectrust_node.trust.models.sectrust import TERMS
 from sectrust_node.trust.values import Score
 
 
@@ -53,6 +54,7 @@ class MasTrust(RatingModel[MasTrustParameters, Trend, Agreement]):
     parameters = MasTrustParameters
     partner_type = Trend
     recommender_type = Agreement
+    terms = TERMS | {"expected": "the lower of recent and historical"}
 
     def score(self, subject: str, now: float) -> Score:
         p, partner = self.params, self.partners.get(subject) or Trend()

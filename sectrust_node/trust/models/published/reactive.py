@@ -7,7 +7,12 @@ from typing import TypeVar
 
 from sectrust_node.trust.model import Partner
 from sectrust_node.trust.models.published.common import Rated, RatingModel, blend, rating_gap
-from sectrust_node.trust.models.sectrust import ReactiveParameters, next_similarity, outcome_weight
+from sectrust_node.trust.models.sectrust import (
+    TERMS,
+    ReactiveParameters,
+    next_similarity,
+    outcome_weight,
+)
 from sectrust_node.trust.report_store import StoredReport
 from sectrust_node.trust.values import Opinion
 
@@ -24,6 +29,8 @@ ConductT = TypeVar("ConductT", bound=Conduct)
 
 
 class Reactive(RatingModel[ReactiveP, ConductT, Rated]):
+    terms = TERMS | {"confidence": "what its misuse leaves of the expected trust"}
+
     @abstractmethod
     def agrees(self, gap: float) -> bool:
         """Whether this gap between two peers' ratings earns a witness credibility."""
