@@ -9,7 +9,7 @@ import click
 from sectrust_node.cli.common import ASK_HELP, Ask, option
 from sectrust_node.common.errors import InputError
 from sectrust_node.sidecar.config import read_config
-from sectrust_node.sidecar.logs import FORMATS, LEVELS, start_logging
+from sectrust_node.sidecar.logs import FORMATS, LEVELS, flush_logs, start_logging
 
 _SPEC = "NAME[:KEY=VALUE,...]"
 _MAX_DEALS_PER_S = 10_000
@@ -87,13 +87,15 @@ def command(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Run one peer, until SIGTERM or Ctrl-C. It prints its id and addresses when ready.
+    """Run one peer, until SIGTERM, SIGHUP or Ctrl-C.
 
-    A flag comes before its SECTRUST_* variable, and that before the --config file.
+    It prints its id and addresses when ready. A flag comes before its SECTRUST_* variable, and
+    that before the --config file.
     """
     _check_range("deals_per_s", deals_per_s, _MAX_DEALS_PER_S)
     _check_range("duration_s", duration_s or 0, _MAX_DURATION_S)
     start_logging(log_format, log_level)
+    click.get_current_context().call_on_close(flush_logs)  # before any error is printed
 
     # Imported here, so that --help does not wait for the libraries.
     from sectrust_node.sidecar.assembly import make_trader

@@ -33,7 +33,7 @@ class Daemon:
 
     async def run(self, duration_s: float | None) -> None:
         stop = asyncio.Event()
-        for number in (signal.SIGTERM, signal.SIGINT):
+        for number in _stop_signals():
             asyncio.get_running_loop().add_signal_handler(number, stop.set)
 
         def stop_on_error(task: asyncio.Task[None]) -> None:
@@ -95,6 +95,14 @@ class Daemon:
         fields = self._standing()
         figures = " ".join(f"{name}={count}" for name, count in fields.items())
         log.info("%s: %s", event, figures, extra={"fields": fields})
+
+
+def _stop_signals() -> list[signal.Signals]:
+    """A closed terminal sends SIGHUP. Under `nohup` it is ignored, and stays so."""
+    numbers = [signal.SIGTERM, signal.SIGINT]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    return numbers
 
 
 async def _end(task: asyncio.Task[None]) -> None:

@@ -2,7 +2,8 @@
 
 import json
 import subprocess
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from http.client import HTTPConnection
 from itertools import count
 
 from sectrust_node.sidecar.client import Client
@@ -28,6 +29,14 @@ class NodeProcess:
     def get(self, path, expect):
         return Client(self.api, None).call(path, expect=expect)[expect]
 
+    def post(self, path, body):
+        with closing(HTTPConnection(self.api.removeprefix("http://"), timeout=60)) as connection:
+            connection.request("POST", path, json.dumps(body))
+            response = connection.getresponse()
+            answer = response.read()
+        assert response.status in (200, 204), answer
+        return json.loads(answer or "null")
+
     def stop(self):
         self.process.terminate()
         return self.process.wait(60)
@@ -41,10 +50,10 @@ class Nodes(ExitStack):
     def spawn(self, *args, **options):
         log_path = self._folder / f"node-{next(self._numbers)}.log"
         lasting = ["--json", "--duration-s", "280", "--limits", PATIENT]
+        options.setdefault("stderr", self.enter_context(log_path.open("w")))
         process = subprocess.Popen(
             [*SECTRUST, "node", *lasting, *map(str, args)],
             stdout=subprocess.PIPE,
-            stderr=self.enter_context(log_path.open("w")),
             text=True,
             **options,
         )
