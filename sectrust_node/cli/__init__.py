@@ -11,6 +11,7 @@ from sectrust_node.common.errors import InputError, printable, unknown
 
 COMMANDS = {
     "node": "Run one peer.",
+    "id": "Print a node's id, and make its key if there is none.",
     "peers": "List a running node's peers, the most trusted first.",
     "explain": "Show why a running node trusts a subject as it does.",
     "swarm": "Run a swarm of peer processes on this machine.",

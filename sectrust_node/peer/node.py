@@ -93,10 +93,8 @@ class Node:
         urls = [parse_url("join", url) for url in _strings("join", join, alone=True)]
         admission = _admission(work_bits, allow, block)
         if state is not None:
-            from sectrust_node.peer.storage.saver import (  # most peers need neither
-                StateSaver,
-                saved_identity,
-            )
+            from sectrust_node.peer.storage.keys import saved_identity  # most peers need neither
+            from sectrust_node.peer.storage.saver import StateSaver
 
             identity = saved_identity(state, identity, work_bits)
         identity = _identity(identity, work_bits)

@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+from contextlib import suppress
 from http.client import HTTPConnection, HTTPException
 from itertools import count
 from random import Random
@@ -13,6 +14,7 @@ from threading import Timer
 
 import pytest
 
+from sectrust_node import Node
 from sectrust_node.cli import main
 from tests.support import wait_until
 
@@ -163,3 +165,46 @@ def test_behind_nat_a_restart_needs_no_join_address(nodes, tmp_path):
     assert first.stop() == 0
     again = nodes.start(*options)
     wait_until(lambda: [x for x in again.get("/v1/peers", "peers") if x["answered_lately"]])
+
+
+@pytest.mark.parametrize("nohup", [False, True])
+def test_a_hangup_saves_and_stops_unless_it_is_ignored(nodes, tmp_path, nohup):
+    action = signal.SIG_IGN if nohup else signal.SIG_DFL
+    options = "--state", tmp_path / "state"
+    node = nodes.start(*options, preexec_fn=lambda: signal.signal(signal.SIGHUP, action))
+    node.post("/v1/outcomes", {"subject": "bob", "satisfaction": 0})
+    node.process.send_signal(signal.SIGHUP)
+    if nohup:
+        assert all(node.get("/healthz", "ok") for _ in range(20))
+    else:
+        assert node.process.wait(60) == 0
+        assert Node(state=tmp_path / "state").engine.explain("bob").deals == 1
+
+
+def test_it_serves_and_stops_while_nobody_reads_its_log(nodes):
+    read, write = os.pipe()
+    nodes.callback(os.close, read)
+    nodes.callback(os.close, write)
+    os.set_blocking(write, False)
+    with suppress(BlockingIOError):
+        while os.write(write, b"x"):
+            pass
+    os.set_blocking(write, True)
+    trading = "--join", nodes.start().url, "--deals-per-s", 100, "--log-level", "debug"
+    node = nodes.start(*trading, stderr=write)
+    wait_until(lambda: sum(peer["deals"] for peer in node.get("/v1/peers", "peers")) > 5)
+    assert node.stop() == 0
+
+
+def test_id_makes_the_key_that_the_node_then_uses(nodes, tmp_path, capsys):
+    config = tmp_path / "node.toml"
+    config.write_text('state = "kept"\nwork_bits = 6\n')
+    assert main(["id", "--config", str(config)]) == 0
+    node = nodes.start("--config", config)
+    assert capsys.readouterr().out == f"{node.id}\n"
+    state = "--state", str(tmp_path / "kept")
+    assert main(["id", *state, "--json"]) == 0  # while the node holds the lock
+    assert json.loads(capsys.readouterr().out)["id"] == node.id
+    for args, cause in ([], "give --state"), ([*state, "--work-bits", "32"], "bits of work"):
+        assert main(["id", *args]) == 2
+        assert cause in capsys.readouterr().err

@@ -11,6 +11,8 @@ in use. A file of version 1 reads as one that has none of them.
 import hashlib
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import msgpack
@@ -23,6 +25,18 @@ VERSIONS = {"key": 1, "state": 2}
 
 _DIGEST_BYTES = 32
 _ANY_TEXT = "surrogatepass"  # a subject is any string, even one with no UTF-8
+
+
+@contextmanager
+def loading(path: Path) -> Iterator[None]:
+    """Turn an error in decoding into one that names the file."""
+    advice = "restore a backup, or move it away to start afresh"
+    try:
+        yield
+    except DamageError as error:
+        raise InputError(f"{path} is damaged: {error}; {advice}") from None
+    except InputError as error:
+        raise InputError(f"cannot load {path}: {error}") from None
 
 
 def encode_key(identity: Identity) -> bytes:

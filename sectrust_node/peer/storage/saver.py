@@ -5,55 +5,20 @@ import logging
 import os
 import re
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
-from pathlib import Path
+from contextlib import closing, suppress
 from typing import Any, NamedTuple
 
-from sectrust_node.common.errors import InputError
 from sectrust_node.peer.pacing import paced
 from sectrust_node.peer.runtime import Runtime
 from sectrust_node.peer.storage import formats
-from sectrust_node.peer.storage.folder import StateFolder, folder_path, read_file
+from sectrust_node.peer.storage.folder import StateFolder, read_file
 from sectrust_node.trust.snapshot import DamageError
-from sectrust_node.wire.identity import Identity
 
 log = logging.getLogger(__name__)
 
 PAUSE_S = 2.0  # between saves, which leaves time to have a change on disk within five seconds
 _LATEST_TIME_S = 1e12
 _MAX_SUFFIX = 100  # characters of a model's name in a file's
-
-
-def read_identity(path: str | os.PathLike[str]) -> Identity | None:
-    """Return the folder's key, if it has one. This needs no lock, since a key never changes."""
-    key = folder_path(path) / "key"
-    if (data := read_file(key)) is None:
-        return None
-    with _loading(key):
-        return formats.decode_key(data)
-
-
-def saved_identity(
-    path: str | os.PathLike[str], identity: Identity | None = None, work_bits: int = 0
-) -> Identity:
-    """The folder's key. A new folder is given `identity`, or else a new one."""
-    if not isinstance(identity, Identity | None):
-        raise InputError(f"identity must be an Identity, not {type(identity).__name__}")
-    with closing(StateFolder(path)) as folder:
-        key = folder.path / "key"
-        if saved := read_identity(folder.path):
-            if identity and identity.id != saved.id:
-                raise InputError(f"{key} is the key of {saved.id}, not of {identity.id}")
-            return saved
-        if identity is None and (folder.path / "state").exists():
-            raise InputError(f"{key} is missing, so the state beside it cannot be used")
-        identity = identity or Identity.generate(work_bits)
-        try:
-            folder.write("key", formats.encode_key(identity))
-        except OSError as error:
-            raise InputError(f"cannot write {key}: {error.strerror}") from None
-        return identity
 
 
 class Loaded(NamedTuple):
@@ -83,17 +48,6 @@ def _time_of_day(value: object) -> float:
     return value
 
 
-@contextmanager
-def _loading(path: Path) -> Iterator[None]:
-    advice = "restore a backup, or move it away to start afresh"
-    try:
-        yield
-    except DamageError as error:
-        raise InputError(f"{path} is damaged: {error}; {advice}") from None
-    except InputError as error:
-        raise InputError(f"cannot load {path}: {error}") from None
-
-
 class StateSaver:
     """Loads a runtime's state at once, and saves it for as long as the runtime runs."""
 
@@ -107,7 +61,7 @@ class StateSaver:
         self._backup: tuple[str, bytes] | None = None  # to be written before the first save
         try:
             if (data := read_file(self._file)) is not None:
-                with _loading(self._file):
+                with formats.loading(self._file):
                     model, self._latest = load(runtime, data, time.time())
                 if model != runtime.local.ledger.model_name:
                     self._back_up(model, data)

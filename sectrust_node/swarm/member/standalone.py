@@ -6,7 +6,7 @@ from sectrust_node.adversary.behaviour import overrides
 from sectrust_node.adversary.registry import make_behaviour
 from sectrust_node.common.errors import InputError
 from sectrust_node.common.options import split_spec
-from sectrust_node.peer.storage.saver import saved_identity
+from sectrust_node.peer.storage.keys import saved_identity
 from sectrust_node.swarm.member.host import Host
 
 
