@@ -1,6 +1,6 @@
 """The internal interface of a Node, for the sidecar and the swarm, which make their own."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 
 from sectrust_node.peer.counters import Counters
@@ -62,6 +62,10 @@ class ManagedNode(Node):
     async def resample(self, everybody: bool = False) -> None:
         """Draw candidates from a new sample of the swarm, as a join address knows it now."""
         await self._runtime.discovery.resample(everybody)
+
+    def intercept_replies(self, change: Callable[[str, bytes], bytes]) -> None:
+        """Send `change(kind, signed reply)` in place of each reply, encrypted as that would be."""
+        self._runtime.endpoint.responder.intercept = change
 
     def meet(self, other: "ManagedNode") -> None:
         """Learn the address of another running node of this process, without a request."""

@@ -12,6 +12,7 @@ MAX_ARRAY_ITEMS = 1024
 MAX_MAP_ENTRIES = 64
 MAX_CONTAINERS = 32  # arrays and maps in one document, which also bounds their nesting
 
+_TEXT = frozenset({str})
 _PAYLOAD_STARTS = {b"\xc4": 38, b"\xc5": 39, b"\xc6": 41}  # by the kind of its bin header
 
 
@@ -35,6 +36,8 @@ def unpack(data: bytes) -> Any:
         entries = dict(pairs)
         if len(entries) != len(pairs):
             raise MessageError("malformed", "a key is repeated")
+        if not _TEXT.issuperset(map(type, entries)):
+            raise MessageError("malformed", "a key is not text")
         return counted(entries)
 
     try:

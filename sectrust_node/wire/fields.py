@@ -22,9 +22,13 @@ MAX_KNOWN = 6144
 FINGERPRINT_BYTES = 8
 TOKEN_BYTES = 16
 NONCE_BYTES = 16
+SECRET_BYTES = 16
+SWARM_BYTES = 16
+ENCRYPTION_KEY_BYTES = 32
 
 Id = Annotated[str, Field(pattern=r"^[a-z2-7]{26}$")]
 Token = Annotated[bytes, Field(min_length=TOKEN_BYTES, max_length=TOKEN_BYTES)]
+Swarm = Annotated[bytes, Field(min_length=SWARM_BYTES, max_length=SWARM_BYTES)]
 Sequence = Annotated[int, Field(ge=0, le=MAX_COUNT)]
 SignedRecord = Annotated[bytes, Field(max_length=MAX_RECORD_BYTES)]
 News = Annotated[tuple[SignedRecord, ...], Field(max_length=MAX_NEWS)]

@@ -107,6 +107,7 @@ class Admission:
     work_bits: int = 0
     allow: frozenset[str] | None = None
     block: frozenset[str] = frozenset()
+    swarm: bytes = b""  # that requests and records must carry
 
     def bars(self, subject: str) -> bool:
         """The allow-list is of peers, so it says nothing of other subjects, such as URLs."""

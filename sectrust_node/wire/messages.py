@@ -6,18 +6,21 @@ from pydantic import Field
 
 from sectrust_node.wire import report_messages
 from sectrust_node.wire.fields import (
+    ENCRYPTION_KEY_BYTES,
     FINGERPRINT_BYTES,
     MAX_KNOWN,
     MAX_RECORDS,
     MAX_TAG_BYTES,
     MAX_URL_BYTES,
     NONCE_BYTES,
+    SECRET_BYTES,
     Age,
     Id,
     Message,
     News,
     Sequence,
     SignedRecord,
+    Swarm,
     Token,
 )
 
@@ -26,11 +29,15 @@ class Request(Message):
     to: Id | None
     nonce: Annotated[bytes, Field(min_length=NONCE_BYTES, max_length=NONCE_BYTES)]
     record: SignedRecord | None = None
+    swarm: Swarm = b""
+    reply_secret: Annotated[bytes, Field(min_length=SECRET_BYTES, max_length=SECRET_BYTES)] = b""
+    can_encrypt: bool = False
 
 
 class Reply(Message):
     request: Annotated[bytes, Field(min_length=32, max_length=32)]
     token: Token
+    record: SignedRecord | None = None
 
 
 class Hello(Request):
@@ -40,6 +47,7 @@ class Hello(Request):
     to: Id | None = None
     want: Annotated[int, Field(ge=0, le=MAX_RECORDS)] = 0
     known: Annotated[bytes, Field(max_length=MAX_KNOWN * FINGERPRINT_BYTES)] = b""
+    variants: Annotated[bytes, Field(max_length=MAX_KNOWN)] = b""
     news: News = ()
 
 
@@ -86,7 +94,6 @@ class Refusal(Reply):
 
     type = "refusal"
     reason: Annotated[str, Field(pattern=r"^[a-z-]{1,32}$")]
-    record: SignedRecord | None = None
 
 
 class Address(Message):
@@ -97,6 +104,11 @@ class Address(Message):
     url: Annotated[str, Field(max_length=MAX_URL_BYTES)]
     token: Token
     tag: Annotated[bytes, Field(max_length=MAX_TAG_BYTES)] = b""
+    encryption_key: Annotated[
+        bytes, Field(min_length=ENCRYPTION_KEY_BYTES, max_length=ENCRYPTION_KEY_BYTES)
+    ] = b""
+    variant: Annotated[int, Field(ge=0, le=255)] = 0
+    swarm: Swarm = b""
 
 
 REQUESTS: dict[str, type[Request]] = {request.type: request for request in (Hello, Ask, Transact)}

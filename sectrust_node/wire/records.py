@@ -12,6 +12,7 @@ from sectrust_node.wire.fields import FINGERPRINT_BYTES, MAX_RECORD_BYTES, MAX_U
 from sectrust_node.wire.identity import Identity
 from sectrust_node.wire.messages import Address
 from sectrust_node.wire.refusal import MessageError
+from sectrust_node.wire.swarms import signed_type
 
 IPAddress = ipaddress.IPv4Address | ipaddress.IPv6Address
 
@@ -21,6 +22,8 @@ _URL = re.compile(
     r"(?:/[A-Za-z0-9_~-][A-Za-z0-9_.~-]*)*"
 )
 _NAME = re.compile(r"(?:[a-z0-9_-]{1,63}\.)*(?![0-9]+\Z|0x[0-9a-f]*\Z)[a-z0-9_-]{1,63}")
+
+_WITH_KEY = 1  # the variant of a record that has an encryption key
 
 
 class Record(NamedTuple):
@@ -32,6 +35,9 @@ class Record(NamedTuple):
     tag: bytes
     fingerprint: bytes  # the same for a record that was only renewed
     signed: bytes
+    encryption_key: bytes  # empty if its peer cannot decrypt
+    variant: int  # changes with whatever the fingerprint does not cover, except for a renewal
+    swarm: bytes
 
 
 def next_sequence(last: int) -> int:
@@ -39,9 +45,21 @@ def next_sequence(last: int) -> int:
     return max(last + 1, time.time_ns() // 1000)
 
 
-def sign_record(identity: Identity, sequence: int, url: str, token: bytes, tag: bytes) -> bytes:
+def sign_record(
+    identity: Identity,
+    sequence: int,
+    url: str,
+    token: bytes,
+    tag: bytes,
+    encryption_key: bytes = b"",
+    swarm: bytes = b"",
+) -> bytes:
     fields = {"sequence": sequence, "url": url, "token": token, "tag": tag}
-    return sign_message(identity, Address.type, fields)
+    if encryption_key:
+        fields |= {"encryption_key": encryption_key, "variant": _WITH_KEY}
+    if swarm:
+        fields["swarm"] = swarm
+    return sign_message(identity, signed_type(Address.type, swarm), fields)
 
 
 def read_record(signed: bytes) -> Record:
@@ -60,11 +78,14 @@ def read_record(signed: bytes) -> Record:
         address.tag,
         claim[:FINGERPRINT_BYTES],
         signed,
+        address.encryption_key,
+        address.variant,
+        address.swarm,
     )
 
 
 def verify_record(record: Record) -> None:
-    read_envelope(record.signed, MAX_RECORD_BYTES).verify(Address.type)
+    read_envelope(record.signed, MAX_RECORD_BYTES).verify(signed_type(Address.type, record.swarm))
 
 
 def host_of(url: str) -> IPAddress | str | None:

@@ -1,6 +1,7 @@
 """Two sidecars, driven with curl alone, with a proxy between them."""
 
 import json
+import re
 import shutil
 import subprocess
 from http.client import HTTPConnection
@@ -57,11 +58,11 @@ def test_outcomes_travel_and_an_altered_byte_is_refused(nodes, proxy):
     for _ in range(3):
         curl(f"{alice.api}/v1/outcomes", {"subject": "bob", "satisfaction": 1})
 
-    proxy.alter = lambda body: body.replace(b"\xa3bob", b"\xa3rob")  # one byte of the opinion
+    proxy.alter = lambda body: body[:-99] + bytes([body[-99] ^ 1]) + body[-98:]
     assert ranking()[1] == {"bob": 0, "rob": 0}
     assert json.loads(curl(f"{carol.api}/v1/trust?subject=rob"))["witnesses"] == []
-    refused = 'sectrust_replies_refused_total{reason="bad-signature"} 1.0'
-    assert refused in curl(f"{carol.api}/metrics")
+    refused = r'sectrust_replies_refused_total{reason="undecryptable"} [1-9]'
+    assert re.search(refused, curl(f"{carol.api}/metrics"))
 
     proxy.alter = lambda body: body
     wait_until(lambda: ranking()[1]["bob"])

@@ -249,7 +249,7 @@ def http(body, headers="", status="200 OK", length=None):
 
 async def asked(rig, serve, **limits):
     """A client that has asked a server of the test's making for its report."""
-    me, identity = await rig.client(limits=limits), Identity.generate()
+    me, identity = await rig.client(limits=limits, encryption="off"), Identity.generate()
 
     async def after_the_headers(reader, writer):
         await reader.readuntil(b"\r\n\r\n")

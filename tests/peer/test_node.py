@@ -160,7 +160,7 @@ async def test_a_node_mounts_on_an_applications_server(rig):
     me = await rig.node(join=[mounted.url])
     await me.wait_for_peers(1)
     assert await me.send(mounted.id, b"through the app") == b"through the app"
-    assert any(b"through the app" in body for body in bodies)
+    assert len(bodies) >= 3  # the key, the hello and the transaction
 
     for headers, refusal in [
         ({"Content-Encoding": "gzip"}, "compressed"),

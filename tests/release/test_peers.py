@@ -6,7 +6,10 @@ from itertools import permutations
 
 import pytest
 
+from sectrust_node.peer.client.rpc import RpcError
+from tests.peer.rig import counters, introduce, stop
 from tests.release.builds import PROGRAMS, read_json
+from tests.support import runtime_of, until
 
 pytestmark = pytest.mark.release
 
@@ -59,3 +62,33 @@ def test_they_hear_each_others_signed_reports(swarm):
         opinion = issuer.call("record", subject, [0.5, 1.0])
         assert hearer.call("hear", issuer.call("seal")) == issuer.id
         assert hearer.call("heard", subject)[issuer.id] == pytest.approx(opinion, abs=1e-3)
+
+
+async def test_a_released_peer_stays_out_of_a_named_swarm(rig, release, caplog):
+    named = await rig.node(swarm_id="staging")
+    with ExitStack() as stack:
+        released = Peer(stack, release, named.url)
+        joiner = await rig.node(swarm_id="staging", join=[released.url], encryption="off")
+        await until(lambda: "cannot join" in caplog.text and counters(named).requests_refused)
+        assert released.call("find", 0) == {}
+    assert named.peers() == joiner.peers() == []
+
+
+async def test_require_sends_a_released_peer_nothing_but_a_bare_hello(rig, release):
+    with ExitStack() as stack:
+        released = Peer(stack, release)
+        me = await rig.node(join=[released.url], encryption="require")
+        with pytest.raises(RpcError, match="cannot encrypt"):
+            await runtime_of(me).discovery._hello(released.url, None, want=8)
+        assert released.call("find", 0) == {}
+
+
+async def test_a_peer_that_goes_back_to_the_release_is_still_traded_with(rig, release, tmp_path):
+    me, listen = await rig.client(), rig.reserve()[1].removeprefix("http://")
+    upgraded = await rig.node(state=tmp_path, listen=listen)
+    introduce(me, upgraded)
+    assert await me.ask(upgraded.id) is not None
+    await stop(upgraded)
+    (tmp_path / "state").unlink()  # only the key is needed
+    with release.daemon("--state", tmp_path, "--listen", listen):
+        assert await me.ask(upgraded.id) is not None

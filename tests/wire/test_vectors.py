@@ -5,10 +5,13 @@ import re
 import runpy
 
 import pytest
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
+from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
 from sectrust_node import Busy, Identity, MessageError, Opinion, SignedReports, TrustEngine
-from sectrust_node.wire import messages, replay_guard
-from sectrust_node.wire.codec import unpack
+from sectrust_node.peer import workload
+from sectrust_node.wire import encryption, messages, replay_guard
+from sectrust_node.wire.codec import read_envelope, signed_bytes, unpack
 from sectrust_node.wire.identity import sign, verify, work_of
 from sectrust_node.wire.records import read_record, verify_record
 from sectrust_node.wire.refusal import CLASSES, STATUS
@@ -22,6 +25,7 @@ VECTORS = json.loads((PROTOCOL / "vectors/v1.json").read_text())
 GROUPS = "requests", "replies", "addresses", "broadcasts"
 TYPES = {kind.type: kind for kind in messages.TYPES}
 ALICE, BOB = (Identity(bytes.fromhex(VECTORS["identities"][n]["seed"])) for n in ("alice", "bob"))
+HIDING = {name: bytes.fromhex(text) for name, text in VECTORS["encryption"].items()}
 
 
 def each(group):
@@ -34,6 +38,12 @@ def verdict(check, *arguments):
     except MessageError as error:
         return error.reason
     return "ok"
+
+
+def opened(reply, request):
+    if not encryption.is_encrypted(request):
+        return reply
+    return encryption.decrypt_reply(HIDING["reply_secret"], request, reply)
 
 
 def assert_is_the_report(report):
@@ -88,6 +98,8 @@ async def test_requests(vector, monkeypatch):
     )  # no allowance grows back
     monkeypatch.setattr(replay_guard.ReplayGuard, "current", lambda self, now: self._token)
     monkeypatch.setattr(replay_guard, "_draw", lambda: bytes.fromhex(VECTORS["token"]))
+    key = X25519PrivateKey.from_private_bytes(HIDING["private_key"])
+    monkeypatch.setattr(encryption, "_draw", lambda: key)
     async with Rig() as rig:
         bob = await rig.connect(
             await rig.node(identity=BOB, handler=handler, limits=limits, **given)
@@ -97,7 +109,7 @@ async def test_requests(vector, monkeypatch):
         answer = await bob.post(kind, body, vector.get("headers", ()), vector.get("path"))
     if vector["expect"] == "ok":
         assert answer.status == 200
-        validate_reply(answer.body, TYPES[f"{kind}-reply"], body, BOB.id, 2**20)
+        validate_reply(opened(answer.body, body), TYPES[f"{kind}-reply"], body, BOB.id, 2**20)
         return
     assert (answer.refusal, answer.status) == (vector["expect"], STATUS[vector["expect"]])
     unread = "headers" in vector or "path" in vector or kind not in messages.REQUESTS
@@ -106,11 +118,31 @@ async def test_requests(vector, monkeypatch):
     else:
         _, refusal = validate_reply(answer.body, messages.Refusal, body, BOB.id, 2**20)
         assert refusal.reason == vector["expect"]
+        outdated = refusal.reason in ("wrong-recipient", "stale-key", "encryption-required")
+        assert bool(refusal.record) == outdated
+
+
+def test_a_verifier_that_forgets_any_small_order_key_accepts_a_vector():
+    accepted = set()
+    for vector in VECTORS["requests"]:
+        if vector["expect"] == "weak-key" and "order" in vector["name"]:
+            key, payload, signature = read_envelope(bytes.fromhex(vector["body"]), 2**16)
+            Ed25519PublicKey.from_public_bytes(key).verify(signature, signed_bytes("ask", payload))
+            accepted.add(int.from_bytes(key, "little") % 2**255 % (2**255 - 19))
+    assert len(accepted) == 5
+
+
+def test_the_workload():
+    request, answer = (bytes.fromhex(VECTORS["workload"][name]) for name in ("request", "answer"))
+    assert workload.serve(ALICE.id, request) == answer
+    assert workload.check(request, answer)
 
 
 @each("replies")
 def test_replies(vector):
     def check(body, request):
+        if vector["type"] != "refusal":
+            body = opened(body, request)
         _, reply = validate_reply(body, TYPES[vector["type"]], request, BOB.id, 2**20)
         if vector["type"] == "ask-reply":
             assert_is_the_report(decode_report(BOB.id, reply.opinions))

@@ -8,6 +8,7 @@ from random import Random
 from sectrust_node.peer.discovery.networks import Networks
 from sectrust_node.peer.limits import Limits
 from sectrust_node.trust.turn import NEVER, Liveness
+from sectrust_node.trust.values import MAX_COUNT
 from sectrust_node.wire.fields import FINGERPRINT_BYTES, MAX_NEWS
 from sectrust_node.wire.identity import Admission
 from sectrust_node.wire.records import Record, read_record, verify_record
@@ -28,6 +29,8 @@ class Contact(Liveness):
     url: str  # the record's, unless the peer is within reach only at a join address
     token: bytes
     alive_at: float  # its last sign of life, first-hand or as another peer claimed
+    encryption_key: bytes  # the latest seen, as with the token; empty if there is none
+    keyless_at: float = NEVER  # when it last said, in reply to this peer, that it has none
     verified: bool = False
     unanswered: int = 0  # requests in a row, while other peers answered
 
@@ -60,6 +63,7 @@ class AddressBook:
         self._contacts: dict[str, Contact] = {}
         self._by_bytes: dict[bytes, Contact] = {}
         self._by_url: dict[str, list[Contact]] = {}
+        self._variants: dict[bytes, int] = {}  # by fingerprint
         self._untried: dict[str, Contact] = {}  # not proven, oldest first
         self._departed: dict[str, Departed] = {}
         self._departed_bytes: set[bytes] = set()
@@ -70,6 +74,8 @@ class AddressBook:
         self.contested: dict[str, None] = {}  # URLs that more than one peer claims
         self.my_url: str | None = None  # another key's claim to it is out of date
         self.my_sequence = 0  # the highest in this peer's records, from this run or an earlier one
+        self.my_record = b""
+        self.needs_encryption = False  # if so, a peer without a key is only a last resort
         self.on_news: Callable[[], None] = lambda: None
         self.on_draw: Callable[[int], None] = lambda count: None  # of candidates
 
@@ -125,6 +131,9 @@ class AddressBook:
             if len(skipped) == len(self):
                 skipped = set()
             self._usable = [peer for peer in self._contacts if peer not in skipped]
+            if self.needs_encryption:
+                able = [peer for peer in self._usable if self._contacts[peer].encryption_key]
+                self._usable = able or self._usable  # whose records may be out of date
         return self._usable
 
     def set_aside(self, peers: Iterable[str]) -> None:
@@ -171,11 +180,10 @@ class AddressBook:
             return False
         try:
             record = read_record(signed)
-            if issuer not in (record.id, None):
+            if issuer not in (record.id, None) or record.swarm != self._admission.swarm:
                 return False
             if record.id == self._me:
-                if record.sequence > self.my_sequence and _is_genuine(record):
-                    self.my_sequence = record.sequence
+                self._outrank(record)
                 return False
             self._admission.check(record.key)
         except MessageError:
@@ -183,7 +191,7 @@ class AddressBook:
         url = record.url if self._networks.allows_url(record.url) else join_url
         if url is None or url == self.my_url:
             return False
-        contact = Contact(record, url, record.token, alive_at)
+        contact = Contact(record, url, record.token, alive_at, record.encryption_key)
         old, gone = self.get(record.id), self._departed.get(record.id)
         if issuer is None:
             self._bring_back(record.id)
@@ -196,12 +204,40 @@ class AddressBook:
         if old and old.url == url:
             del self._by_bytes[old.record.signed]
             self._by_bytes[signed] = old
+            self._variants.pop(old.record.fingerprint, None)
+            self._variants[record.fingerprint] = record.variant
             old.record, old.token = record, record.token
+            self._set_key(old, record.encryption_key)
             old.alive_at = max(old.alive_at, alive_at)
             return False
         if old:
             self._remove(old)
         return self._add(contact, now)
+
+    def _outrank(self, mine: Record) -> None:
+        """Go past an earlier run's sequence number, as others keep the first of two equals."""
+        if (
+            mine.sequence >= self.my_sequence
+            and mine.signed != self.my_record
+            and _is_genuine(mine)
+        ):
+            self.my_sequence = min(MAX_COUNT, mine.sequence + 1)
+
+    def _set_key(self, contact: Contact, key: bytes) -> None:
+        if bool(key) != bool(contact.encryption_key):
+            contact.keyless_at, self._usable = NEVER, None
+        contact.encryption_key = key
+
+    def variants_of(self, known: bytes) -> bytes:
+        """Return a byte for each fingerprint: the variant of the record held, or else 0."""
+        return bytes([self._variants.get(fingerprint, 0) for fingerprint in _split(known)])
+
+    def in_same_variant(self, known: bytes, variants: bytes) -> bytes:
+        """Return `known` without the records of which this peer holds another variant."""
+        if not variants:  # an asker that cannot tell them apart would be sent them for ever
+            return known
+        pairs = zip(_split(known), variants, strict=True)
+        return b"".join([one for one, its in pairs if self._variants.get(one, its) == its])
 
     def fingerprints(self) -> bytes:
         held = self._contacts.items()
@@ -255,6 +291,16 @@ class AddressBook:
             contact.answered_at = contact.alive_at = now
             contact.unanswered = 0
 
+    def confirm_key(self, peer: str, key: bytes, now: float) -> None:
+        """Take a key, or the lack of one, from a reply. That is newer than any record."""
+        if contact := self._contacts.get(peer):
+            self._set_key(contact, key)
+            contact.keyless_at = NEVER if key else now
+
+    def left_swarm(self, peer: str, now: float) -> None:
+        if contact := self.get(peer):
+            self._drop(contact, now, replaced=True)
+
     def no_response(self, contact: Contact, now: float) -> None:
         """Count a missing response. Only while others answer, or an outage empties the book."""
         if self._contacts.get(contact.id) is not contact:
@@ -285,6 +331,7 @@ class AddressBook:
         self._forget_departed(peer)
         self._contacts[peer] = self._untried[peer] = contact
         self._by_bytes[contact.record.signed] = contact
+        self._variants[contact.record.fingerprint] = contact.record.variant
         claimants = self._by_url.setdefault(contact.url, [])
         claimants.append(contact)
         if len(claimants) > 1:
@@ -319,6 +366,7 @@ class AddressBook:
 
     def _remove(self, contact: Contact) -> None:
         del self._contacts[contact.id], self._by_bytes[contact.record.signed]
+        self._variants.pop(contact.record.fingerprint, None)
         self._untried.pop(contact.id, None)
         self._aside.discard(contact.id)
         claimants = self._by_url[contact.url]
@@ -328,6 +376,10 @@ class AddressBook:
         if not claimants:
             del self._by_url[contact.url]
         self._usable = None
+
+
+def _split(known: bytes) -> list[bytes]:
+    return [known[at : at + FINGERPRINT_BYTES] for at in range(0, len(known), FINGERPRINT_BYTES)]
 
 
 def _supersedes(new: Contact, old: Contact | None, gone: Departed | None, first_hand: bool) -> bool:

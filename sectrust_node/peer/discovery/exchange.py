@@ -241,7 +241,8 @@ class Discovery:
             if url not in self._unreachable:
                 self._unreachable.add(url)
                 # A join address that has gone matters only to a peer that is alone.
-                level = logging.WARNING if self._alone() else logging.INFO
+                matters = self._alone() or error.cause == "wrong-swarm"
+                level = logging.WARNING if matters else logging.INFO
                 log.log(level, "cannot join through %s: %s; will keep trying", url, error)
             return 0
         if url in self._unreachable:

@@ -24,7 +24,7 @@ class Endpoint:
     """The same on the peer's own socket and mounted on an application's."""
 
     def __init__(self, local: LocalPeer, responder: Responder) -> None:
-        self._local, self._responder = local, responder
+        self._local, self.responder = local, responder
         self._bodies = Bodies(local.limits)
         self.open = False
         self.answering: set[asyncio.BaseTransport | None] = set()  # connections with work in hand
@@ -37,7 +37,7 @@ class Endpoint:
             if not self.open:
                 raise MessageError("busy")
             self.answering.add(transport)
-            reply = await self._responder.answer(kind, body)
+            reply = await self.responder.answer(kind, body)
             return web.Response(body=reply, content_type=CONTENT_TYPE)
         except MessageError as error:
             return self._refuse(error.reason, body)
@@ -67,7 +67,7 @@ class Endpoint:
             status=STATUS[reason],
             reason=reason,
             headers={REFUSAL_HEADER: reason},
-            body=b"" if body is None else self._responder.refusal(reason, body),
+            body=b"" if body is None else self.responder.refusal(reason, body),
             content_type=CONTENT_TYPE,
         )
         if body is None:

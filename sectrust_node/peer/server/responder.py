@@ -1,22 +1,25 @@
-"""Answering requests: the bytes of a body in, the bytes of a signed reply out."""
+"""Answering requests: the bytes of a body in, the bytes of a reply out."""
 
 import logging
 import math
+from collections.abc import Callable
 
 from sectrust_node.peer.local import LocalPeer, now
 from sectrust_node.peer.server.hooks import Handler, Hooks, Reporter
 from sectrust_node.peer.server.reporting import Reporting
 from sectrust_node.peer.server.throttle import Throttle
 from sectrust_node.wire.codec import read_envelope, sign_message
+from sectrust_node.wire.encryption import encrypt_reply, is_encrypted, is_encrypted_to
 from sectrust_node.wire.messages import Ask, Hello, Refusal, Request, Transact
 from sectrust_node.wire.refusal import MessageError
-from sectrust_node.wire.validation import digest, validate_request
+from sectrust_node.wire.validation import digest, read_request, verify_request
 
 log = logging.getLogger(__name__)
 
 Fields = dict[str, object]
 
 _PEERS_PER_CHARGE = 256  # going through that many costs about as much as any other request
+_WITH_RECORD = "wrong-recipient", "stale-key", "encryption-required"  # the sender's is out of date
 
 
 class Responder:
@@ -27,6 +30,7 @@ class Responder:
         self._throttle = Throttle(local.limits, now())
         self.hooks = Hooks(local.limits)
         self.reporting = Reporting(local, self.hooks, reporter)
+        self.intercept: Callable[[str, bytes], bytes] = lambda kind, signed: signed
 
     async def answer(self, kind: type[Request], body: bytes) -> bytes:
         """Raises MessageError for a request that is not served."""
@@ -38,11 +42,16 @@ class Responder:
         else:
             assert isinstance(request, Hello)
             fields = self._hello(asker, request)
-        self._local.counters.served[kind.type] += 1
-        return self._sign(f"{kind.type}-reply", body, fields)
+        local, secret = self._local, request.reply_secret
+        local.counters.served[kind.type] += 1
+        if secret and local.keys and not is_encrypted_to(local.keys.current(now()), body):
+            fields = {**fields, "record": local.record()}  # before the older key is retired
+        reply = self.intercept(kind.type, self._sign(f"{kind.type}-reply", body, fields))
+        return encrypt_reply(secret, body, reply) if secret else reply
 
     def refusal(self, reason: str, body: bytes) -> bytes:
-        record = self._local.record() if reason == "wrong-recipient" else None
+        """Never encrypted: it holds nothing that its HTTP header and the gossip do not."""
+        record = self._local.record() if reason in _WITH_RECORD else None
         return self._sign(Refusal.type, body, {"reason": reason, "record": record})
 
     def _sign(self, message_type: str, request: bytes, fields: Fields) -> bytes:
@@ -51,26 +60,49 @@ class Responder:
         return sign_message(local.identity, message_type, bound)
 
     def _admit(self, kind: type[Request], body: bytes) -> tuple[str, Request]:
-        local, at = self._local, now()
+        local, at, encrypted = self._local, now(), is_encrypted(body)
+        if encrypted:
+            if local.keys is None:
+                raise MessageError("stale-key")
+            body = local.keys.decrypt(kind.type, body, at)
         envelope = read_envelope(body, len(body))
         asker = envelope.signer
+        try:
+            request = read_request(envelope, kind, local.me, local.admission, encrypted)
+        except MessageError as error:
+            if error.reason == "wrong-swarm":
+                local.warn_of_other_swarm(f"the peer {asker}")
+            raise
+        if not encrypted and not self._serves_plain(request):
+            raise MessageError("encryption-required")
+        # A join address can replay a hello that names nobody, so those have their own allowance.
+        account = asker if request.to else f"{asker} to anybody"
         familiar = local.address_book.is_proven(asker) or asker in local.ledger.partners
-        if not self._throttle.allows(asker, familiar, at):
+        if not self._throttle.allows(account, familiar, at):
             raise MessageError("rate-limited")
-        request = validate_request(envelope, kind, local.me, local.admission)
+        verify_request(envelope, request)
         if isinstance(request, Transact):
             if len(request.data) > local.limits.max_data_bytes:
                 raise MessageError("too-large")
             local.replay_guard.spend(request.token, envelope.key, request.nonce, at)
         searched = len(local.address_book) if isinstance(request, Hello) and request.want else 0
-        self._throttle.charge(asker, familiar, at, 1 + searched // _PEERS_PER_CHARGE)
-        if request.record:
+        self._throttle.charge(account, familiar, at, 1 + searched // _PEERS_PER_CHARGE)
+        if request.record and (encrypted or local.encryption != "require"):
             local.address_book.introduce(asker, request.record, at)
         return asker, request
 
+    def _serves_plain(self, request: Request) -> bool:
+        mode = self._local.encryption
+        if mode == "require":  # only the hello that fetches this peer's key
+            return isinstance(request, Hello) and not (request.want or request.news)
+        return mode == "off" or not request.can_encrypt
+
     def _hello(self, asker: str, hello: Hello) -> Fields:
         local, book, at = self._local, self._local.address_book, now()
-        contacts = book.missing_from(hello.known, asker, hello.want, at) if hello.want else []
+        contacts = []
+        if hello.want:
+            known = book.in_same_variant(hello.known, hello.variants)
+            contacts = book.missing_from(known, asker, hello.want, at)
         mine = book.get(asker)
         if mine and hello.want and hello.record not in (mine.record.signed, None):
             # Its clock has stepped back since an earlier run. Show it the number to beat.

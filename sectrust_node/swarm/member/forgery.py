@@ -1,15 +1,10 @@
-"""A server that tampers with its Node's signed replies."""
+"""Tampering with a Node's signed replies, before they are encrypted."""
 
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
-
-from aiohttp import web
-from aiohttp.typedefs import Handler
+from collections.abc import Callable
 
 from sectrust_node.adversary.behaviour import Forgery
 from sectrust_node.common.errors import InputError
 from sectrust_node.peer.managed import ManagedNode
-from sectrust_node.peer.server.listener import bind
 from sectrust_node.wire.codec import VERSION, pack, read_envelope
 from sectrust_node.wire.identity import Identity
 
@@ -23,33 +18,16 @@ def forge(forgery: Forgery, reply: bytes, earlier: bytes | None, someone_else: b
     return pack((VERSION, key, payload[:-1] + bytes([payload[-1] ^ 1]), signature))
 
 
-@asynccontextmanager
-async def forging(node: ManagedNode, forgery: Callable[[], Forgery | None]) -> AsyncIterator[None]:
-    """Run the node behind such a server. Its hellos stay genuine, or nobody would find it."""
+def make_forger(node: ManagedNode, forgery: Callable[[], Forgery | None]) -> None:
+    """Its hellos stay genuine, or nobody would find it."""
     earlier, someone_else = dict[str, bytes](), Identity.generate().public_key
     if not node.listen:
         raise InputError("a forger needs an address to listen on")
 
-    @web.middleware
-    async def tamper(request: web.Request, handler: Handler) -> web.StreamResponse:
-        response, kind = await handler(request), request.match_info["kind"]
-        if isinstance(response, web.Response) and response.status == 200 and kind != "hello":
-            genuine = response.body
-            assert isinstance(genuine, bytes)
-            if how := forgery():
-                response.body = forge(how, genuine, earlier.get(kind), someone_else)
-            earlier[kind] = genuine
-        return response
+    def tamper(kind: str, genuine: bytes) -> bytes:
+        how = None if kind == "hello" else forgery()
+        reply = forge(how, genuine, earlier.get(kind), someone_else) if how else genuine
+        earlier[kind] = genuine
+        return reply
 
-    with bind(*node.listen) as listener:
-        node.listen = listener.getsockname()[:2]
-        app = web.Application(middlewares=[tamper])
-        node.mount(app)
-        runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5, auto_decompress=False)
-        await runner.setup()
-        try:
-            await web.SockSite(runner, listener).start()
-            async with node:
-                yield
-        finally:
-            await runner.cleanup()
+    node.intercept_replies(tamper)

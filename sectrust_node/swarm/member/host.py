@@ -15,7 +15,7 @@ from sectrust_node.peer import workload
 from sectrust_node.peer.managed import ManagedNode
 from sectrust_node.peer.server.hooks import Busy
 from sectrust_node.results.samples import Turn, view_of
-from sectrust_node.swarm.member.forgery import forging
+from sectrust_node.swarm.member.forgery import make_forger
 from sectrust_node.trust.turn import CANDIDATES, Result
 from sectrust_node.trust.values import Report, trusted_report
 from sectrust_node.wire.identity import Identity
@@ -207,9 +207,8 @@ class Host(workload.Trader):
 
     async def _start(self, node: ManagedNode, stack: AsyncExitStack) -> None:
         if overrides(self._scripted, "forgery"):
-            await stack.enter_async_context(forging(node, lambda: self.behaviour.forgery()))
-        else:
-            await stack.enter_async_context(node)
+            make_forger(node, lambda: self.behaviour.forgery())
+        await stack.enter_async_context(node)
 
     async def _take_new_key(self) -> None:
         """Come back at the same address as a stranger, remembering everything."""

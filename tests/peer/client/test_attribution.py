@@ -57,7 +57,7 @@ async def test_a_refused_report_backs_off_only_asking(rig):
 @pytest.mark.parametrize("fault", ["cut", "altered", "stopped"])
 async def test_nothing_usable_from_a_peer_that_answered_lately_is_an_outcome_of_0(rig, fault):
     provider, relay = await rig.relayed_node()
-    me = await rig.client(provider, await rig.node(), limits=LONG_PAUSES)
+    me = await rig.client(provider, await rig.node(), limits=LONG_PAUSES, encryption="off")
     await me.send(provider.id, b"hi")
     if fault == "altered":
         relay.alter = lambda reply: reply.replace(b"genuine", b"forgery")
@@ -80,14 +80,17 @@ async def test_a_time_out_is_an_outcome_of_0(rig):
     assert counters(me).blamed == 1
 
 
-async def test_a_replayed_reply_is_discarded(rig):
+@pytest.mark.parametrize(
+    ("encryption", "refusal"), [("off", "wrong-request"), ("prefer", "undecryptable")]
+)
+async def test_a_replayed_reply_is_discarded(rig, encryption, refusal):
     provider, relay = await rig.relayed_node()
-    me, seen = await rig.client(provider, await rig.node()), []
+    me, seen = await rig.client(provider, await rig.node(), encryption=encryption), []
     relay.alter = lambda reply: seen.append(reply) or reply
     await me.send(provider.id, b"hi")
     relay.alter = lambda reply: b"".join(seen) if reply.startswith(b"HTTP") else b""
     assert await failure(me, provider) == "silent"
-    assert counters(me).replies_refused == {"wrong-request": 1}
+    assert counters(me).replies_refused == {refusal: 1}
 
 
 async def test_silence_at_an_address_that_never_answered_is_only_backed_off(rig):
