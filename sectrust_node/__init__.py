@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING
 
 from sectrust_node.common.errors import SectrustError
 from sectrust_node.common.options import setting
+from sectrust_node.trust.balancer import Balancer
 from sectrust_node.trust.choice import NoChoiceError
 from sectrust_node.trust.engine import TrustEngine
 from sectrust_node.trust.models.custom import TrustModel
+from sectrust_node.trust.picks import Pick
 from sectrust_node.trust.values import Explanation, Opinion, Report, Score, Witness
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Balancer",
     "Busy",
     "Deal",
     "DealError",
@@ -27,6 +30,7 @@ __all__ = [
     "Node",
     "Opinion",
     "Peer",
+    "Pick",
     "Report",
     "Score",
     "SectrustError",

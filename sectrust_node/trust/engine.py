@@ -5,10 +5,10 @@ import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from sectrust_node.common.errors import InputError
-from sectrust_node.trust.choice import NoChoiceError, Policy
+from sectrust_node.trust.choice import Policy
 from sectrust_node.trust.contexts import Contexts
 from sectrust_node.trust.ledger import Ledger
-from sectrust_node.trust.values import Explanation, Report, Score, check_name, check_unit
+from sectrust_node.trust.values import Explanation, Report, Score, check_name, check_outcome
 
 _FOR_GOOD_S = 1e12  # 30,000 years; a longer ban is permanent, so that its end cannot overflow
 
@@ -54,10 +54,7 @@ class TrustEngine:
         `value`, in (0, 1], is how much the transaction mattered, for the models that weigh that.
         """
         check_name(subject)
-        check_unit("an outcome", outcome)
-        check_unit("a deal's value", value)
-        if not value:
-            raise InputError("a deal's value must be above 0")
+        check_outcome(outcome, value)
         ledger = self._ledger if context is None else self._ledger.for_writing(context)
         ledger.record(subject, float(outcome), float(value))
 
@@ -106,15 +103,12 @@ class TrustEngine:
 
         `spread` shares the load evenly among those within that share of the best trust.
         `explore` is the chance of trying a candidate of whom nothing is known.
-        A banned candidate is never chosen.
+        A banned candidate is never chosen. A newcomer passes `min_trust` if it would in a fresh
+        engine, whatever other newcomers have done since.
         """
         policy, ledger = Policy(min_trust, spread, explore), self._ledger.for_reading(context)
         ranking = self.rank(candidates, context=context)
-        if ranking and (banned := ledger.contexts.bans.ends):
-            ranking = [entry for entry in ranking if entry[0] not in banned]
-            if not ranking:
-                raise NoChoiceError("every candidate is banned")
-        return policy.pick(ranking, ledger.is_newcomer, ledger.rng)
+        return policy.pick(ledger, policy.eligible(ledger, ranking))
 
     def report(
         self, *, first: Sequence[str] = (), limit: int | None = None, context: str | None = None

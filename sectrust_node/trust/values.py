@@ -168,6 +168,13 @@ def ban_fields(banned_for_s: float | None) -> dict[str, Any]:
     return {"banned": banned_for_s is not None, "banned_for_s": left_s}
 
 
+def check_outcome(outcome: object, value: object) -> None:
+    check_unit("an outcome", outcome)
+    check_unit("a deal's value", value)
+    if not value:
+        raise InputError("a deal's value must be above 0")
+
+
 def check_context(name: object) -> None:
     """Raise InputError unless this is None, or non-empty text of up to 64 bytes."""
     try:

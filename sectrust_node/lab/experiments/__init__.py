@@ -26,6 +26,7 @@ EXPERIMENTS: dict[str, str] = {
     "classification": "thesis_accuracy:classification",
     "scale": "thesis_rivals:scale",
     "decay": "thesis_accuracy:decay",
+    "balancing": "balancing:balancing",
     "load": "load:load",
     "met": "met_tables:met",
     "crm": "crm_tables:crm",

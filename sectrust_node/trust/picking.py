@@ -1,0 +1,203 @@
+"""The Balancer's rule: the provider of least expected cost, and now and then a trial of another.
+
+docs/balancing.md explains it. Times are compared with observed times, so that the same constants
+serve from milliseconds to minutes.
+"""
+
+import math
+from collections import OrderedDict
+from collections.abc import Callable, Collection, Sequence
+from random import Random
+from typing import Literal, NamedTuple
+
+from sectrust_node.trust.assessment import Assessments
+from sectrust_node.trust.choice import NoChoiceError, Policy
+from sectrust_node.trust.ledger import Ledger
+from sectrust_node.trust.observations import LEAST_S, Observed
+
+MAX_PROVIDERS = 4096  # observed in one context; the least recently picked make way
+MAX_OPEN = 8192  # unfinished picks that count as load in one context; the oldest make way
+REGULARS = 8  # the latest providers of a good answer, which a Node always considers
+
+# Cost
+SPEED_FLOOR = 0.5  # of the usual latency, added to every wait, so that speed cannot buy trust
+STRIKE_COST = 1.0  # each strike adds this share to the cost
+USUAL_SAMPLES = 50.0  # the usual latency is a mean over about this many good answers
+
+# Trials
+FIRST_TRIALS, MOST_TRIALS = 2.0, 4.0  # in hand at the start, and at most
+EARLY_SHARE, LEAST_SHARE = 0.7, 0.02  # each pick earns EARLY_SHARE / √picks of a trial, or this
+OPTIMISM = 0.2  # times √ln picks: by how many deviations a latency may be better than it seemed
+SAMPLE_DEVIATION, POPULATION_DEVIATION = 1.0, 2.5  # of the logarithm of a latency
+WRONG_TRIAL = 3.0  # the trials that a bad answer to a trial forfeits
+TRIAL_POWER = 1.0  # of the risk, so that a recommended provider is tried before an unknown one
+
+Motive = Literal["best", "silent", "suspect", "trial", "probe", "explore", "spread"]
+_TIERS: tuple[Motive, ...] = "best", "silent", "suspect"  # any of one comes before all of the next
+
+_UNSEEN = Observed()  # stands for every provider without a row, and is never changed
+
+
+class Selection(NamedTuple):
+    subject: str
+    motive: Motive
+    cost: float = math.inf  # what another must hope to beat, to be worth a trial
+    wait_s: float = 0.0  # expected of the best candidate: a trial that beats it was free
+
+
+class Picker:
+    """The observations and the trial budget of one context.
+
+    `is_silent` names the providers that are known by other means not to answer just now.
+    """
+
+    def __init__(self, ledger: Ledger, rng: Random, is_silent: Callable[[str], bool]) -> None:
+        self.ledger, self.assessments = ledger, Assessments(ledger)
+        self.observed: OrderedDict[str, Observed] = OrderedDict()  # least recently picked first
+        self.regulars: dict[str, None] = {}
+        self.picks = 0
+        self.usual_s = 0.0
+        self._rng, self._is_silent, self._trials = rng, is_silent, FIRST_TRIALS
+        self._open: OrderedDict[int, Observed] = OrderedDict()  # by the pick's number
+        self._answers = self._first_answers = 0
+        self._untried_s = LEAST_S  # the geometric mean of the providers' first latencies
+
+    # Choosing
+
+    def select(self, candidates: Collection[str], policy: Policy, now: float) -> Selection:
+        """Choose among candidates that are not banned. Raises NoChoiceError."""
+        self.picks += 1
+        earned = max(LEAST_SHARE, EARLY_SHARE / math.sqrt(self.picks))
+        self._trials = min(MOST_TRIALS, self._trials + earned)
+        self.assessments.refresh(self.picks, now)
+        best = self._best(candidates, policy, now)
+        if policy.explore and self._rng.random() < policy.explore:
+            for subject in self._acceptable(candidates, policy):
+                if self.ledger.is_newcomer(subject):
+                    return Selection(subject, "explore")
+        if self._trials >= 1 and (trial := self._trial(candidates, best, policy, now)):
+            self._trials -= 1
+            return trial
+        if policy.spread and best.motive == "best":
+            return self._spread(self._acceptable(candidates, policy), policy.spread)
+        return best
+
+    def _best(self, candidates: Collection[str], policy: Policy, now: float) -> Selection:
+        usual_s, observed, random = self.usual_s, self.observed, self._rng.random
+        floor_s, entries = SPEED_FLOOR * usual_s, []
+        for subject in candidates:
+            row = observed.get(subject, _UNSEEN)
+            wait_s = row.wait_s(row.latency_s or self._untried_s, usual_s, now)
+            bound = (wait_s + floor_s) * (1 + STRIKE_COST * row.strikes)
+            entries.append((bound, random(), subject, wait_s, row.failures))
+        best, least = None, (len(_TIERS), math.inf)
+        for bound, _, subject, wait_s, failures in sorted(entries):
+            if (0, bound) >= least:  # no risk is under 1, so the rest need no score
+                break
+            trust, risk, suspect, _ = self.assessments[subject]
+            tier = 2 if suspect else 1 if failures or self._is_silent(subject) else 0
+            if (tier, bound * risk) < least and policy.accepts(self.ledger, subject, trust):
+                least = tier, bound * risk
+                best = Selection(subject, _TIERS[tier], math.inf if tier else bound * risk, wait_s)
+        if best is None:
+            trusts = [(subject, self.assessments[subject].trust) for subject in candidates]
+            policy.eligible(self.ledger, sorted(trusts, key=lambda entry: -entry[1]))
+            raise NoChoiceError("there are no candidates")
+        return best
+
+    def _trial(
+        self, candidates: Collection[str], best: Selection, policy: Policy, now: float
+    ) -> Selection | None:
+        """Return the candidate with the best hope of beating `best`, if any has one."""
+        floor_s, picks, hopes = SPEED_FLOOR * self.usual_s, self.picks, []
+        optimism = OPTIMISM * math.sqrt(math.log(picks + 1))
+        untried_s = self._untried_s * math.exp(-optimism * POPULATION_DEVIATION)
+        for subject in candidates:
+            row = self.observed.get(subject, _UNSEEN)
+            if row.open or now < row.paused_until or picks < row.rests_until_pick:
+                continue
+            hope_s = untried_s * (1 + row.failures)
+            if row.samples:
+                deviation = SAMPLE_DEVIATION / math.sqrt(row.confidence(picks))
+                hope_s = row.latency_s * math.exp(-optimism * min(POPULATION_DEVIATION, deviation))
+            if hope_s + floor_s < best.cost and subject != best.subject:
+                hopes.append((hope_s + floor_s, self._rng.random(), subject, row))
+        found, least = None, math.inf
+        for hope, _, subject, row in sorted(hopes, key=lambda entry: entry[:2]):
+            if hope >= least:
+                break
+            trust, risk, suspect, warned = self.assessments[subject]
+            if suspect and (not row.samples or (row.strikes and warned)):
+                continue
+            hope *= (1 + STRIKE_COST * row.strikes) * (1 if row.samples else risk**TRIAL_POWER)
+            welcome = policy.accepts(self.ledger, subject, trust) and not self._is_silent(subject)
+            if hope < least and welcome:
+                motive: Motive = "probe" if row.failures else "trial"
+                found, least = Selection(subject, motive, wait_s=best.wait_s), hope
+        return found
+
+    def _acceptable(self, candidates: Collection[str], policy: Policy) -> list[str]:
+        """Return, in random order, the candidates that are up and trusted enough."""
+        subjects = [
+            subject
+            for subject in candidates
+            if not (self.observed.get(subject, _UNSEEN).failures or self._is_silent(subject))
+            and policy.accepts(self.ledger, subject, self.assessments[subject].trust)
+        ]
+        self._rng.shuffle(subjects)
+        return subjects
+
+    def _spread(self, shuffled: Sequence[str], spread: float) -> Selection:
+        trusts = {subject: self.assessments[subject].trust for subject in shuffled}
+        enough = max(trusts.values()) * (1 - spread)
+        return Selection(next(x for x, trust in trusts.items() if trust >= enough), "spread")
+
+    # Learning
+
+    def begin(self, subject: str, now: float) -> Observed:
+        """Count the latest pick as load on its provider, and return the provider's row."""
+        if row := self.observed.get(subject):
+            self.observed.move_to_end(subject)
+        else:
+            row = self.observed[subject] = Observed()
+            if len(self.observed) > MAX_PROVIDERS:
+                self.observed.popitem(last=False)
+        row.open[self.picks], self._open[self.picks] = now, row
+        if len(self._open) > MAX_OPEN:
+            self.end(next(iter(self._open)))
+        return row
+
+    def end(self, number: int) -> None:
+        if row := self._open.pop(number, None):
+            row.open.pop(number, None)
+
+    def expected_s(self, row: Observed, now: float) -> float:
+        """Return how long a provider should take. It is 0 before any provider has answered."""
+        return row.wait_s(row.latency_s or self.usual_s, self.usual_s, now)
+
+    def answered(
+        self, selection: Selection, row: Observed, took_s: float, good: bool, now: float
+    ) -> None:
+        took_s, trial = max(LEAST_S, took_s), selection.motive in ("trial", "probe")
+        self.regulars.pop(selection.subject, None)
+        if good:
+            self.regulars[selection.subject] = None
+            if len(self.regulars) > REGULARS:
+                del self.regulars[next(iter(self.regulars))]
+            self._answers += 1
+            self.usual_s += (took_s - self.usual_s) / min(self._answers, USUAL_SAMPLES)
+            if not row.samples:
+                self._first_answers += 1
+                step = 1 / min(self._first_answers, USUAL_SAMPLES)
+                self._untried_s = self._untried_s ** (1 - step) * took_s**step
+            elif trial and took_s <= selection.wait_s:
+                self._trials += 1
+        elif trial:
+            self._trials -= WRONG_TRIAL
+        row.answered(took_s, good, self.picks, now)
+
+    def heard_from(self, subject: str) -> None:
+        """End a provider's pause and allow a probe, as it has answered some other request."""
+        row = self.observed.get(subject)
+        if row and row.failures and row.samples:
+            row.paused_until, self._trials = -math.inf, max(1.0, self._trials)
