@@ -199,7 +199,7 @@ class Simulation:
             elif (report := self._advice(other, issuer, peer, subjects)) is None:
                 rules.ask_failed(issuer, "refused", True, now)
             else:
-                rules.asking.clear(issuer)
+                rules.ask_answered(issuer)
                 self._hear(peer, other, report)
         for issuer in silent:
             others_answer = len(silent) < len(asked) or self._probe(peer, issuer)

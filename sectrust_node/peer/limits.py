@@ -9,7 +9,7 @@ from sectrust_node.trust import backoff, turn
 from sectrust_node.wire.fields import MAX_KNOWN, MAX_OPINIONS
 
 MIB = 1024 * 1024
-_DAY_S = 86_400
+DAY_S = 86_400
 
 
 @dataclass(frozen=True)
@@ -34,24 +34,24 @@ class Limits(Options):
     )
 
     ask_timeout_s: float = setting(turn.ASK_TIMEOUT_S, "wait for a report or a hello", 0.01, 3600)
-    transact_timeout_s: float = setting(turn.TRANSACT_TIMEOUT_S, "wait for a reply", 0.01, _DAY_S)
+    transact_timeout_s: float = setting(turn.TRANSACT_TIMEOUT_S, "wait for a reply", 0.01, DAY_S)
     body_timeout_s: float = setting(10.0, "wait for an incoming request's body", 0.01, 3600)
-    hook_timeout_s: float = setting(60.0, "wait for the handler or reporter", 0.01, _DAY_S)
+    hook_timeout_s: float = setting(60.0, "wait for the handler or reporter", 0.01, DAY_S)
     idle_timeout_s: float = setting(
         60.0, "life of an idle or stuck incoming connection; half for outgoing", 0.01, 3600
     )
-    token_lifetime_s: float = setting(1800.0, "longest life of a token", 0.01, _DAY_S)
+    token_lifetime_s: float = setting(1800.0, "longest life of a token", 0.01, DAY_S)
 
     first_backoff_s: float = setting(backoff.FIRST_S, "first back-off; then 4 times", 0.001, 3600)
-    longest_backoff_s: float = setting(backoff.LONGEST_S, "longest back-off", 0.001, _DAY_S)
+    longest_backoff_s: float = setting(backoff.LONGEST_S, "longest back-off", 0.001, DAY_S)
     lately_s: float = setting(
-        turn.LATELY_S, "no response counts only against a peer that answered this lately", 0, _DAY_S
+        turn.LATELY_S, "no response counts only against a peer that answered this lately", 0, DAY_S
     )
     exchange_interval_s: float = setting(
-        30.0, "pause between address exchanges once nothing changes", 0.01, _DAY_S
+        30.0, "pause between address exchanges once nothing changes", 0.01, DAY_S
     )
     vouch_s: float = setting(
-        1800.0, "an address is passed on this long after its last sign of life", 0.01, _DAY_S
+        1800.0, "an address is passed on this long after its last sign of life", 0.01, DAY_S
     )
 
     def within_descriptors(self) -> Self:

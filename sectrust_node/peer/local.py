@@ -12,6 +12,7 @@ from sectrust_node.peer.discovery.networks import Networks
 from sectrust_node.peer.limits import Limits
 from sectrust_node.trust.choice import Policy
 from sectrust_node.trust.engine import TrustEngine, ledger_of
+from sectrust_node.trust.picks import Pickers
 from sectrust_node.trust.turn import TurnRules
 from sectrust_node.trust.values import MAX_COUNT
 from sectrust_node.wire.encryption import DecryptionKeys
@@ -58,6 +59,9 @@ class LocalPeer:
         backoff_s = limits.first_backoff_s, limits.longest_backoff_s
         self.rules = TurnRules(self.ledger, self.policy, self.rng, backoff_s, limits.lately_s)
         self._warned_of_swarm = False
+        self.pickers = Pickers(
+            self.ledger, now, self.rng, lambda peer: self.rules.is_silent(peer, now())
+        )
         self._recorded: tuple[object, ...] = ()
 
     def record(self) -> bytes | None:

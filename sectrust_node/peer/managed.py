@@ -1,6 +1,6 @@
 """The internal interface of a Node, for the sidecar and the swarm, which make their own."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from sectrust_node.peer.counters import Counters
@@ -9,6 +9,8 @@ from sectrust_node.peer.limits import Limits
 from sectrust_node.peer.local import now
 from sectrust_node.peer.node import Node
 from sectrust_node.trust.ledger import Ledger
+from sectrust_node.trust.observations import Standing
+from sectrust_node.trust.picks import Pick
 from sectrust_node.trust.turn import Choice
 
 
@@ -51,10 +53,22 @@ class ManagedNode(Node):
         """Let the background refresh of reports follow a decision that does not wait for it."""
         self._runtime.recommendations.note_decision(candidates, context)
 
-    def decide(self, candidates: Iterable[str], **policy_changes: float) -> Choice:
-        """Choose without consulting."""
+    def decide(
+        self, candidates: Iterable[str], context: str | None = None, **policy_changes: float
+    ) -> Choice:
+        """Choose by trust, without consulting."""
         policy = replace(self._runtime.local.policy, **policy_changes)
-        return self._runtime.transactions.choose(candidates, policy)
+        return self._runtime.transactions.choose(candidates, context, policy)
+
+    def pick(self, candidates: Iterable[str], context: str | None) -> Pick:
+        """Pick as `transact` would, without consulting. Raises NoChoiceError."""
+        return self._runtime.transactions.pick(candidates, context)
+
+    def standing(self, subject: str, context: str | None) -> Standing:
+        return self._runtime.local.pickers.standing(subject, context)
+
+    def standings(self) -> Iterator[Standing]:
+        return self._runtime.local.pickers.standings()
 
     def decide_at_random(self, drawn: Sequence[str]) -> Choice:
         return self._runtime.local.rules.choose_at_random(drawn, now())

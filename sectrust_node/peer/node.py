@@ -1,6 +1,5 @@
 """The peer that an application embeds."""
 
-import inspect
 import os
 from collections.abc import Iterable, Mapping
 from random import Random
@@ -9,9 +8,12 @@ from typing import Literal, Self, get_args
 from aiohttp import web
 
 from sectrust_node.common.errors import InputError, unknown
+from sectrust_node.peer.client.attempts import Attempts
+from sectrust_node.peer.client.rpc import RpcError
+from sectrust_node.peer.client.transactions import no_reply
 from sectrust_node.peer.deal import Deal, DealError, Peer
 from sectrust_node.peer.discovery.networks import Networks, parse_listen, parse_url
-from sectrust_node.peer.limits import Limits
+from sectrust_node.peer.limits import DAY_S, Limits
 from sectrust_node.peer.local import Encryption, LocalPeer
 from sectrust_node.peer.runtime import Runtime
 from sectrust_node.peer.server.hooks import Handler, Judge, Reporter
@@ -22,8 +24,6 @@ from sectrust_node.trust.turn import CANDIDATES
 from sectrust_node.trust.values import Report
 from sectrust_node.wire.fields import MAX_TAG_BYTES
 from sectrust_node.wire.identity import ID_PATTERN, Admission, Identity, check_work_bits, work_of
-
-ACCEPTABLE = 0.5  # the least outcome that ends a transaction
 
 
 class Node:
@@ -40,6 +40,7 @@ class Node:
     tag        up to 32 bytes of the application's, published with the address
     ask        "auto" to get reports in the background, or how many to request for each decision
     min_trust, spread, explore   as for `TrustEngine.choose`
+    trusted    ids of recommenders to believe from the start
     work_bits  proof of work demanded of every key, its own included
     allow      the only ids to deal with, on a closed network
     block      ids, or any subjects, never to serve, hear or choose
@@ -79,6 +80,7 @@ class Node:
         seed: int | None = None,
         encryption: Encryption = "prefer",
         swarm_id: str | None = None,
+        trusted: Iterable[str] = (),
     ) -> None:
         for name, hook in {"handler": handler, "judge": judge, "reporter": reporter}.items():
             if hook is not None and not callable(hook):
@@ -115,6 +117,7 @@ class Node:
             encryption,
             swarm_id,
         )
+        local.ledger.add_trusted(_ids("trusted", trusted))
         responder = Responder(local, handler, reporter)
         self._runtime = Runtime(local, responder, address, list(dict.fromkeys(urls)), ask)
         self._judge = judge
@@ -166,47 +169,39 @@ class Node:
         candidates: Iterable[str] | None = None,
         judge: Judge | None = None,
         attempts: int = 1,
+        context: str | None = None,
+        timeout_s: float | None = None,
+        hedge: bool = False,
     ) -> Deal:
-        """Choose a provider, send it the request, and record the judge's verdict on its reply.
+        """Pick a provider as `Balancer` does, send it the request, and record the judge's verdict.
 
-        Tries the next best, `attempts` in all, until an outcome is at least 0.5, and otherwise
-        raises DealError. A reply judged None is returned only if no better one comes. Without
-        a judge the first reply is returned, and nothing is recorded.
+        candidates  peers' ids; by default, those that served well lately and a few at random
+        attempts    providers to try until an outcome is at least 0.5; a refusal uses none
+        context     the kind of service, which has its own scores
+        timeout_s   the wait for each reply; by default the limit `transact_timeout_s`
+        hedge       also ask a second provider when the first is late, and take the first good
+                    reply; only for a request that is safe to serve twice
+
+        Raises DealError if no reply is acceptable. A reply judged None is returned only if no
+        better one comes. Without a judge the first reply is returned, and nothing is recorded.
+        A reply that makes the judge raise gets an outcome of 0. The judge's exception is raised
+        in place of DealError, or logged if another provider's reply is returned.
         """
-        transactions, judge = self._started().transactions, judge or self._judge
+        runtime, judge, drawn = self._started(), judge or self._judge, candidates is None
+        transactions, timeout_s = runtime.transactions, self._timeout_s(timeout_s)
         _check_count("attempts", attempts, 1)
         transactions.check_request(request)
-        if candidates is None:
-            candidates = transactions.candidates(max(CANDIDATES, attempts))
-        left = _strings("candidates", candidates)
-        left = [peer for peer in dict.fromkeys(left) if self._runtime.address_book.get(peer)]
+        runtime.local.ledger.for_writing(context)
+        if judge is not None and not callable(judge):
+            raise InputError(f"judge must be a function, not {judge!r}")
+        left = transactions.providers(context) if drawn else _strings("candidates", candidates)
+        left = [peer for peer in dict.fromkeys(left) if runtime.address_book.get(peer)]
         if not left:
             raise DealError("no candidate is in the address book", "no-choice")
-        await self._runtime.recommendations.before_transaction(left, None)
-        deals: list[Deal] = []
-        errors: list[DealError] = []
-        for _ in range(min(attempts, len(left))):
-            provider, _, reason = transactions.choose(left)
-            if provider is None:
-                errors.append(DealError(reason, "no-choice"))
-                break
-            left.remove(provider)
-            try:
-                reply = await transactions.send(provider, request, left)
-            except DealError as error:
-                errors.append(error)
-                continue
-            if judge is None:
-                return Deal(provider, reply, None)
-            deal = Deal(provider, reply, await self._record(provider, judge(request, reply)))
-            if deal.outcome is not None and deal.outcome >= ACCEPTABLE:
-                return deal
-            deals.append(deal)
-            errors.append(DealError(f"the judge rejected the reply of {provider}", "rejected"))
-        for deal in deals:
-            if deal.outcome is None:
-                return deal
-        raise DealError("; ".join(map(str, errors)), errors[-1].reason, tuple(deals))
+        await runtime.recommendations.before_transaction(left, context)
+        return await Attempts(
+            transactions, request, left, drawn, context, judge, attempts, timeout_s, hedge
+        ).run()
 
     # The steps of `transact`, for applications that need them apart
 
@@ -229,29 +224,39 @@ class Node:
             peer, _strings("subjects", subjects), context
         )
 
-    async def choose(self, candidates: Iterable[str]) -> str:
-        """Consult, then return one of the candidates, peers or not. Raises NoChoiceError."""
+    async def choose(self, candidates: Iterable[str], *, context: str | None = None) -> str:
+        """Consult, then return the most trusted candidate, peer or not. Raises NoChoiceError."""
         transactions, subjects = self._started().transactions, _strings("candidates", candidates)
         if subjects:
-            await self._runtime.recommendations.consult(subjects, None)
-        provider, _, reason = transactions.choose(subjects)
+            await self._runtime.recommendations.consult(subjects, context)
+        provider, _, reason = transactions.choose(subjects, context)
         if provider is None:
             raise NoChoiceError(reason)
         return provider
 
-    async def send(self, peer: str, request: bytes) -> bytes:
+    async def send(
+        self,
+        peer: str,
+        request: bytes,
+        *,
+        context: str | None = None,
+        timeout_s: float | None = None,
+    ) -> bytes:
         """Return one peer's reply, for the caller to judge and record. Raises DealError."""
-        return await self._started().transactions.send(peer, request)
+        transactions, timeout_s = self._started().transactions, self._timeout_s(timeout_s)
+        transactions.check_request(request)
+        self._runtime.local.ledger.for_writing(context)
+        try:
+            return await transactions.exchange(peer, request, (), context, timeout_s)
+        except RpcError as error:
+            raise no_reply(peer, error) from None
 
-    async def _record(self, provider: str, verdict: object) -> float | None:
-        if inspect.isawaitable(verdict):
-            verdict = await verdict
-        if verdict is None:
-            return None
-        if not (isinstance(verdict, int | float) and 0 <= verdict <= 1):
-            raise InputError(f"a judge must return a number in [0, 1] or None, not {verdict!r}")
-        self.engine.record(provider, verdict)
-        return float(verdict)
+    def _timeout_s(self, timeout_s: object) -> float:
+        if timeout_s is None:
+            return self._runtime.local.limits.transact_timeout_s
+        if isinstance(timeout_s, int | float) and 0 < timeout_s <= DAY_S:
+            return timeout_s
+        raise InputError(f"timeout_s must be above 0 and at most {DAY_S}, not {timeout_s!r:.40}")
 
     def _started(self) -> Runtime:
         if not self._runtime.started:
@@ -276,12 +281,17 @@ def _strings(name: str, values: object, alone: bool = False) -> list[str]:
     raise InputError(f"{name} must be a list of strings, not {values!r:.80}")
 
 
+def _ids(name: str, values: object) -> list[str]:
+    ids = _strings(name, values, alone=True)
+    for peer in ids:
+        if not ID_PATTERN.fullmatch(peer):
+            raise InputError(f"{name} must list peers' ids, but has {peer!r}")
+    return ids
+
+
 def _admission(work_bits: int, allow: Iterable[str] | None, block: Iterable[str]) -> Admission:
     check_work_bits(work_bits)
-    allowed = None if allow is None else frozenset(_strings("allow", allow, alone=True))
-    for peer in allowed or ():
-        if not ID_PATTERN.fullmatch(peer):
-            raise InputError(f"allow must list peers' ids, but has {peer!r}")
+    allowed = None if allow is None else frozenset(_ids("allow", allow))
     return Admission(work_bits, allowed, frozenset(_strings("block", block, alone=True)))
 
 

@@ -17,11 +17,11 @@ from sectrust_node.peer.aiohttp_internals import BAD_HTTP, WordedServer, send_co
 from sectrust_node.peer.client.transport import read_body
 from sectrust_node.peer.discovery.networks import parse_listen, url_for
 from sectrust_node.peer.managed import ManagedNode
-from sectrust_node.peer.node import ACCEPTABLE
 from sectrust_node.peer.pacing import paced
 from sectrust_node.peer.server.listener import bind, serving
 from sectrust_node.sidecar import bodies, metrics
 from sectrust_node.sidecar.guard import ApiError, ApiGuard, check_body_type
+from sectrust_node.trust.choice import ACCEPTABLE
 from sectrust_node.wire.refusal import MessageError
 
 B = TypeVar("B", bound=bodies.Body)

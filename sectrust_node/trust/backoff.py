@@ -27,8 +27,9 @@ class Backoff:
         if len(self._pauses) > _MAX_PEERS:
             del self._pauses[next(iter(self._pauses))]
 
-    def clear(self, peer: str) -> None:
-        self._pauses.pop(peer, None)
+    def clear(self, peer: str) -> bool:
+        """Forget a peer's failures. Return whether it had any."""
+        return self._pauses.pop(peer, None) is not None
 
     def prefer(self, candidates: Sequence[str], now: float) -> Sequence[str]:
         """Return the candidates not under back-off, or all of them if there is no other."""

@@ -44,7 +44,9 @@ class Policy(Options):
             return ranking
         if accepted := [entry for entry in ranking if self.accepts(ledger, *entry)]:
             return accepted
-        message = f"no candidate has a trust of {self.min_trust:g}; the best has {ranking[0][1]:.3g}"
+        message = (
+            f"no candidate has a trust of {self.min_trust:g}; the best has {ranking[0][1]:.3g}"
+        )
         if any(ledger.is_newcomer(subject) for subject, _ in ranking):
             message += (
                 f". Under {ledger.model_name} a stranger scores {ledger.first_trust:.3g}, so with "

@@ -7,6 +7,7 @@ from typing import NamedTuple
 LEAST_S = 1e-6  # stands in for a latency of 0, from a coarse or a simulated clock
 
 LATENCY_SAMPLES = 16.0  # the latency is a mean over about this many good answers
+OUTLIER = 5.0  # times the latency
 AVAILABILITY_STEP = 0.1  # the availability is a mean over about ten requests
 STALE_PICKS = 400.0  # after this many picks of others, a latency counts as less than one sample
 
@@ -42,6 +43,7 @@ class Observed:
     latency_s: float = 0.0
     samples: float = 0.0  # behind the latency
     sampled_pick: int = 0
+    after_outlier: bool = False
     availability: float = 1.0
     loss_s: float = 0.0  # what its latest failure to answer cost
     failures: int = 0  # in a row
@@ -76,9 +78,8 @@ class Observed:
         self.tried, self.answered_at, self.paused_until = True, now, -math.inf
         self.failures = self.abandoned = 0
         if good:  # junk is quick to make, so only good answers show a provider's speed
-            self.samples = min(LATENCY_SAMPLES, self.confidence(picks) + 1)
-            self.latency_s += (max(LEAST_S, took_s) - self.latency_s) / self.samples
-            self.sampled_pick, self.good = picks, self.good + 1
+            self._sample(took_s, picks)
+            self.good += 1
             self.strikes = max(0.0, self.strikes - 1 / GOOD_PER_STRIKE)
         else:
             strikes = self.strikes + 1 + UNPROVEN_STRIKES / (1 + self.good)
@@ -101,6 +102,17 @@ class Observed:
         availability = self.availability if self.tried else None
         paused_for_s = max(0.0, self.paused_until - now)
         return Standing(self.latency_s or None, availability, len(self.open), paused_for_s)
+
+    def _sample(self, took_s: float, picks: int) -> None:
+        """One outlier counts for little, as it may be a stall. A second in a row is a change."""
+        self.samples = min(LATENCY_SAMPLES, self.confidence(picks) + 1)
+        outlier = 0 < OUTLIER * self.latency_s < took_s
+        if outlier and self.after_outlier:
+            self.samples = min(2.0, self.samples)
+        elif outlier and self.samples > 3:
+            took_s = OUTLIER * self.latency_s
+        self.latency_s += (took_s - self.latency_s) / self.samples
+        self.sampled_pick, self.after_outlier = picks, outlier
 
     def _drop_abandoned(self, usual_s: float, now: float) -> None:
         latency_s = self.latency_s or usual_s

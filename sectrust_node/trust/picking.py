@@ -30,7 +30,7 @@ EARLY_SHARE, LEAST_SHARE = 0.7, 0.02  # each pick earns EARLY_SHARE / √picks o
 OPTIMISM = 0.2  # times √ln picks: by how many deviations a latency may be better than it seemed
 SAMPLE_DEVIATION, POPULATION_DEVIATION = 1.0, 2.5  # of the logarithm of a latency
 WRONG_TRIAL = 3.0  # the trials that a bad answer to a trial forfeits
-TRIAL_POWER = 1.0  # of the risk, so that a recommended provider is tried before an unknown one
+NEWCOMERS_SHARE = 0.5  # of the trials, in which an untried provider comes before any other
 
 Motive = Literal["best", "silent", "suspect", "trial", "probe", "explore", "spread"]
 _TIERS: tuple[Motive, ...] = "best", "silent", "suspect"  # any of one comes before all of the next
@@ -75,7 +75,8 @@ class Picker:
             for subject in self._acceptable(candidates, policy):
                 if self.ledger.is_newcomer(subject):
                     return Selection(subject, "explore")
-        if self._trials >= 1 and (trial := self._trial(candidates, best, policy, now)):
+        known = self.observed.get(best.subject, _UNSEEN).tried  # or picking it is trial enough
+        if known and self._trials >= 1 and (trial := self._trial(candidates, best, policy, now)):
             self._trials -= 1
             return trial
         if policy.spread and best.motive == "best":
@@ -122,14 +123,24 @@ class Picker:
                 hope_s = row.latency_s * math.exp(-optimism * min(POPULATION_DEVIATION, deviation))
             if hope_s + floor_s < best.cost and subject != best.subject:
                 hopes.append((hope_s + floor_s, self._rng.random(), subject, row))
+        newcomers_first = self._rng.random() < NEWCOMERS_SHARE
+        if newcomers_first and (
+            trial := self._most_hopeful([x for x in hopes if not x[3].tried], best, policy)
+        ):
+            return trial
+        return self._most_hopeful(hopes, best, policy)
+
+    def _most_hopeful(
+        self, hopes: list[tuple[float, float, str, Observed]], best: Selection, policy: Policy
+    ) -> Selection | None:
         found, least = None, math.inf
-        for hope, _, subject, row in sorted(hopes, key=lambda entry: entry[:2]):
+        for hope, _, subject, row in sorted(hopes):
             if hope >= least:
                 break
             trust, risk, suspect, warned = self.assessments[subject]
             if suspect and (not row.samples or (row.strikes and warned)):
                 continue
-            hope *= (1 + STRIKE_COST * row.strikes) * (1 if row.samples else risk**TRIAL_POWER)
+            hope *= (1 + STRIKE_COST * row.strikes) * (1 if row.samples else risk)
             welcome = policy.accepts(self.ledger, subject, trust) and not self._is_silent(subject)
             if hope < least and welcome:
                 motive: Motive = "probe" if row.failures else "trial"

@@ -93,6 +93,14 @@ class TimedPick(Pick):
         self.late_after_s = LATE * (picker.expected_s(row, clock()) if row else picker.usual_s)
         super().__init__(picker, selection, clock)
 
+    @property
+    def age_s(self) -> float:
+        return self._clock() - self._began_at
+
+    @property
+    def is_answered(self) -> bool:
+        return self._answered_at is not None
+
     def answered(self) -> None:
         """Stop the clock, so that the time spent on judging is not held against the provider."""
         self._answered_at = self._clock()
@@ -104,7 +112,7 @@ class TimedPick(Pick):
 
     def give_up(self) -> None:
         """End it because the caller has stopped waiting: as a failure, if the answer was late."""
-        if self._answered_at is None and self._clock() - self._began_at > self.late_after_s:
+        if not self.is_answered and self.age_s > self.late_after_s:
             self.failed()
         self.cancel()
 

@@ -11,6 +11,7 @@ from random import Random
 from typing import Literal, NamedTuple
 
 from sectrust_node.trust import backoff
+from sectrust_node.trust.assessment import assess
 from sectrust_node.trust.choice import NoChoiceError, Policy
 from sectrust_node.trust.ledger import Ledger
 
@@ -42,7 +43,7 @@ class Liveness:
 class Choice(NamedTuple):
     provider: str | None
     ranking: list[tuple[str, float]]
-    reason: str = ""  # why there is no provider
+    reason: str  # for this provider, or for there being none
 
 
 class TurnRules:
@@ -64,22 +65,36 @@ class TurnRules:
         sample = self._rng.sample(peers, min(len(peers), count + len(excluded)))
         return [peer for peer in sample if peer not in excluded][:count]
 
-    def choose(self, candidates: Iterable[str], now: float, policy: Policy | None = None) -> Choice:
-        """Choose by trust. A backed-off peer is the last resort among those trusted enough."""
-        ledger, policy = self._ledger, policy or self.policy
+    def choose(
+        self,
+        candidates: Iterable[str],
+        now: float,
+        policy: Policy | None = None,
+        context: str | None = None,
+    ) -> Choice:
+        """Choose by trust. A backed-off peer comes after the others, but before a known cheat."""
+        ledger, policy = self._ledger.for_reading(context), policy or self.policy
         ranking = ledger.rank(candidates)
-        trusted = [subject for subject, trust in ranking if trust >= policy.min_trust]
-        free = set(self.transacting.prefer(trusted, now))
-        eligible = [entry for entry in ranking if entry[0] in free] or ranking
         try:
-            return Choice(policy.pick(eligible, ledger.is_newcomer, ledger.rng), ranking)
+            eligible = policy.eligible(ledger, ranking)
         except NoChoiceError as error:
             return Choice(None, ranking, str(error))
+        best, reason = eligible[0][0], "it is the most trusted"
+        free = [entry for entry in eligible if not self.transacting.holds(entry[0], now)]
+        if free and free[0][0] != best:
+            if assess(ledger, free[0][0]).suspect and not assess(ledger, best).suspect:
+                return Choice(best, ranking, f"{reason}, and backed off, but the next is a cheat")
+            reason += " of those that are not backed off after a failure or a refusal"
+        eligible = free or eligible
+        provider = policy.pick(ledger, eligible)
+        if provider != eligible[0][0]:
+            reason = "it was drawn because of `spread` or `explore`"
+        return Choice(provider, ranking, reason)
 
     def choose_at_random(self, drawn: Sequence[str], now: float) -> Choice:
         """Choose the first of the candidates, as `draw` gave them, that is not backed off."""
         provider = next(iter(self.transacting.prefer(drawn, now)), None)
-        return Choice(provider, [(candidate, 0.0) for candidate in drawn])
+        return Choice(provider, [(candidate, 0.0) for candidate in drawn], "drawn at random")
 
     # Failure attribution. No response counts against a peer only while other peers answer.
 
@@ -90,6 +105,14 @@ class TurnRules:
         latest = heapq.nlargest(PROBES, answered_at, key=answered_at.__getitem__)
         probes = [peer for peer in latest if peer != suspect][: PROBES - 1]
         return probes + self.draw(peers, PROBES - len(probes), {suspect, *probes})
+
+    def is_silent(self, peer: str, now: float) -> bool:
+        """Return whether a peer is backed off for not responding, rather than for refusing."""
+        return self.asking.holds(peer, now) and self.transacting.holds(peer, now)
+
+    def ask_answered(self, peer: str) -> bool:
+        """End the back-offs that a silence began. Return whether there were any."""
+        return self.asking.clear(peer) and self.transacting.clear(peer)
 
     def ask_failed(self, peer: str, failure: Failure, others_answer: bool, now: float) -> None:
         """Apply the back-off for a failed `ask` or `hello`. Neither ever changes a score."""
@@ -107,6 +130,7 @@ class TurnRules:
         liveness: Liveness,
         started_at: float,
         now: float,
+        context: str | None = None,
     ) -> Result:
         """Apply the back-off, and an outcome of 0 if the failure is the peer's fault."""
         if failure in ("refused", "replaced"):
@@ -114,8 +138,9 @@ class TurnRules:
         elif failure == "silent" and others_answer:
             self.ask_failed(peer, failure, others_answer, now)
             lately = started_at - liveness.answered_at < self._lately_s
-            if lately and liveness.blamed_at < started_at:
-                liveness.blamed_at = now  # one outcome for all the requests now in flight
-                self._ledger.record(peer, 0.0)
+            # One outcome for each outage, however many requests it swallows.
+            if lately and liveness.blamed_at < min(started_at, liveness.answered_at):
+                liveness.blamed_at = now
+                self._ledger.for_writing(context).record(peer, 0.0)
                 return "blamed"
         return "none"

@@ -70,8 +70,9 @@ async def test_not_their_fault_records_nothing_and_tries_another(rig):
     lacking, having = await rig.node(handler=lambda *_: b""), await rig.node()
     me = await rig.client(lacking, having, judge=lambda request, reply: True if reply else None)
     prefer(me, lacking, having)
-    assert await me.transact(b"hi") == Deal(lacking.id, b"", None)
     assert await me.transact(b"hi", attempts=2) == Deal(having.id, b"hi", 1)
+    assert counters(lacking).served["transact"] == 1
+    assert await me.transact(b"hi", candidates=[lacking.id]) == Deal(lacking.id, b"", None)
     assert me.engine.explain(lacking.id).deals == 9
 
 

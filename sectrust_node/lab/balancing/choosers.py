@@ -15,7 +15,10 @@ def balancer(client: Client) -> Chooser:
 
     def choose(candidates: Sequence[str]) -> tuple[str, Finish]:
         pick = balancer.pick(candidates)
-        return pick.subject, lambda outcome: pick.failed() if outcome is None else pick.done(outcome)
+        return (
+            pick.subject,
+            lambda outcome: pick.failed() if outcome is None else pick.done(outcome),
+        )
 
     return choose
 
@@ -68,12 +71,12 @@ class _Baseline:
 class _MostTrusted(_Baseline):
     """`TrustEngine.choose`, with an outcome of 0 for a time-out."""
 
-    def __init__(self, client: Client, **policy: float) -> None:
+    def __init__(self, client: Client, spread: float = 0.0, explore: float = 0.0) -> None:
         super().__init__(client)
-        self._policy = policy
+        self._spread, self._explore = spread, explore
 
     def select(self, shuffled: list[str]) -> str:
-        return self.client.engine.choose(shuffled, **self._policy)
+        return self.client.engine.choose(shuffled, spread=self._spread, explore=self._explore)
 
     def learn(self, name: str, seen: _Seen, outcome: float | None, took_s: float) -> None:
         self.client.engine.record(name, outcome or 0.0)

@@ -71,7 +71,12 @@ class World:
     """One run. Every chooser meets the same providers and the same arrivals for a seed."""
 
     def __init__(
-        self, setting: Setting, requests: int, make_chooser: Callable[[Client], Chooser], model: str, seed: int
+        self,
+        setting: Setting,
+        requests: int,
+        make_chooser: Callable[[Client], Chooser],
+        model: str,
+        seed: int,
     ) -> None:
         self._setting, self._make_chooser, self._model = setting, make_chooser, model
         self._requests = requests

@@ -58,7 +58,8 @@ class Asking:
                 del self._handed[next(iter(self._handed))]
         rpc.heard_at = now()
         local.address_book.hear_news(reply.news, now())
-        local.rules.asking.clear(peer)
+        if local.rules.ask_answered(peer):
+            local.pickers.heard_from(peer)
         local.engine.hear(report)
         if report.context == context:
             return report

@@ -42,7 +42,7 @@ class Attribution:
             self._probe(contact)
 
     async def transaction_failed(
-        self, contact: Contact, error: RpcError, started_at: float
+        self, contact: Contact, error: RpcError, started_at: float, context: str | None
     ) -> None:
         local, others_answer = self._local, False
         if error.failure == "silent":
@@ -52,7 +52,7 @@ class Attribution:
                 self._count_no_response(contact)
         liveness = Liveness() if error.unresolved else contact  # the local resolver may be at fault
         result = local.rules.transaction_failed(
-            contact.id, error.failure, others_answer, liveness, started_at, now()
+            contact.id, error.failure, others_answer, liveness, started_at, now(), context
         )
         if result == "blamed":
             local.counters.blamed += 1

@@ -1,17 +1,21 @@
-"""The steps of one transaction: candidates, consulting, choosing, sending."""
+"""The steps of one transaction: candidates, choosing, sending."""
 
 from collections.abc import Collection, Iterable, Sequence
 from functools import partial
-from itertools import filterfalse
+from itertools import filterfalse, islice
 
 from sectrust_node.common.errors import InputError
 from sectrust_node.peer.client.attribution import Attribution
+from sectrust_node.peer.client.lanes import Lanes
 from sectrust_node.peer.client.recommendations import Recommendations
 from sectrust_node.peer.client.rpc import RpcClient, RpcError
 from sectrust_node.peer.deal import DealError
 from sectrust_node.peer.local import LocalPeer, now
 from sectrust_node.trust.choice import Policy
-from sectrust_node.trust.turn import Choice
+from sectrust_node.trust.picks import TimedPick
+from sectrust_node.trust.turn import CANDIDATES, Choice
+
+_OVERSAMPLING = 4  # peers looked at for each provider wanted, to find some that are not paused
 
 
 class Transactions:
@@ -27,6 +31,7 @@ class Transactions:
         self._local, self._rpc, self._attribution = local, rpc, attribution
         self._rules, self._book = local.rules, local.address_book
         self._recommendations = recommendations
+        self.lanes = Lanes()
 
     def candidates(self, count: int, excluded: Collection[str] = ()) -> list[str]:
         self._book.on_draw(count)
@@ -35,15 +40,43 @@ class Transactions:
             if all(map(self._book.get, drawn)):
                 return drawn
 
-    def choose(self, candidates: Iterable[str], policy: Policy | None = None) -> Choice:
-        """Choose among the admitted candidates, from what is already known."""
-        admitted = filterfalse(self._local.admission.bars, candidates)
-        return self._rules.choose(admitted, now(), policy)
+    def providers(self, context: str | None, excluded: Collection[str] = ()) -> list[str]:
+        """Return the peers that served well lately, and a few others that may be up and serve."""
+        book, pickers = self._book, self._local.pickers
 
-    async def send(
-        self, peer: str, request: bytes, candidates: Sequence[str] = (), context: str | None = None
+        def is_out(peer: str) -> tuple[bool, bool]:
+            paused = pickers.standing(peer, context).paused_for_s > 0
+            return self._local.ledger.is_banned(peer), paused or self._rules.is_silent(peer, now())
+
+        regulars = [peer for peer in pickers.regulars(context) if peer not in excluded]
+        book.on_draw(CANDIDATES)
+        others = self._rules.draw(book.usable(), _OVERSAMPLING * CANDIDATES, {*excluded, *regulars})
+        if any(any(is_out(peer)) for peer in others[:CANDIDATES]):
+            others.sort(key=is_out)
+        found = islice(filter(book.get, others), CANDIDATES)
+        return [*filter(book.get, regulars), *found]
+
+    def choose(
+        self, candidates: Iterable[str], context: str | None, policy: Policy | None = None
+    ) -> Choice:
+        """Choose by trust among the admitted candidates, from what is already known."""
+        admitted = filterfalse(self._local.admission.bars, candidates)
+        return self._rules.choose(admitted, now(), policy, context)
+
+    def pick(self, candidates: Iterable[str], context: str | None) -> TimedPick:
+        """Pick among the admitted candidates as the Balancer does. Raises NoChoiceError."""
+        admitted = filterfalse(self._local.admission.bars, candidates)
+        return self._local.pickers.pick(admitted, context, self._local.policy)
+
+    async def exchange(
+        self,
+        peer: str,
+        request: bytes,
+        candidates: Sequence[str],
+        context: str | None,
+        timeout_s: float,
     ) -> bytes:
-        self.check_request(request)
+        """Return the reply. Raises RpcError once it is attributed, or DealError for a stranger."""
         attribution, contact, started_at = self._attribution, self._book.get(peer), now()
         if contact is None:
             raise DealError(f"{peer!r} is not in the address book", "unknown")
@@ -53,12 +86,10 @@ class Transactions:
             **self._recommendations.with_transaction(contact, candidates, context),
         }
         try:
-            reply = await self._rpc.transact(
-                contact, fields, self._local.limits.transact_timeout_s, on_slow
-            )
+            reply = await self._rpc.transact(contact, fields, timeout_s, on_slow)
         except RpcError as error:
-            await attribution.transaction_failed(contact, error, started_at)
-            raise DealError(f"no reply from {peer}: {error}", error.failure) from None
+            await attribution.transaction_failed(contact, error, started_at, context)
+            raise
         self._rules.transacting.clear(peer)
         self._recommendations.after_transaction(contact, reply, context)
         return reply.data
@@ -69,3 +100,7 @@ class Transactions:
             raise InputError(f"a request must be bytes, not {type(request).__name__}")
         if len(request) > most:
             raise InputError(f"the request has {len(request)} bytes, but max_data_bytes is {most}")
+
+
+def no_reply(peer: str, error: RpcError) -> DealError:
+    return DealError(f"no reply from {peer}: {error}", error.failure)
