@@ -173,7 +173,8 @@ class Contexts:
     def admit_only(self, admits: Callable[[str], bool]) -> None:
         self.admits = admits
         self.now()
-        self._apply_rulings(self._issuers())
+        if issuers := self._issuers():
+            self._apply_rulings(issuers)
 
     def _issuers(self) -> list[str]:
         return list(dict.fromkeys(issuer for ledger in self for issuer in ledger.model.issuers()))
