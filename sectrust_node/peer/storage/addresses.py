@@ -88,13 +88,15 @@ class SavedAddresses:
         self.dormant = left
 
     def admits(self, peer: str) -> bool:
-        """Return whether a peer's saved report may count. Its key is in its saved record."""
+        """Return whether a peer's saved report may count. Its record has its key and swarm."""
         admission = self._local.admission
         if peer in self.dormant and peer not in self._book:
+            record = self.dormant[peer].record
             try:
-                admission.check(self.dormant[peer].record.key)
+                admission.check(record.key)
             except MessageError:
                 return False
+            return record.swarm == admission.swarm
         return not admission.bars(peer)
 
 

@@ -54,6 +54,7 @@ async def test_without_a_join_address_the_last_runs_networks_hold(saved, run, li
         ({"advertise": "http://1.2.3.4:7700"}, 0),
         ({"advertise": LAN[0]}, 3),
         ({"allow": [SOMEBODY]}, 0),
+        ({"swarm_id": "new"}, 0),
         ({"limits": {"max_peers": 2}}, 2),
     ],
 )
@@ -94,14 +95,16 @@ async def test_unused_addresses_are_bounded(saved, run, monkeypatch):
 
 
 @both_models
-@pytest.mark.parametrize("rule", ["block", "allow", "work_bits"])
+@pytest.mark.parametrize("rule", ["block", "allow", "work_bits", "swarm_id"])
 async def test_the_saved_advice_of_a_peer_that_is_kept_out_does_not_count(tmp_path, model, rule):
     liar = next(x for x in iter(Identity.generate, None) if work_of(x.public_key) == 0)
     async with Node(state=tmp_path, model=model, identity=Identity.generate(1)) as node:
         book(node).learn(record_at("http://127.0.0.1:1", liar), 0, now())
         for context in None, "storage":
             node.engine.hear(Report(liar.id, {"friend": Opinion(1, 1, 10)}, context=context))
-    option = {rule: {"block": [liar.id], "allow": [SOMEBODY], "work_bits": 1}[rule]}
+    option = {
+        rule: {"block": [liar.id], "allow": [SOMEBODY], "work_bits": 1, "swarm_id": "new"}[rule]
+    }
     for options, counts in (option, False), ({}, True):
         async with Node(state=tmp_path, model=model, **options) as node:
             for context in None, "storage":
