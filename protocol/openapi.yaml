@@ -6,8 +6,8 @@ info:
   description: |
     What `sectrust node --api HOST:PORT` serves to the programs of its operator.
 
-    - A node with `--api-token` wants `Authorization: Bearer TOKEN` on every route but `/healthz`.
-      Without a token it listens only on loopback.
+    - A node with `--api-token` wants `Authorization: Bearer TOKEN` on every route but `/healthz`
+      and `/readyz`. Without a token it listens only on loopback.
     - A request with an `Origin`, or a `Sec-Fetch-Site` other than `none`, is refused, and so on
       loopback is a `Host` that is not loopback. No web page can therefore use the API.
     - A body is JSON of 1 MiB at most. An unknown or repeated field in a request is refused.
@@ -34,13 +34,57 @@ paths:
   /v1/outcomes:
     post:
       operationId: recordOutcome
-      summary: Record how a deal went
+      summary: Record how a deal went, or a batch of deals
+      description: A batch is recorded in order, and whole or not at all.
       requestBody:
         required: true
         content:
           application/json:
-            schema: { $ref: "#/components/schemas/Outcome" }
+            schema:
+              oneOf:
+                - $ref: "#/components/schemas/Outcome"
+                - $ref: "#/components/schemas/Batch"
             example: { subject: bob, satisfaction: 1 }
+      responses:
+        "204": { description: Recorded. }
+        4XX: { $ref: "#/components/responses/Refusal" }
+
+  /v1/pick:
+    post:
+      operationId: pick
+      summary: Pick a provider by trust, latency, load and availability, without waiting for the network
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { $ref: "#/components/schemas/Pick" }
+            example: { candidates: [bob, dave], context: storage }
+      responses:
+        "200":
+          description: The provider, and the ticket to return to /v1/done.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/Picked" }
+          links:
+            done:
+              operationId: done
+              requestBody: { ticket: "$response.body#/ticket", satisfaction: 1 }
+        4XX: { $ref: "#/components/responses/Refusal" }
+
+  /v1/done:
+    post:
+      operationId: done
+      summary: Say how a pick ended
+      description: |
+        Call it as soon as the provider answers: the time since the pick is its latency.
+        A ticket works once. It expires after an hour, at a restart, or when it is the oldest of
+        more than 65,536 open ones. It then records nothing, and is refused with `no-ticket`.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { $ref: "#/components/schemas/Done" }
+            example: { ticket: 5f0c3b1e9a7d4c2e8b6a0f1d3c5e7a9b, satisfaction: 1 }
       responses:
         "204": { description: Recorded. }
         4XX: { $ref: "#/components/responses/Refusal" }
@@ -74,6 +118,7 @@ paths:
           required: true
           schema: { $ref: "#/components/schemas/Subject" }
           example: bob
+        - $ref: "#/components/parameters/Context"
       responses:
         "200":
           description: A model leaves at 0 the terms that it does not have.
@@ -86,6 +131,8 @@ paths:
     get:
       operationId: listPeers
       summary: The address book, and the other subjects dealt with
+      parameters:
+        - $ref: "#/components/parameters/Context"
       responses:
         "200":
           description: Both lists have the most trusted first.
@@ -94,9 +141,42 @@ paths:
               schema: { $ref: "#/components/schemas/Peers" }
         4XX: { $ref: "#/components/responses/Refusal" }
 
+  /v1/ban:
+    post:
+      operationId: ban
+      summary: Ban a subject in every context, in place of any ban that it has
+      description: |
+        It scores 0, is never picked or chosen, and its reports do not count. Saved state keeps
+        the ban, and other peers are not told. Up to 65,536 subjects can be banned at once.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { $ref: "#/components/schemas/Ban" }
+            example: { subject: mallory, for_s: 3600 }
+      responses:
+        "204": { description: Banned. }
+        4XX: { $ref: "#/components/responses/Refusal" }
+
+  /v1/unban:
+    post:
+      operationId: unban
+      summary: Lift a subject's ban
+      description: It takes the same body as /v1/ban, and ignores `for_s`.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { $ref: "#/components/schemas/Ban" }
+            example: { subject: mallory }
+      responses:
+        "204": { description: "Lifted, or never banned." }
+        4XX: { $ref: "#/components/responses/Refusal" }
+
   /v1/forget:
     post:
       operationId: forget
+      description: This covers every context, and does not lift a ban.
       summary: Drop my deals with a subject, its report, and what I have heard of it so far
       requestBody:
         required: true
@@ -111,6 +191,7 @@ paths:
   /v1/conceal:
     post:
       operationId: conceal
+      description: This covers every context.
       summary: Keep a subject out of my reports, or put it back
       requestBody:
         required: true
@@ -151,9 +232,35 @@ paths:
                   ok: { const: true }
         4XX: { $ref: "#/components/responses/Refusal" }
 
+  /readyz:
+    get:
+      operationId: ready
+      summary: Readiness
+      description: A node with a join address is ready once any peer has answered, and then stays so.
+      security: []
+      responses:
+        "200":
+          description: It is ready.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [ok]
+                properties: { ok: { const: true } }
+        "503": { $ref: "#/components/responses/Refusal" }
+        4XX: { $ref: "#/components/responses/Refusal" }
+
 components:
   securitySchemes:
     token: { type: http, scheme: bearer }
+
+  parameters:
+    Context:
+      name: context
+      in: query
+      description: Without it, the default context.
+      schema: { type: string, minLength: 1, maxLength: 64 }
+      example: storage
 
   responses:
     Refusal:
@@ -171,6 +278,32 @@ components:
     Unit: { type: number, minimum: 0, maximum: 1 }
     Id: { type: string, pattern: "^[a-z2-7]{26}$" }
     Count: { type: integer, minimum: 0 }
+    Context:
+      description: |
+        A kind of service with its own scores, of 64 bytes of UTF-8 at most. Null is the default
+        one. A node records and picks in up to 64 others, and refuses more with `full`.
+      type: [string, "null"]
+      minLength: 1
+      maxLength: 64
+    Latency:
+      description: Mean seconds from a pick to a good answer, lately. Null before the first.
+      type: [number, "null"]
+      minimum: 0
+    Availability:
+      description: The share of recent picks that it answered. Null before the first has ended.
+      type: [number, "null"]
+      minimum: 0
+      maximum: 1
+    InFlight: { description: Its unfinished picks., type: integer, minimum: 0 }
+    Pause:
+      description: Seconds until it is tried again, after it gave no answer.
+      type: number
+      minimum: 0
+    Banned: { type: boolean }
+    BanLeft:
+      description: Seconds until its ban ends. Null for a permanent ban, and without one.
+      type: [number, "null"]
+      minimum: 0
 
     About:
       type: object
@@ -198,6 +331,71 @@ components:
           description: If false, the deal is counted in the metrics and changes no score.
           type: boolean
           default: true
+        context: { $ref: "#/components/schemas/Context" }
+
+    Batch:
+      type: object
+      additionalProperties: false
+      required: [outcomes]
+      properties:
+        outcomes:
+          type: array
+          maxItems: 1000
+          items: { $ref: "#/components/schemas/Outcome" }
+
+    Pick:
+      type: object
+      additionalProperties: false
+      required: [candidates]
+      properties:
+        candidates:
+          type: array
+          minItems: 1
+          maxItems: 1024
+          items: { $ref: "#/components/schemas/Subject" }
+        context: { $ref: "#/components/schemas/Context" }
+
+    Done:
+      type: object
+      additionalProperties: false
+      required: [ticket]
+      properties:
+        ticket: { type: string }
+        satisfaction:
+          description: How good the answer was, from 0 to 1.
+          type: [number, "null"]
+          minimum: 0
+          maximum: 1
+        answered:
+          description: False if no answer came. That lowers its availability, not its trust.
+          type: boolean
+          default: true
+        value:
+          description: How much the deal mattered, for the models that weigh that.
+          type: number
+          exclusiveMinimum: 0
+          maximum: 1
+          default: 1
+        their_fault:
+          description: If false, as when the request was never sent, the pick ends and teaches nothing.
+          type: boolean
+          default: true
+      oneOf:
+        - required: [satisfaction]
+          properties: { satisfaction: { type: number }, answered: { const: true } }
+        - required: [answered]
+          properties: { satisfaction: { type: "null" }, answered: { const: false } }
+
+    Ban:
+      type: object
+      additionalProperties: false
+      required: [subject]
+      properties:
+        subject: { $ref: "#/components/schemas/Subject" }
+        for_s:
+          description: Seconds. Absent or null is for good.
+          type: [number, "null"]
+          exclusiveMinimum: 0
 
     Concealment:
       type: object
@@ -218,6 +416,7 @@ components:
           minItems: 1
           maxItems: 1024
           items: { $ref: "#/components/schemas/Subject" }
+        context: { $ref: "#/components/schemas/Context" }
         min_trust:
           description: Nobody with less trust is chosen.
           type: [number, "null"]
@@ -246,15 +445,32 @@ components:
         model: { type: string }
         version: { type: string }
 
+    Picked:
+      type: object
+      required: [subject, ticket, reason]
+      properties:
+        subject:
+          description: Null if every candidate is kept out, banned or under the least trust.
+          type: [string, "null"]
+        ticket:
+          description: Null if `subject` is.
+          type: [string, "null"]
+        reason:
+          description: Why this one, or why none.
+          type: string
+
     Choice:
       type: object
-      required: [choice, ranking]
+      required: [choice, reason, ranking]
       properties:
         choice:
-          description: Null if every candidate is blocked or has less than the least trust.
+          description: Null if every candidate is kept out, banned or under the least trust.
           type: [string, "null"]
+        reason:
+          description: For people. Why this one or none, and why the best-ranked was passed over.
+          type: string
         ranking:
-          description: The candidates that are not blocked, the most trusted first.
+          description: The candidates that `--allow` and `--block` admit, the most trusted first.
           type: array
           items:
             type: object
@@ -266,7 +482,8 @@ components:
     Explanation:
       type: object
       required: [subject, trust, satisfaction, direct, indirect, recent, historical, expected,
-                 misuse, confidence, deals, context, banned, banned_for_s, witnesses]
+                 misuse, confidence, deals, context, passed_over, terms, witnesses,
+                 latency_s, availability, in_flight, paused_for_s, banned, banned_for_s]
       properties:
         subject: { type: string }
         trust: { $ref: "#/components/schemas/Unit" }
@@ -282,8 +499,19 @@ components:
           $ref: "#/components/schemas/Count"
           description: My own deals with the subject.
         context: { type: [string, "null"] }
-        banned: { type: boolean }
-        banned_for_s: { type: [number, "null"], minimum: 0 }
+        terms:
+          description: For people. The terms that the node's model has, and what each means there.
+          type: object
+          additionalProperties: { type: string }
+        passed_over:
+          description: For people. What keeps it from being chosen just now, if anything does.
+          type: [string, "null"]
+        latency_s: { $ref: "#/components/schemas/Latency" }
+        availability: { $ref: "#/components/schemas/Availability" }
+        in_flight: { $ref: "#/components/schemas/InFlight" }
+        paused_for_s: { $ref: "#/components/schemas/Pause" }
+        banned: { $ref: "#/components/schemas/Banned" }
+        banned_for_s: { $ref: "#/components/schemas/BanLeft" }
         witnesses:
           description: Those kept first, the most credible at the top.
           type: array
@@ -310,7 +538,9 @@ components:
           type: boolean
         kept: { type: boolean }
         reason:
-          description: "`displaced`: the model listens to others instead, such as my partners."
+          description: |
+            `displaced`: the model listens to others instead, such as this node's partners.
+            `not-admitted`: its report was saved before `--allow` or `--block` kept it out.
           enum: [credible, not-credible, displaced, banned, not-admitted]
 
     Peers:
@@ -321,7 +551,8 @@ components:
           type: array
           items:
             type: object
-            required: [id, url, trust, deals, credibility, answered_lately, backed_off]
+            required: [id, url, trust, deals, credibility, answered_lately, backed_off,
+                       latency_s, availability, in_flight, paused_for_s, banned, banned_for_s]
             properties:
               id: { $ref: "#/components/schemas/Id" }
               url: { type: string }
@@ -330,16 +561,29 @@ components:
               credibility: { $ref: "#/components/schemas/Unit" }
               answered_lately: { type: boolean }
               backed_off: { type: boolean }
+              latency_s: { $ref: "#/components/schemas/Latency" }
+              availability: { $ref: "#/components/schemas/Availability" }
+              in_flight: { $ref: "#/components/schemas/InFlight" }
+              paused_for_s: { $ref: "#/components/schemas/Pause" }
+              banned: { $ref: "#/components/schemas/Banned" }
+              banned_for_s: { $ref: "#/components/schemas/BanLeft" }
         subjects:
-          description: The latest 1,000 subjects dealt with that are not in the address book.
+          description: Outside the address book, the latest 1,000 dealt with and 1,000 banned.
           type: array
           items:
             type: object
-            required: [subject, trust, deals]
+            required: [subject, trust, deals,
+                       latency_s, availability, in_flight, paused_for_s, banned, banned_for_s]
             properties:
               subject: { type: string }
               trust: { $ref: "#/components/schemas/Unit" }
               deals: { $ref: "#/components/schemas/Count" }
+              latency_s: { $ref: "#/components/schemas/Latency" }
+              availability: { $ref: "#/components/schemas/Availability" }
+              in_flight: { $ref: "#/components/schemas/InFlight" }
+              paused_for_s: { $ref: "#/components/schemas/Pause" }
+              banned: { $ref: "#/components/schemas/Banned" }
+              banned_for_s: { $ref: "#/components/schemas/BanLeft" }
 
     Refusal:
       type: object
@@ -348,8 +592,9 @@ components:
         reason:
           description: |
             For programs. 400: `invalid`, `not-json`, `not-http`. 401: `bad-token`.
-            403: `bad-host`, `bad-origin`. 404: `no-route`. 405: `bad-method`. 408: `too-slow`.
-            413: `too-large`. 415: `bad-type`.
+            403: `bad-host`, `bad-origin`. 404: `no-route`, `no-ticket`. 405: `bad-method`.
+            408: `too-slow`. 409: `full`. 413: `too-large`. 415: `bad-type`.
+            503: `not-joined`.
           type: string
         message:
           description: For people.

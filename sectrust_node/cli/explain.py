@@ -2,53 +2,66 @@
 
 import json
 from typing import Any
-from urllib.parse import urlencode
 
 import click
 from rich.table import Column, Table
 
 from sectrust_node.cli.common import option
-from sectrust_node.cli.remote import client_options, console, table
+from sectrust_node.cli.remote import (
+    ban,
+    client_options,
+    console,
+    context_option,
+    duration,
+    observed,
+    table,
+    with_query,
+)
 from sectrust_node.common.errors import printable
 from sectrust_node.sidecar.client import Client
+from sectrust_node.trust.values import Score
 
-_TERMS = {
-    "satisfaction": "my own outcomes, averaged",
-    "direct": "what my own deals say now",
-    "indirect": "what the recommenders say",
-    "recent": "direct and indirect together",
-    "historical": "the long record",
-    "expected": "recent and historical together",
-    "misuse": "swings in its conduct, added up",
-    "confidence": "how far all this can be relied on",
-}
+_TERMS = Score.__slots__[1:]  # for a node of an older release, which does not describe them
 _VERDICTS = {
     "credible": "kept: credible",
     "not-credible": "dropped: not credible",
     "displaced": "dropped: displaced",
+    "banned": "dropped: banned",
+    "not-admitted": "dropped: kept out by --allow or --block",
 }
 
 
 @click.command()
 @click.argument("subject")
 @client_options
+@context_option
 @option("--consult", is_flag=True, help="Have the node ask for fresh reports first.")
-def command(subject: str, consult: bool, client: Client, as_json: bool) -> None:
+def command(
+    subject: str, context: str | None, consult: bool, client: Client, as_json: bool
+) -> None:
     """Show why a running node trusts SUBJECT as it does: each term, and each witness."""
     if consult:
-        client.call("/v1/choose", {"candidates": [subject]}, expect="ranking")
-    query = urlencode({"subject": subject}, errors="surrogateescape")
-    answer = client.call(f"/v1/trust?{query}", expect="witnesses")
+        named = {} if context is None else {"context": context}
+        client.call("/v1/choose", {"candidates": [subject], **named}, expect="ranking")
+    answer = client.call(
+        with_query("/v1/trust", subject=subject, context=context), expect="witnesses"
+    )
     if as_json:
         click.echo(json.dumps(answer))
         return
     out, witnesses = console(), answer["witnesses"]
     kept = sum(witness["kept"] for witness in witnesses)
-    out.print(f"{printable(subject)}: trust {answer['trust']:.2f}", style="bold")
-    out.print(f"My own deals: {answer['deals']:,}. Witnesses kept: {kept} of {len(witnesses)}.\n")
+    title = subject if context is None else f"{subject} in {context}"
+    out.print(f"{printable(title)}: trust {answer['trust']:.2f}", style="bold")
+    if obstacle := ban(answer) or answer.get("passed_over"):
+        out.print(f"Passed over: {printable(obstacle)}.")
+    if answer.get("availability") is not None:
+        latency, available = observed(answer)
+        out.print(f"Latency: {latency}. Available: {available}. In flight: {answer['in_flight']}.")
+    out.print(f"Own deals: {answer['deals']:,}. Witnesses kept: {kept} of {len(witnesses)}.\n")
     terms = Table("term", Column("value", justify="right"), "", box=None, pad_edge=False)
-    for term, meaning in _TERMS.items():
-        terms.add_row(term, f"{answer[term]:.2f}", meaning)
+    for term, meaning in answer.get("terms", dict.fromkeys(_TERMS, "")).items():
+        terms.add_row(printable(term), f"{answer[term]:.2f}", printable(meaning))
     out.print(terms)
     if witnesses:
         out.print()
@@ -56,7 +69,7 @@ def command(subject: str, consult: bool, client: Client, as_json: bool) -> None:
     elif not consult:
         out.print("\nNo report that the node holds names it. --consult asks for fresh ones.")
     if any(witness["reason"] == "displaced" for witness in witnesses):
-        out.print("\nDisplaced: the model listens to others first, such as my partners.")
+        out.print("\nDisplaced: the model listens to others first, such as this node's partners.")
 
 
 def _witnesses(witnesses: list[dict[str, Any]]) -> Table:
@@ -68,16 +81,9 @@ def _witnesses(witnesses: list[dict[str, Any]]) -> Table:
             f"{witness['satisfaction']:.2f}",
             f"{witness['direct_trust']:.2f}",
             f"{witness['count']:,}",
-            _age(witness["age"]),
+            duration(witness["age"]),
             f"{witness['credibility']:.2f}",
             verdict + (", partner" if witness["partner"] else ""),
             style="" if witness["kept"] else "dim",
         )
     return rows
-
-
-def _age(age_s: float) -> str:
-    for unit, unit_s in (("d", 86_400), ("h", 3600), ("m", 60)):
-        if age_s >= 2 * unit_s:
-            return f"{age_s // unit_s:g}{unit}"
-    return f"{age_s:.0f}s"

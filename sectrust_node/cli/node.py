@@ -54,6 +54,7 @@ def _use_config(context: click.Context, _: click.Parameter, path: Path | None) -
 )
 @option("--allow", metavar="ID", multiple=True, help="Deal only with these peers. Repeatable.")
 @option("--block", metavar="SUBJECT", multiple=True, help="Never serve, hear or choose these.")
+@option("--trusted", metavar="ID", multiple=True, help="Believe these recommenders from the start.")
 @option("--conceal", metavar="SUBJECT", multiple=True, help="Keep these out of my reports.")
 @option(
     "--networks",

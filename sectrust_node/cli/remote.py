@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlencode
 
 import click
 from rich.console import Console
@@ -14,6 +15,39 @@ from sectrust_node.sidecar.client import Client
 from sectrust_node.sidecar.config import read_config
 
 DEFAULT_API = "127.0.0.1:7701"
+
+
+context_option = option("--context", metavar="NAME", help="A kind of service, if not the default.")
+
+
+def with_query(path: str, **fields: str | None) -> str:
+    given = {name: value for name, value in fields.items() if value is not None}
+    return f"{path}?{urlencode(given, errors='surrogateescape')}" if given else path
+
+
+def duration(seconds: float) -> str:
+    for unit, unit_s in (("d", 86_400), ("h", 3600), ("m", 60)):
+        if seconds >= 2 * unit_s:
+            return f"{seconds // unit_s:g}{unit}"
+    return f"{seconds:.0f}s"
+
+
+def observed(row: dict[str, Any]) -> tuple[str, str]:
+    """Return a subject's latency and availability. A node of an older release has neither."""
+    latency_s, availability = row.get("latency_s"), row.get("availability")
+    if latency_s is None:
+        latency = "-"
+    else:
+        latency = f"{latency_s * 1000:.1f}ms" if latency_s < 1 else f"{latency_s:.1f}s"
+    return latency, "-" if availability is None else f"{availability:.0%}"
+
+
+def ban(row: dict[str, Any]) -> str:
+    """Describe a subject's ban, if it has one."""
+    if not row.get("banned"):
+        return ""
+    left_s = row["banned_for_s"]
+    return "banned for good" if left_s is None else f"banned for {duration(left_s)}"
 
 
 def client_options(function: Callable[..., None]) -> Callable[..., None]:

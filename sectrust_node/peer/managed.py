@@ -34,6 +34,10 @@ class ManagedNode(Node):
         return self._runtime.address_book
 
     @property
+    def has_joined(self) -> bool:
+        return self._runtime.discovery.has_joined()
+
+    @property
     def listen(self) -> tuple[str, int] | None:
         """The host and port, the real one once started. Set it before mounting, if need be."""
         return self._runtime.listen
@@ -69,6 +73,20 @@ class ManagedNode(Node):
 
     def standings(self) -> Iterator[Standing]:
         return self._runtime.local.pickers.standings()
+
+    def obstacle(self, subject: str, context: str | None) -> str | None:
+        """Return what keeps a subject from being chosen or picked just now, if anything does."""
+        local = self._runtime.local
+        ledger, standing = local.ledger.for_reading(context), self.standing(subject, context)
+        if local.admission.bars(subject):
+            return "it is kept out by the block-list or the allow-list"
+        if ledger.is_banned(subject):
+            return "it is banned"
+        if not local.policy.accepts(ledger, subject, ledger.score(subject).trust):
+            return f"its trust is under the min_trust of {local.policy.min_trust:g}"
+        if local.rules.transacting.holds(subject, now()) or standing.paused_for_s:
+            return "it is backed off after a failure or a refusal, so others come first"
+        return None
 
     def decide_at_random(self, drawn: Sequence[str]) -> Choice:
         return self._runtime.local.rules.choose_at_random(drawn, now())

@@ -1,14 +1,13 @@
 """The local API, through which a program in any language uses a peer."""
 
 import asyncio
-import heapq
 import json
+import time
 from collections import Counter
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from dataclasses import replace
-from typing import Any, TypeVar
-from urllib.parse import parse_qsl
+from typing import TypeVar
 
 from aiohttp import web
 
@@ -17,18 +16,19 @@ from sectrust_node.peer.aiohttp_internals import BAD_HTTP, WordedServer, send_co
 from sectrust_node.peer.client.transport import read_body
 from sectrust_node.peer.discovery.networks import parse_listen, url_for
 from sectrust_node.peer.managed import ManagedNode
-from sectrust_node.peer.pacing import paced
 from sectrust_node.peer.server.listener import bind, serving
-from sectrust_node.sidecar import bodies, metrics
+from sectrust_node.sidecar import bodies, metrics, views
 from sectrust_node.sidecar.guard import ApiError, ApiGuard, check_body_type
-from sectrust_node.trust.choice import ACCEPTABLE
+from sectrust_node.sidecar.tickets import Tickets
+from sectrust_node.trust.choice import ACCEPTABLE, NoChoiceError
+from sectrust_node.trust.values import FullError
 from sectrust_node.wire.refusal import MessageError
 
 B = TypeVar("B", bound=bodies.Body)
 Route = Callable[[web.BaseRequest], Awaitable[web.Response]]
 
 MAX_BODY_BYTES = 1024 * 1024
-MAX_LISTED_SUBJECTS = 1000
+PROBES = "/healthz", "/readyz"  # these need no token
 
 
 class Api:
@@ -44,18 +44,24 @@ class Api:
         self._node, self._outcomes = node, outcomes
         self._address = parse_listen(listen, "api")
         self._guard = ApiGuard(self._address[0], token)
-        self._metrics = metrics.Metrics(node, outcomes)
+        self._tickets = Tickets(time.monotonic)
+        self._metrics = metrics.Metrics(node, outcomes, self._tickets)
         self.answering: set[asyncio.BaseTransport | None] = set()
         self.routes: dict[str, tuple[str, Route]] = {
             "/v1/status": ("GET", self._status),
             "/v1/outcomes": ("POST", self._record),
+            "/v1/pick": ("POST", self._pick),
+            "/v1/done": ("POST", self._done),
             "/v1/choose": ("POST", self._choose),
             "/v1/trust": ("GET", self._explain),
             "/v1/peers": ("GET", self._peers),
+            "/v1/ban": ("POST", self._ban),
+            "/v1/unban": ("POST", self._unban),
             "/v1/forget": ("POST", self._forget),
             "/v1/conceal": ("POST", self._conceal),
             "/metrics": ("GET", self._scrape),
             "/healthz": ("GET", self._health),
+            "/readyz": ("GET", self._readiness),
         }
 
     @asynccontextmanager
@@ -73,10 +79,12 @@ class Api:
             return await self._route(request)(request)
         except ApiError as error:
             return _refusal(error)
+        except FullError as error:
+            return _refusal(ApiError(409, "full", str(error)))
 
     def _route(self, request: web.BaseRequest) -> Route:
         self._guard.check_source(request.headers)
-        if request.path != "/healthz":
+        if request.path not in PROBES:
             self._guard.check_token(request.headers)
         if request.path not in self.routes:
             raise ApiError(404, "no-route", f"the routes are {', '.join(self.routes)}")
@@ -88,6 +96,9 @@ class Api:
         return route
 
     async def _read(self, request: web.BaseRequest, kind: type[B]) -> B:
+        return kind.from_fields(await self._read_fields(request))
+
+    async def _read_fields(self, request: web.BaseRequest) -> dict[str, object]:
         check_body_type(request.headers)
         too_large = ApiError(413, "too-large", f"a body has {MAX_BODY_BYTES} bytes at most")
         if (request.content_length or 0) > MAX_BODY_BYTES:
@@ -96,7 +107,7 @@ class Api:
             async with asyncio.timeout(self._node().limits.body_timeout_s):
                 if request.headers.get("Expect", "").lower() == "100-continue":
                     await send_continue(request)
-                return kind.from_json(await read_body(request.content, MAX_BODY_BYTES))
+                return bodies.parse_json(await read_body(request.content, MAX_BODY_BYTES))
         except MessageError:
             raise too_large from None
         except TimeoutError:
@@ -112,61 +123,70 @@ class Api:
         return _json({"id": node.id, "peers": len(node.address_book), **about})
 
     async def _record(self, request: web.BaseRequest) -> web.Response:
-        outcome = await self._read(request, bodies.OutcomeBody)
-        if outcome.their_fault:
-            self._node().engine.record(outcome.subject, outcome.satisfaction, value=outcome.value)
-            self._outcomes["good" if outcome.satisfaction >= ACCEPTABLE else "bad"] += 1
+        fields, node = await self._read_fields(request), self._node()
+        if "outcomes" in fields:
+            batch = bodies.BatchBody.from_fields(fields).outcomes
         else:
+            batch = [bodies.OutcomeBody.from_fields(fields)]
+        node.ledger.contexts.check_room(x.context for x in batch if x.their_fault)
+        for x in batch:
+            if x.their_fault:
+                node.engine.record(x.subject, x.satisfaction, value=x.value, context=x.context)
+            self._outcomes[_result(x.satisfaction) if x.their_fault else "excused"] += 1
+        return web.Response(status=204)
+
+    async def _pick(self, request: web.BaseRequest) -> web.Response:
+        asked, node = await self._read(request, bodies.PickBody), self._node()
+        node.note_decision(asked.candidates, asked.context)  # a report may yet make one eligible
+        try:
+            pick = node.pick(asked.candidates, asked.context)
+        except NoChoiceError as error:
+            return _json({"subject": None, "ticket": None, "reason": str(error)})
+        ticket = self._tickets.issue(pick)
+        return _json({"subject": pick.subject, "ticket": ticket, "reason": pick.reason})
+
+    async def _done(self, request: web.BaseRequest) -> web.Response:
+        end = await self._read(request, bodies.DoneBody)
+        pick = self._tickets.redeem(end.ticket)
+        if not end.their_fault:
+            pick.cancel()
             self._outcomes["excused"] += 1
+        elif end.satisfaction is None:
+            pick.failed()
+            self._outcomes["none"] += 1
+        else:
+            pick.done(end.satisfaction, value=end.value)
+            self._outcomes[_result(end.satisfaction)] += 1
         return web.Response(status=204)
 
     async def _choose(self, request: web.BaseRequest) -> web.Response:
         asked, node = await self._read(request, bodies.CandidatesBody), self._node()
-        changes = asked.model_dump(exclude={"candidates"}, exclude_none=True)
+        changes = asked.model_dump(exclude={"candidates", "context"}, exclude_none=True)
         self.answering.add(transport := request.transport)
         try:
-            await node.consult(asked.candidates)
+            await node.consult(asked.candidates, context=asked.context)
         finally:
             self.answering.discard(transport)
-        choice, ranking, _ = node.decide(asked.candidates, **changes)
-        rows = [{"subject": subject, "trust": trust} for subject, trust in ranking]
-        return _json({"choice": choice, "ranking": rows})
+        choice = node.decide(asked.candidates, asked.context, **changes)
+        rows = [{"subject": subject, "trust": trust} for subject, trust in choice.ranking]
+        return _json({"choice": choice.provider, "reason": choice.reason, "ranking": rows})
 
     async def _explain(self, request: web.BaseRequest) -> web.Response:
-        try:  # aiohttp's own reading would turn bad UTF-8 into another subject
-            query = parse_qsl(request.rel_url.raw_query_string, True, errors="strict")
-        except ValueError:
-            raise ApiError(400, "invalid", "the query is not UTF-8") from None
-        about = bodies.AboutBody.from_fields(bodies.without_repeats(list(query)))
-        return _json(self._node().engine.explain(about.subject).to_dict())
+        asked = _query(request, bodies.TrustQuery)
+        return _json(views.explanation(self._node(), asked.subject, asked.context))
 
     async def _peers(self, request: web.BaseRequest) -> web.Response:
-        node = self._node()
-        engine, book, partners = node.engine, node.address_book, node.ledger.partners
+        return _json(await views.listing(self._node(), _query(request, bodies.PeersQuery).context))
 
-        def standing(subject: str) -> dict[str, Any]:
-            deals = partners[subject].count if subject in partners else 0
-            return {"trust": engine.score(subject).trust, "deals": deals}
+    async def _ban(self, request: web.BaseRequest) -> web.Response:
+        ban = await self._read(request, bodies.BanBody)
+        self._node().engine.ban(ban.subject, ban.for_s)
+        return web.Response(status=204)
 
-        async for _ in paced(book):  # checks the signatures that nothing has needed yet
-            pass
-        peers = [
-            {
-                "id": peer.id,
-                "url": peer.url,
-                **standing(peer.id),
-                "credibility": engine.credibility(peer.id),
-                "answered_lately": peer.answered_lately,
-                "backed_off": peer.backed_off,
-            }
-            async for peer in paced(node.peers())
-        ]
-        others = [subject for subject in partners if subject not in book]
-        latest = heapq.nlargest(MAX_LISTED_SUBJECTS, others, lambda x: partners[x].last_deal)
-        subjects = [{"subject": subject, **standing(subject)} async for subject in paced(latest)]
-        for rows in (peers, subjects):
-            rows.sort(key=lambda row: row["trust"], reverse=True)
-        return _json({"peers": peers, "subjects": subjects})
+    async def _unban(self, request: web.BaseRequest) -> web.Response:
+        about = await self._read(request, bodies.BanBody)
+        self._node().engine.unban(about.subject)
+        return web.Response(status=204)
 
     async def _forget(self, request: web.BaseRequest) -> web.Response:
         about = await self._read(request, bodies.AboutBody)
@@ -184,6 +204,19 @@ class Api:
 
     async def _health(self, request: web.BaseRequest) -> web.Response:
         return _json({"ok": True})
+
+    async def _readiness(self, request: web.BaseRequest) -> web.Response:
+        if not self._node().has_joined:
+            raise ApiError(503, "not-joined", "no peer has answered since the node started")
+        return _json({"ok": True})
+
+
+def _query(request: web.BaseRequest, kind: type[B]) -> B:
+    return kind.from_fields(bodies.parse_query(request.rel_url.raw_query_string))
+
+
+def _result(satisfaction: float) -> str:
+    return "good" if satisfaction >= ACCEPTABLE else "bad"
 
 
 def _json(data: object, status: int = 200) -> web.Response:

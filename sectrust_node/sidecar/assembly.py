@@ -34,6 +34,7 @@ def _node_options(
     model: str,
     join: Iterable[str],
     allow: Iterable[str],
+    trusted: Iterable[str],
     networks: Iterable[str],
     limits: Iterable[str],
     **as_they_are: Any,
@@ -52,6 +53,7 @@ def _node_options(
         "params": params,
         "join": _items(join),
         "allow": _items(allow) if allow else None,
+        "trusted": _items(trusted),
         "networks": _items(networks) if networks else None,
         "limits": dict(map(_pair, _items(limits))),
     }

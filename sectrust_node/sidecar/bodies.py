@@ -2,14 +2,17 @@
 
 import json
 from typing import Annotated, Self
+from urllib.parse import parse_qsl
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from sectrust_node.sidecar.guard import ApiError
+from sectrust_node.trust.values import MAX_CONTEXT_BYTES, check_context
 from sectrust_node.wire.fields import MAX_SUBJECT_BYTES
 from sectrust_node.wire.reports import fits
 
 MAX_CANDIDATES = 1024
+MAX_BATCH = 1000  # outcomes; the node does nothing else while it records them
 
 
 def _travels(subject: str) -> str:
@@ -18,25 +21,24 @@ def _travels(subject: str) -> str:
     return subject
 
 
+def _names_context(name: str) -> str:
+    check_context(name)
+    return name
+
+
+Context = Annotated[
+    str, Field(min_length=1, max_length=MAX_CONTEXT_BYTES), AfterValidator(_names_context)
+]
 Subject = Annotated[
     str, Field(min_length=1, max_length=MAX_SUBJECT_BYTES), AfterValidator(_travels)
 ]
 Unit = Annotated[float, Field(ge=0, le=1)]
+Value = Annotated[float, Field(gt=0, le=1)]
 
 
 class Body(BaseModel):
     # A misspelt `their_fault` or `min_trust` must not pass for an absent one.
     model_config = ConfigDict(strict=True, allow_inf_nan=False, extra="forbid")
-
-    @classmethod
-    def from_json(cls, data: bytes) -> Self:
-        try:
-            fields = json.loads(data, object_pairs_hook=without_repeats)
-        except (ValueError, RecursionError) as error:
-            raise ApiError(400, "not-json", f"the body is not JSON: {error!s:.100}") from None
-        if not isinstance(fields, dict):
-            raise ApiError(400, "invalid", "the body must be a JSON object")
-        return cls.from_fields(fields)
 
     @classmethod
     def from_fields(cls, fields: dict[str, object]) -> Self:
@@ -46,6 +48,23 @@ class Body(BaseModel):
             first = error.errors(include_url=False, include_input=False)[0]
             field = ".".join(map(str, first["loc"])) or "body"
             raise ApiError(400, "invalid", f"{field:.100}: {first['msg']}") from None
+
+
+def parse_json(data: bytes) -> dict[str, object]:
+    try:
+        fields = json.loads(data, object_pairs_hook=without_repeats)
+    except (ValueError, RecursionError) as error:
+        raise ApiError(400, "not-json", f"the body is not JSON: {error!s:.100}") from None
+    if not isinstance(fields, dict):
+        raise ApiError(400, "invalid", "the body must be a JSON object")
+    return fields
+
+
+def parse_query(raw: str) -> dict[str, object]:
+    try:  # aiohttp's own reading would turn bad UTF-8 into another subject
+        return without_repeats(list(parse_qsl(raw, True, errors="strict")))
+    except ValueError:
+        raise ApiError(400, "invalid", "the query is not UTF-8") from None
 
 
 def without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
@@ -61,16 +80,53 @@ class AboutBody(Body):
 
 class OutcomeBody(AboutBody):
     satisfaction: Unit
-    value: Annotated[float, Field(gt=0, le=1)] = 1.0
+    value: Value = 1.0
     their_fault: bool = True
+    context: Context | None = None
+
+
+class BatchBody(Body):
+    outcomes: Annotated[list[OutcomeBody], Field(max_length=MAX_BATCH)]
+
+
+class TrustQuery(AboutBody):
+    context: Context | None = None
+
+
+class PeersQuery(Body):
+    model_config = ConfigDict(extra="ignore")  # this route has always ignored other parameters
+
+    context: Context | None = None
+
+
+class BanBody(AboutBody):
+    for_s: Annotated[float, Field(gt=0)] | None = None
+
+
+class DoneBody(Body):
+    ticket: str
+    satisfaction: Unit | None = None
+    answered: bool = True
+    value: Value = 1.0
+    their_fault: bool = True
+
+    @model_validator(mode="after")
+    def _says_one_thing(self) -> Self:
+        if self.answered == (self.satisfaction is None):
+            raise ValueError('give either a satisfaction, or "answered": false')
+        return self
 
 
 class ConcealmentBody(AboutBody):
     concealed: bool = True
 
 
-class CandidatesBody(Body):
+class PickBody(Body):
     candidates: Annotated[list[Subject], Field(min_length=1, max_length=MAX_CANDIDATES)]
+    context: Context | None = None
+
+
+class CandidatesBody(PickBody):
     min_trust: Unit | None = None
     spread: Unit | None = None
     explore: Unit | None = None

@@ -15,7 +15,7 @@ _BODY_TYPES = ("application/x-www-form-urlencoded", "application/json", "")
 
 
 class ApiError(SectrustError):
-    """Becomes a 4xx. `reason` is for programs and `message` for people."""
+    """Becomes a 4xx, or a probe's 503. `reason` is for programs and `message` for people."""
 
     def __init__(self, status: int, reason: str, message: str, **headers: str) -> None:
         super().__init__(message)

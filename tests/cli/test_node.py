@@ -34,7 +34,15 @@ def test_a_peer_learns_to_avoid_a_liar_and_says_why(nodes, capsys):
 
     assert main(["peers", "--api", witness.api]) == 0
     listing = capsys.readouterr().out.splitlines()
-    assert listing[0].split() == ["peer", "trust", "credibility", "deals", "address"]
+    assert listing[0].split() == [
+        "peer",
+        "trust",
+        "credibility",
+        "deals",
+        "latency",
+        "available",
+        "address",
+    ]
     assert [line.split()[0] for line in listing[1:]] == [seed.id, liar.id]
 
     assert main(["explain", liar.id, "--api", seed.api, "--consult"]) == 0

@@ -1,97 +1,20 @@
 """The local API. Every answer that these tests get is checked against protocol/openapi.yaml."""
 
 import asyncio
-import json
-from collections import Counter
-from typing import NamedTuple
 
-import aiohttp
-import jsonschema
 import pytest
-import yaml
-from prometheus_client.parser import text_string_to_metric_families
 from yarl import URL
 
 from sectrust_node import Opinion, Report
 from sectrust_node.sidecar import bodies
-from sectrust_node.sidecar.api import MAX_BODY_BYTES, Api
+from sectrust_node.sidecar.api import MAX_BODY_BYTES
 from sectrust_node.sidecar.guard import ApiError, ApiGuard
 from sectrust_node.trust.engine import ledger_of
 from tests.peer.rig import both_models
+from tests.sidecar.rig import PATHS, SPEC, resolved
 from tests.support import ROOT
 
-SPEC = yaml.safe_load((ROOT / "protocol/openapi.yaml").read_text())
 TOKEN = "correct-horse-battery"
-
-
-class Answer(NamedTuple):
-    status: int
-    body: object
-
-
-def resolved(node):
-    """The spec's node with each reference put in place."""
-    if isinstance(node, list):
-        return list(map(resolved, node))
-    if not isinstance(node, dict):
-        return node
-    found = {key: resolved(value) for key, value in node.items() if key != "$ref"}
-    if "$ref" not in node:
-        return found
-    _, _, kind, name = node["$ref"].split("/")
-    return resolved(SPEC["components"][kind][name]) | found
-
-
-def assert_documented(value, schema):
-    """The schemas let later releases add fields, but this one must list all that it sends."""
-    if isinstance(value, dict):
-        assert value.keys() == schema["properties"].keys()
-        for name in value:
-            assert_documented(value[name], schema["properties"][name])
-    for item in value if isinstance(value, list) else ():
-        assert_documented(item, schema["items"])
-
-
-PATHS = resolved(SPEC["paths"])
-REFUSAL = resolved(SPEC["components"]["responses"]["Refusal"])
-
-
-class Sidecar:
-    def __init__(self, node, api, url, session):
-        self.node, self.api, self.url, self._session = node, api, url, session
-
-    async def __call__(self, path, body=None, method=None, **headers):
-        method = method or ("GET" if body is None else "POST")
-        data = body if isinstance(body, bytes | None) else json.dumps(body)
-        headers = {name.replace("_", "-"): text for name, text in headers.items()}
-        headers.setdefault("Content-Type", "application/json")
-        url = URL(self.url + path, encoded=True)
-        async with self._session.request(method, url, data=data, headers=headers) as response:
-            text = await response.text()
-        described = REFUSAL
-        if not 400 <= response.status < 500:
-            described = PATHS[url.path][method.lower()]["responses"][str(response.status)]
-        if "content" not in described:
-            assert not text
-            return Answer(response.status, None)
-        schema = described["content"][response.content_type]["schema"]
-        answer = json.loads(text) if response.content_type == "application/json" else text
-        jsonschema.Draft202012Validator(schema).validate(answer)
-        assert_documented(answer, schema)
-        if described is REFUSAL:
-            assert f"`{answer['reason']}`" in schema["properties"]["reason"]["description"]
-        return Answer(response.status, answer)
-
-
-@pytest.fixture
-def sidecar(rig):
-    async def start(*known, token=None, **options):
-        node = await rig.node(*known, **options)
-        api = Api(lambda: node, "127.0.0.1:0", token, Counter())
-        url = await rig.enter_async_context(api.serving())
-        return Sidecar(node, api, url, await rig.enter_async_context(aiohttp.ClientSession()))
-
-    return start
 
 
 async def test_the_file_has_every_route_and_its_examples_work(sidecar):
@@ -100,13 +23,19 @@ async def test_the_file_has_every_route_and_its_examples_work(sidecar):
     assert served == {(path, method) for path in PATHS for method in PATHS[path]}
     for path, method in served:
         operation = PATHS[path][method]
-        query = "".join(f"?{x['name']}={x['example']}" for x in operation.get("parameters", ()))
+        query = "&".join(f"{x['name']}={x['example']}" for x in operation.get("parameters", ()))
         content = operation.get("requestBody", {}).get("content", {})
         body = content["application/json"]["example"] if content else None
-        assert (await call(path + query, body)).status in (200, 204)
+        if path == "/v1/done":
+            body = body | {
+                "ticket": (await call("/v1/pick", {"candidates": ["ann"]})).body["ticket"]
+            }
+        assert (await call(f"{path}?{query}", body)).status in (200, 204)
 
 
-@pytest.mark.parametrize("name", ["About", "Outcome", "Concealment", "Candidates"])
+@pytest.mark.parametrize(
+    "name", ["About", "Outcome", "Concealment", "Candidates", "Pick", "Ban", "Done"]
+)
 def test_the_file_has_the_fields_and_bounds_that_the_server_checks(name):
     def rules(schema):
         if "anyOf" in schema:
@@ -115,7 +44,7 @@ def test_the_file_has_the_fields_and_bounds_that_the_server_checks(name):
         return {
             key: rules(value) if isinstance(value, dict) else value
             for key, value in schema.items()
-            if key not in ("title", "description")
+            if key not in ("title", "description", "oneOf")
         }
 
     served = getattr(bodies, f"{name}Body").model_json_schema()
@@ -158,7 +87,7 @@ async def test_nobody_is_chosen_under_the_least_trust_or_from_the_block_list(sid
     _, answer = await call("/v1/choose", {"candidates": ["bob", "eve"], "min_trust": 0})
     assert answer["choice"] == "bob"
     _, answer = await call("/v1/choose", {"candidates": ["eve"], "min_trust": 0})
-    assert answer == {"choice": None, "ranking": []}
+    assert (answer["choice"], answer["ranking"]) == (None, [])
     wish = {"candidates": ["bob", "new"], "min_trust": 0, "explore": 1}
     assert (await call("/v1/choose", wish)).body["choice"] == "new"
 
@@ -240,12 +169,12 @@ async def test_a_body_that_never_ends_is_given_up(sidecar):
     writer.close()
 
 
-async def test_a_token_guards_every_route_but_liveness(sidecar):
+async def test_a_token_guards_every_route_but_the_probes(sidecar):
     call = await sidecar(token=TOKEN)
     for path, (method, _) in call.api.routes.items():
         for wrong in ("", "Bearer", f"Bearer {TOKEN}x", f"Basic {TOKEN}", "Bearer é"):
             answer = await call(path, method=method, Authorization=wrong)
-            assert answer.status == (200 if path == "/healthz" else 401)
+            assert answer.status == (200 if path in ("/healthz", "/readyz") else 401)
     right = f"bearer {TOKEN}"
     assert (await call("/v1/status", Authorization=right)).status == 200
     assert (await call("/v1/status", Authorization=right, Origin="null")).status == 403
@@ -263,17 +192,13 @@ def test_off_loopback_it_needs_a_good_token(host):
 
 
 async def test_metrics_count_and_no_stranger_adds_a_series(sidecar):
-    async def scrape():
-        families = text_string_to_metric_families((await call("/metrics")).body)
-        return {(x.name, *x.labels.values()): x.value for f in families for x in f.samples}
-
     other = await sidecar()
     call = await sidecar(other.node)
-    before = await scrape()
+    before = await call.metrics()
     call.node.engine.hear(Report('x"}', {"y": Opinion(1, 1, 1)}))
     await call("/v1/outcomes", {"subject": "bob", "satisfaction": 0.2})
     await call("/v1/choose", {"candidates": ["bob"]})
-    after = await scrape()
+    after = await call.metrics()
     assert after.keys() == before.keys()
     assert after["sectrust_outcomes_total", "bad"] == 1
     assert after["sectrust_requests_sent_total", "ask"] == 1
@@ -284,3 +209,15 @@ async def test_metrics_count_and_no_stranger_adds_a_series(sidecar):
     for name, *_ in after:
         if name.startswith("sectrust_"):
             assert f"`{name.removesuffix('_count').removesuffix('_sum')}" in manual
+
+
+async def test_it_is_ready_once_a_peer_has_answered_and_stays_so(sidecar, rig):
+    seed, relay = await rig.relayed_node()
+    relay.cut()
+    call = await sidecar(join=seed.url)
+    assert [(await call(path)).status for path in ("/healthz", "/readyz")] == [200, 503]
+    relay.mode = "pass"
+    await call.node.wait_for_peers()
+    relay.cut()
+    assert await call.node.ask(seed.id) is None
+    assert (await call("/readyz")).status == 200

@@ -77,6 +77,8 @@ class Recommendations:
             self._budget.note_decision(tuple(subjects[:MAX_NAMED_SUBJECTS]), context)
             self._send_due(self._budget)
             self._wake()
+        elif self._count and context not in self._refreshing:  # one batch at a time
+            self._start(self._refreshing, context, dict.fromkeys(subjects), self._count)
 
     async def before_transaction(self, candidates: Sequence[str], context: str | None) -> int:
         """Get the reports that a transaction needs first. Return the number waited for."""

@@ -138,6 +138,10 @@ class Discovery:
             self._join_due_at, self._join_pause_s = at + self._jitter(longest_s), longest_s
         return found
 
+    def has_joined(self) -> bool:
+        """Return whether any peer has answered yet, or there is no swarm to join."""
+        return not self._join or self._rpc.answered_at > NEVER
+
     def _lacking(self) -> int:
         """Return how many more peers are needed, for the sample or by a caller."""
         book = self._local.address_book
