@@ -19,6 +19,7 @@ from sectrust_node.trust.values import Explanation, Opinion, Report, Score, Witn
 __version__ = "0.1.0"
 
 __all__ = [
+    "AskerLimits",
     "Balancer",
     "Busy",
     "Deal",
@@ -38,12 +39,14 @@ __all__ = [
     "TrustEngine",
     "TrustModel",
     "Witness",
+    "asker_limits",
     "setting",
 ]
 
 if TYPE_CHECKING:
     from sectrust_node.peer.deal import Deal, DealError, Peer
     from sectrust_node.peer.node import Node
+    from sectrust_node.peer.server.asker_limits import AskerLimits, asker_limits
     from sectrust_node.peer.server.hooks import Busy
     from sectrust_node.wire.identity import Identity
     from sectrust_node.wire.refusal import MessageError
@@ -51,6 +54,7 @@ if TYPE_CHECKING:
 else:
     # Loaded on first use, so that the engine alone costs no network or cryptographic library.
     _HOMES = {
+        "AskerLimits": "peer.server.asker_limits",
         "Busy": "peer.server.hooks",
         "Deal": "peer.deal",
         "DealError": "peer.deal",
@@ -59,6 +63,7 @@ else:
         "Node": "peer.node",
         "Peer": "peer.deal",
         "SignedReports": "wire.reports",
+        "asker_limits": "peer.server.asker_limits",
     }
 
     def __getattr__(name: str) -> object:

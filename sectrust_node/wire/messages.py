@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from sectrust_node.trust.values import MAX_COUNT
 from sectrust_node.wire import report_messages
 from sectrust_node.wire.fields import (
     ENCRYPTION_KEY_BYTES,
@@ -80,6 +81,8 @@ class Transact(report_messages.TransactFields, Request):
     to: Id
     token: Token
     data: bytes
+    wait_s: Annotated[float, Field(ge=0)] = 0
+    max_data: Annotated[int, Field(ge=0, le=MAX_COUNT)] = 0
 
 
 class TransactReply(report_messages.TransactReplyFields, Reply):

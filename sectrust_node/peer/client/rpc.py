@@ -14,6 +14,7 @@ from sectrust_node.common.errors import SectrustError
 from sectrust_node.peer.client.transport import (
     LocalError,
     NoResponseError,
+    NoRouteError,
     Response,
     Transport,
     UnresolvedError,
@@ -21,15 +22,16 @@ from sectrust_node.peer.client.transport import (
 from sectrust_node.peer.discovery.address_book import Contact
 from sectrust_node.peer.local import LocalPeer, now
 from sectrust_node.trust.turn import NEVER, Failure
+from sectrust_node.wire.codec import read_envelope
 from sectrust_node.wire.encryption import decrypt_reply, encrypt_request
 from sectrust_node.wire.fields import MAX_REPLY_BYTES, MAX_SMALL_BYTES, SECRET_BYTES
 from sectrust_node.wire.messages import HelloReply, Refusal, Reply, TransactReply
 from sectrust_node.wire.records import Record, read_record
-from sectrust_node.wire.refusal import STATUS, MessageError
+from sectrust_node.wire.refusal import MessageError
 from sectrust_node.wire.validation import ReplyT, sign_request, validate_reply
 
-# An honest peer may turn a large request away unread, and then it has nothing to sign.
-_UNREAD = {STATUS[reason]: reason for reason in ("too-large", "too-slow", "busy")}
+# A peer that turns a request away unread has nothing to sign, and its proxy has no key.
+_UNSIGNED_REFUSALS = {408: "too-slow", 413: "too-large", 429: "busy"}
 
 _EXPLAINED = {
     "cannot-encrypt": "it cannot encrypt, and this peer requires encryption",
@@ -39,7 +41,7 @@ _EXPLAINED = {
 
 
 class RpcError(SectrustError):
-    """A request failed. `unresolved` says that the peer's host name gave no address."""
+    """A request failed. `unresolved` says that no address or no route to the peer was found."""
 
     def __init__(self, failure: Failure, cause: str, unresolved: bool = False) -> None:
         refused = failure == "refused"
@@ -98,7 +100,9 @@ class RpcClient:
         timeout_s: float,
         on_slow: Callable[[], None],
     ) -> TransactReply:
-        most = self._local.limits.max_data_bytes + MAX_SMALL_BYTES
+        most_data = self._local.limits.max_data_bytes
+        fields = {**fields, "wait_s": timeout_s, "max_data": most_data}
+        most = most_data + MAX_SMALL_BYTES
         call = _Call(
             contact.url, contact.id, "transact", fields, TransactReply, most, timeout_s, on_slow
         )
@@ -217,6 +221,9 @@ class RpcClient:
             envelope, reply = validate_reply(body, call.reply_type, request, call.peer, most)
             local.admission.check(envelope.key)
         except LocalError as error:
+            if isinstance(error, NoRouteError) and contact and self._is_out_of_reach(contact):
+                local.counters.unanswered += 1
+                raise RpcError("silent", str(error), unresolved=True) from None
             local.counters.local_errors += 1
             raise RpcError("local", str(error)) from None
         except (NoResponseError, MessageError) as error:
@@ -231,12 +238,23 @@ class RpcClient:
             contact.keyless_at = now()
         return envelope.signer, reply
 
+    def _is_out_of_reach(self, contact: Contact) -> bool:
+        """Note a missing route. Return whether other peers have answered since it went missing.
+
+        Then it is no passing outage, and without a back-off the peer would be chosen for ever.
+        """
+        if contact.no_route_at <= contact.answered_at:
+            contact.no_route_at = now()
+        return self.answered_at > contact.no_route_at
+
     def _refusal(
         self, call: _Call[ReplyT], request: bytes, response: Response, held: bytes
     ) -> RpcError:
         local = self._local
-        if len(request) > MAX_SMALL_BYTES and response.status in _UNREAD and not response.body:
-            return RpcError("refused", _UNREAD[response.status])
+        # Or else made-up addresses that lead to any busy web server would never be dropped.
+        credible = call.kind == "transact" or local.address_book.is_proven(call.peer or "")
+        if credible and (reason := _unsigned_refusal(response)):
+            return RpcError("refused", reason)
         if not 400 <= response.status < 500 or not response.body:
             raise MessageError("malformed", f"HTTP status {response.status}")
         envelope, refusal = validate_reply(response.body, Refusal, request, None, MAX_SMALL_BYTES)
@@ -283,6 +301,15 @@ class RpcClient:
         if not call.joining:  # which has a warning of its own
             self._local.warn_of_other_swarm(f"the peer at {call.url}")
         return RpcError("refused", "wrong-swarm")
+
+
+def _unsigned_refusal(response: Response) -> str | None:
+    with suppress(MessageError):
+        read_envelope(response.body, MAX_SMALL_BYTES)
+        return None
+    if response.status == 503 and response.retry_later:
+        return "busy"
+    return _UNSIGNED_REFUSALS.get(response.status)
 
 
 def _record_of(peer: str, reply: Reply) -> Record | None:

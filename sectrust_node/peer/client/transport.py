@@ -4,6 +4,7 @@ import asyncio
 import errno
 import io
 import os
+import sys
 from collections.abc import Callable
 from typing import NamedTuple
 from weakref import WeakValueDictionary
@@ -19,14 +20,17 @@ from sectrust_node.wire.refusal import MessageError
 
 CONTENT_TYPE = "application/msgpack"
 
-_LOCAL_ERRNOS = frozenset(
-    # Linux reports a full neighbour table as ENOBUFS or EINVAL.
-    {errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.ENOMEM, errno.EADDRNOTAVAIL, errno.EINVAL}
-)
+_OUT_OF_RESOURCES = errno.EMFILE, errno.ENFILE, errno.ENOBUFS, errno.ENOMEM
+_NO_ROUTE = errno.ENETUNREACH, errno.ENETDOWN, errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT
+_WINDOWS_NO_ROUTE = 1231  # ERROR_NETWORK_UNREACHABLE
 
 
 class LocalError(SectrustError):
     """The fault is on this machine."""
+
+
+class NoRouteError(LocalError):
+    """This machine has no way to the address: its link is down, or it lacks that family."""
 
 
 class NoResponseError(SectrustError):
@@ -41,6 +45,7 @@ class Response(NamedTuple):
     status: int
     body: bytes
     resent: bool
+    retry_later: bool = False  # it has a Retry-After header
 
 
 class Transport:
@@ -78,7 +83,7 @@ class Transport:
         timeout_s: float,
         on_slow: Callable[[], None] | None = None,
     ) -> Response:
-        """Raises LocalError, SilenceError, or MessageError for a body that is not to be read."""
+        """Raises LocalError, NoResponseError, or MessageError for a body that is not to be read."""
         url_slots = self._url_slots.get(url)
         if url_slots is None:
             url_slots = self._url_slots[url] = asyncio.Semaphore(self._slots_per_url)
@@ -104,9 +109,7 @@ class Transport:
                 raise LocalError("the node has stopped") from None
             if deadline.stalled:
                 raise LocalError("this process is stalled") from None
-            if isinstance(error, OSError) and error.errno in _LOCAL_ERRNOS:
-                raise LocalError(_describe(error)) from None
-            raise NoResponseError(_describe(error)) from None
+            raise _classify(error) from None
 
     async def _post(
         self, url: str, kind: str, body: bytes, max_bytes: int, resent: bool
@@ -116,11 +119,17 @@ class Transport:
         data = body if len(body) <= MIB else io.BytesIO(body)  # or aiohttp warns
         target = f"{url}/sectrust/v1/{kind}"
         async with self._session.post(target, data=data, allow_redirects=False) as response:
-            if "Content-Encoding" in response.headers:
-                raise MessageError("compressed")
-            if (response.content_length or 0) > max_bytes:
-                raise MessageError("too-large")
-            return Response(response.status, await read_body(response.content, max_bytes), resent)
+            try:
+                if "Content-Encoding" in response.headers:
+                    raise MessageError("compressed")
+                if (response.content_length or 0) > max_bytes:
+                    raise MessageError("too-large")
+                body = await read_body(response.content, max_bytes)
+            except MessageError:
+                if response.status == 200:
+                    raise
+                body = b""  # an error page, of which only the status matters
+            return Response(response.status, body, resent, "Retry-After" in response.headers)
 
 
 async def read_body(
@@ -136,12 +145,29 @@ async def read_body(
     return bytes(body)
 
 
+def _classify(error: Exception) -> LocalError | NoResponseError:
+    if isinstance(error, aiohttp.ClientSSLError):
+        return NoResponseError("the TLS handshake failed")
+    if isinstance(error, aiohttp.ClientConnectorError):
+        error = error.os_error
+    if isinstance(error, OSError):
+        if error.errno in _NO_ROUTE or getattr(error, "winerror", None) == _WINDOWS_NO_ROUTE:
+            return NoRouteError("this machine has no route to it")
+        # Linux may report a full neighbour table as EINVAL. Windows gives that to most failures.
+        if error.errno in _OUT_OF_RESOURCES or (error.errno, sys.platform) == (
+            errno.EINVAL,
+            "linux",
+        ):
+            return LocalError(_describe(error))
+    return NoResponseError(_describe(error))
+
+
 def _describe(error: Exception) -> str:
     """Describe an error without aiohttp's text, which may quote what the other side sent."""
     if isinstance(error, TimeoutError):
         return "no answer in time"
-    if isinstance(error, aiohttp.ClientSSLError):
-        return "the TLS handshake failed"
+    if isinstance(error, ConnectionRefusedError):
+        return "connection refused"
     if isinstance(error, OSError) and error.errno:
         return os.strerror(error.errno).lower()
     if isinstance(error, aiohttp.ClientConnectionError | aiohttp.ClientPayloadError):

@@ -31,6 +31,7 @@ class Contact(Liveness):
     alive_at: float  # its last sign of life, first-hand or as another peer claimed
     encryption_key: bytes  # the latest seen, as with the token; empty if there is none
     keyless_at: float = NEVER  # when it last said, in reply to this peer, that it has none
+    no_route_at: float = NEVER  # since when this machine has had no route to it
     verified: bool = False
     unanswered: int = 0  # requests in a row, while other peers answered
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 
 from sectrust_node.peer.local import LocalPeer, now
+from sectrust_node.peer.server.asker_limits import CURRENT, AskerLimits
 from sectrust_node.peer.server.hooks import Handler, Hooks, Reporter
 from sectrust_node.peer.server.reporting import Reporting
 from sectrust_node.peer.server.throttle import Throttle
@@ -118,12 +119,18 @@ class Responder:
     async def _transact(self, asker: str, transact: Transact, body_bytes: int) -> Fields:
         if self._handler is None:
             raise MessageError("declined")
-        data = await self.hooks.run(self._handler, asker, transact.data, body_bytes)
+        stated = CURRENT.set(AskerLimits(transact.wait_s or None, transact.max_data or None))
+        try:
+            data = await self.hooks.run(self._handler, asker, transact.data, body_bytes)
+        finally:
+            CURRENT.reset(stated)
         most = self._local.limits.max_data_bytes
         if not isinstance(data, bytes | bytearray | memoryview):
             log.error("a handler must return bytes, not %s", type(data).__name__)
         elif len(data := bytes(data)) > most:
             log.error("a handler returned %d bytes, but max_data_bytes is %d", len(data), most)
+        elif 0 < transact.max_data < len(data):
+            raise MessageError("too-large")  # the asker would discard it, and blame this peer
         else:
             return {"data": data, **await self.reporting.with_transaction(asker, transact)}
         raise MessageError("declined")
