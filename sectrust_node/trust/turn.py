@@ -82,7 +82,7 @@ class TurnRules:
         best, reason = eligible[0][0], "it is the most trusted"
         free = [entry for entry in eligible if not self.transacting.holds(entry[0], now)]
         if free and free[0][0] != best:
-            if assess(ledger, free[0][0]).suspect and not assess(ledger, best).suspect:
+            if free[0][1] < eligible[0][1] and assess(ledger, free[0][0]).suspect:
                 return Choice(best, ranking, f"{reason}, and backed off, but the next is a cheat")
             reason += " of those that are not backed off after a failure or a refusal"
         eligible = free or eligible

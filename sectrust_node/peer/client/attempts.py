@@ -19,6 +19,7 @@ from sectrust_node.trust.picks import TimedPick
 log = logging.getLogger(__name__)
 
 MAX_REFUSALS = 64  # that one call moves on from, so that it cannot walk through a whole swarm
+REFUSAL_TIMEOUTS = 3  # that one call may spend on refusals and on waiting for room, together
 _FULL = "busy", "too-slow"  # the refusals of a provider that has no room just now
 _LEAST_HEDGE_S = 0.01  # anything shorter is the jitter of an event loop
 _FIRST_HEDGE_S = 1.0  # while no latency is known; TCP's first retransmission waits as long
@@ -65,6 +66,10 @@ class Attempts:
             log.error("the judge raised, so a provider was given a 0", exc_info=self._judge_error)
         return deal
 
+    @property
+    def _patience_s(self) -> float:
+        return REFUSAL_TIMEOUTS * self.timeout_s - self._refused_s
+
     # Whom to ask
 
     def _next(self) -> _Request | None:
@@ -75,7 +80,7 @@ class Attempts:
     async def _next_with_room(self) -> _Request | None:
         began_at = now()
         try:
-            async with asyncio.timeout(self.timeout_s - self._refused_s):
+            async with asyncio.timeout(self._patience_s):
                 ready = await self.transactions.lanes.room(self._full)
         except TimeoutError:
             return None
@@ -163,7 +168,7 @@ class Attempts:
             return
         self._refusals += 1
         self._refused_s += now() - sent_at
-        if self._refusals > MAX_REFUSALS or self._refused_s > self.timeout_s:
+        if self._refusals > MAX_REFUSALS or self._patience_s < 0:
             self.attempts -= 1
         if error.cause in _FULL:
             self._full[pick.subject] = request.lane, sent_at
