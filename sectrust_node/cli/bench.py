@@ -7,7 +7,7 @@ import click
 
 from sectrust_node.cli.common import json_option, option
 from sectrust_node.common.errors import unknown
-from sectrust_node.lab.bench import memory, network, scaling
+from sectrust_node.lab.bench import memory, network, picking, scaling
 from sectrust_node.lab.bench.measure import Effort, Measure
 from sectrust_node.trust.models import find_model
 
@@ -16,6 +16,7 @@ _BENCHMARKS = {
     "transaction": network.transaction,
     "memory": memory.memory,
     "engine": scaling.engine,
+    "picking": picking.picking,
     "traffic": scaling.traffic,
     "stallers": network.stallers,
 }

@@ -30,7 +30,7 @@ EARLY_SHARE, LEAST_SHARE = 0.7, 0.02  # each pick earns EARLY_SHARE / √picks o
 OPTIMISM = 0.2  # times √ln picks: by how many deviations a latency may be better than it seemed
 SAMPLE_DEVIATION, POPULATION_DEVIATION = 1.0, 2.5  # of the logarithm of a latency
 WRONG_TRIAL = 3.0  # the trials that a bad answer to a trial forfeits
-NEWCOMERS_SHARE = 0.5  # of the trials, in which an untried provider comes before any other
+NEWCOMERS_SHARE = 0.25  # of the trials, in which an untried provider comes before any other
 
 Motive = Literal["best", "silent", "suspect", "trial", "probe", "explore", "spread"]
 _TIERS: tuple[Motive, ...] = "best", "silent", "suspect"  # any of one comes before all of the next

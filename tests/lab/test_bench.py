@@ -19,5 +19,5 @@ def test_every_benchmark_has_a_figure_and_a_floor():
     result = sectrust("bench", "--quick", "--json")
     assert result.returncode == 0, result.stderr
     measures = json.loads(result.stdout)["measures"]
-    assert len(measures) == 9
+    assert len(measures) >= 11
     assert all(measure["product"] > 0 and measure["floor"] > 0 for measure in measures)

@@ -16,8 +16,8 @@ from sectrust_node.trust.values import Opinion, Report
 Finish = Callable[[float | None], None]
 """Ends an attempt with its outcome, or with None after a time-out."""
 
-FASTEST_S, SLOWEST_S = 0.02, 0.4  # honest providers' mean service times, log-uniform between
-CHEAT_S = 0.01  # junk is quick to make
+FASTEST_S, SLOWEST_S = 0.02, 0.4  # the providers' mean service times, log-uniform between
+JUNK_S = 0.005  # a bad answer is quick to make; a good one takes its time, even for a cheat
 NETWORK_S = 0.01  # a round trip
 TIMEOUT_S = 2.0
 GOSSIP_S = 2.0  # each client hears one other's report this often, and a few as it starts
@@ -44,7 +44,7 @@ class Provider:
     """One worker with a first-in, first-out queue."""
 
     service_s: float
-    bad_share: float = ACCIDENT_RATE
+    bad_share: float
     down: bool = False
     free_at: float = 0.0
 
@@ -87,9 +87,9 @@ class World:
         self._listed: list[str] = []
         self._times_s: list[float] = []
         self._attempts = self._wrong = 0
-        honest = [self._add(self._honest()) for _ in range(setting.providers - len(setting.cheats))]
+        honest = [self._add(self._provider()) for _ in range(setting.providers - len(setting.cheats))]
         for share in setting.cheats:
-            self._add(Provider(CHEAT_S, share))
+            self._add(self._provider(share))
         self._plan.shuffle(self._listed)
         self._rate = setting.load * sum(1 / provider.service_s for provider in honest)
         self._clients = [self._new_client() for _ in range(setting.clients)]
@@ -109,8 +109,9 @@ class World:
 
     # Providers
 
-    def _honest(self) -> Provider:
-        return Provider(math.exp(self._plan.uniform(math.log(FASTEST_S), math.log(SLOWEST_S))))
+    def _provider(self, bad_share: float = ACCIDENT_RATE) -> Provider:
+        service_s = math.exp(self._plan.uniform(math.log(FASTEST_S), math.log(SLOWEST_S)))
+        return Provider(service_s, bad_share)
 
     def _add(self, provider: Provider) -> Provider:
         name = f"provider-{len(self._providers)}"
@@ -133,8 +134,7 @@ class World:
     def _replace_provider(self) -> None:
         """A cheat comes back under a new name, and an honest provider makes way for another."""
         old = self._providers[self._listed.pop(self._plan.randrange(len(self._listed)))]
-        cheats = old.bad_share > ACCIDENT_RATE
-        self._add(Provider(CHEAT_S, old.bad_share) if cheats else self._honest())
+        self._add(self._provider(old.bad_share))
 
     # Clients
 
@@ -173,11 +173,12 @@ class World:
         provider, rng, outcome = self._providers[name], self._rng, None
         ends_at = self._now + TIMEOUT_S
         if not provider.down and provider.free_at < ends_at:  # it sheds what nobody waits for
-            service_s = rng.gammavariate(2, provider.service_s / 2)
+            good = rng.random() >= provider.bad_share
+            service_s = rng.gammavariate(2, (provider.service_s if good else JUNK_S) / 2)
             provider.free_at = max(provider.free_at, self._now) + service_s
             if provider.free_at + NETWORK_S < ends_at:
                 ends_at = provider.free_at + NETWORK_S
-                outcome = float(rng.random() >= provider.bad_share)
+                outcome = float(good)
 
         def end() -> None:
             finish(outcome)
