@@ -11,7 +11,7 @@ from sectrust_node.scenario.schema import Group, Scenario
 from sectrust_node.trust import turn
 from sectrust_node.trust.choice import Policy
 from sectrust_node.trust.engine import TrustEngine, ledger_of
-from sectrust_node.trust.recommenders import DueAsks, RefreshBudget, is_blind, select_recommenders
+from sectrust_node.trust.recommenders import DueAsks, Quota, RefreshBudget, select_recommenders
 from sectrust_node.trust.report_store import ReportStore
 from sectrust_node.trust.values import Report, trusted_report
 
@@ -150,8 +150,9 @@ class Simulation:
             else:
                 peer.budget.note_decision(candidates, None)
                 background = peer.budget.take_due(self.now)
-                if is_blind(peer.ledger, candidates):
+                if background and peer.budget.should_wait(peer.ledger, candidates, self.now):
                     requests, background = self._refresh(peer, background), ()
+                    peer.budget.note_wait(peer.ledger, candidates, self.now)
             provider, ranking, _ = rules.choose(candidates, self.now)
         else:
             provider, ranking, _ = rules.choose_at_random(candidates, self.now)
@@ -170,14 +171,14 @@ class Simulation:
                     self._board.put(report, self.now)
 
     def _refresh(self, peer: SimulatedPeer, due: Sequence[DueAsks]) -> int:
-        return sum(self._consult(peer, asks.subjects, asks.number, asks.strangers) for asks in due)
+        return sum(self._consult(peer, asks.subjects, asks.number, asks.quota) for asks in due)
 
     def _consult(
         self,
         peer: SimulatedPeer,
         subjects: Sequence[str],
         count: int | None,
-        strangers: int | None = None,
+        quota: Quota | None = None,
     ) -> int:
         """Ask for reports and hear them. Return the number of requests."""
         if self._board:
@@ -188,9 +189,7 @@ class Simulation:
             owner = by_id[other]
             return owner is not peer and other in owner.record.ids and other not in peer.lost
 
-        asked = select_recommenders(
-            rules, peer.ledger, self.directory, count, is_peer, now, strangers
-        )
+        asked = select_recommenders(rules, peer.ledger, self.directory, count, is_peer, now, quota)
         silent = []
         for issuer in asked:
             other = by_id[issuer]

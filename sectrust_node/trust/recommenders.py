@@ -6,6 +6,7 @@ Live and simulated peers both follow these rules. Each supplies the network, and
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from math import ceil, floor
 from typing import NamedTuple
 
 from sectrust_node.trust.ledger import Ledger
@@ -13,14 +14,25 @@ from sectrust_node.trust.turn import NEVER, TurnRules
 
 STRANGER_SHARE = 0.25  # Algorithm 1 falls back on strangers, so some must be heard
 TRUSTED_FRESH_S = 30.0  # a trusted recommender with an older report is asked before any other
+TRUSTED_SHARE = (
+    0.5  # of background asks, at most; or a peer that seldom decides would hear no other
+)
 
 # The budget of `ask="auto"`. A decision earns one ask, and time limits how fast they are spent.
 REPORTS_PER_S = 3.0  # asks, and as many again on transactions: a few percent of one core
 BURST = 12  # reports at once, after a pause
 FIRST_ASKS = 4  # earned by the first decision in a context, which would otherwise be blind
 MAX_EARNED = 6  # asks not yet sent, so that a peer is silent two seconds after its last decision
-FRESH_S = 1.0  # a provider whose report is younger is not asked to attach it
+FRESH_S = 1.0  # a provider is asked to attach its report this seldom, and not if one is younger
+FUTILE_S = 10.0  # after a wait for reports that told nothing, no decision waits for this long
 _MAX_CONTEXTS = 256  # in which asks are earned, however many the application names
+
+
+class Quota(NamedTuple):
+    """How some asks are shared out. Partners get the rest."""
+
+    strangers: int  # at least
+    trusted: int  # at most, ahead of the partners
 
 
 def select_recommenders(
@@ -30,7 +42,7 @@ def select_recommenders(
     count: int | None,
     is_peer: Callable[[str], bool],
     now: float,
-    stranger_count: int | None = None,
+    quota: Quota | None = None,
 ) -> list[str]:
     """Return whom to ask: trusted recommenders, the stalest partners, and a share of strangers.
 
@@ -43,21 +55,21 @@ def select_recommenders(
 
     if count is None:
         return list(filter(can_ask, peers))
-    if stranger_count is None:
-        stranger_count = round(count * STRANGER_SHARE)
+    quota = quota or Quota(round(count * STRANGER_SHARE), count)
     partners: Iterable[str] = ledger.partners
     if len(peers) < len(ledger.partners):
         partners = filter(ledger.partners.__contains__, peers)
     # A partner whose advice is worth nothing takes its chance among the strangers.
-    trusted = sorted(filter(can_ask, ledger.trusted))
-    needs = ledger.need_of_reports([*partners, *trusted])
-    first = [x for x in trusted if report_age(ledger, x) >= TRUSTED_FRESH_S][:count]
+    ages = {x: report_age(ledger, x) for x in sorted(filter(can_ask, ledger.trusted))}
+    needs = ledger.need_of_reports([*partners, *ages])
+    overdue = [x for x, age in ages.items() if age >= TRUSTED_FRESH_S]
+    first = sorted(overdue, key=ages.__getitem__, reverse=True)[: quota.trusted]
     count -= len(first)
     by_need = sorted(needs, key=needs.__getitem__, reverse=True)
     stalest = list(islice((x for x in by_need if x not in first and can_ask(x)), count))
     drawn = rules.draw(peers, 2 * count, first)
     strangers = [x for x in drawn if x not in needs and can_ask(x)]
-    strangers = strangers[: min(count, max(stranger_count, count - len(stalest)))]
+    strangers = strangers[: min(count, max(quota.strangers, count - len(stalest)))]
     return first + stalest[: count - len(strangers)] + strangers
 
 
@@ -67,7 +79,7 @@ def report_age(ledger: Ledger, issuer: str) -> float:
     return ledger.now() - (held.heard_at if held else NEVER)
 
 
-def is_blind(ledger: Ledger, candidates: Sequence[str]) -> bool:
+def _is_blind(ledger: Ledger, candidates: Sequence[str]) -> bool:
     """Return whether there is a choice to make, and nothing is known of any candidate."""
     partners, about = ledger.partners, ledger.reports.about
     return len(candidates) > 1 and not any(x in partners or about(x) for x in candidates)
@@ -95,7 +107,7 @@ class DueAsks(NamedTuple):
     context: str | None
     subjects: Sequence[str]  # the candidates of the context's latest decision
     number: int
-    strangers: int  # how many of the asks go to strangers
+    quota: Quota
 
 
 @dataclass(slots=True)
@@ -104,6 +116,16 @@ class _Demand:
     sent: int = 0
     subjects: Sequence[str] = ()
     in_debt: bool = False  # the next decision's ask has been advanced
+    waits_from: float = NEVER
+
+    def send(self, number: int) -> Quota:
+        """Count asks as sent. The shares hold over time, though most asks go one at a time."""
+        before, after = self.sent, self.sent + number
+        self.earned, self.sent = self.earned - number, after
+        return Quota(
+            floor(after * STRANGER_SHARE) - floor(before * STRANGER_SHARE),
+            ceil(after * TRUSTED_SHARE) - ceil(before * TRUSTED_SHARE),
+        )
 
 
 class RefreshBudget:
@@ -113,6 +135,7 @@ class RefreshBudget:
         self._asks = TokenBucket(REPORTS_PER_S, BURST)
         self._attached = TokenBucket(REPORTS_PER_S, BURST)
         self._demands: dict[str | None, _Demand] = {}  # the context served longest ago first
+        self._wished_at: dict[tuple[str, str | None], float] = {}  # by provider and context
 
     @property
     def contexts(self) -> Iterable[str | None]:
@@ -133,6 +156,16 @@ class RefreshBudget:
             demand.earned = min(MAX_EARNED, demand.earned + 1)
         demand.subjects, demand.in_debt = subjects, False
 
+    def should_wait(self, ledger: Ledger, candidates: Sequence[str], now: float) -> bool:
+        """Return whether a noted decision should wait for the asks that are under way."""
+        demand = self._demands.get(ledger.context)
+        return demand is not None and now >= demand.waits_from and _is_blind(ledger, candidates)
+
+    def note_wait(self, ledger: Ledger, candidates: Sequence[str], now: float) -> None:
+        """Take note that a decision has waited, and of whether it learnt anything by that."""
+        if (demand := self._demands.get(ledger.context)) and _is_blind(ledger, candidates):
+            demand.waits_from = now + FUTILE_S
+
     def advance(self, context: str | None) -> None:
         """Allow one ask now, at the expense of the context's next decision."""
         demand = self._demands.get(context)
@@ -146,14 +179,17 @@ class RefreshBudget:
             if demand.earned:
                 if not (number := self._asks.take(demand.earned, now)):
                     break
-                before = int(demand.sent * STRANGER_SHARE)
-                demand.earned -= number
-                demand.sent += number
-                strangers = int(demand.sent * STRANGER_SHARE) - before
-                due.append(DueAsks(context, demand.subjects, number, strangers))
+                due.append(DueAsks(context, demand.subjects, number, demand.send(number)))
                 self._demands[context] = self._demands.pop(context)
         return due
 
     def wants_attached(self, ledger: Ledger, provider: str, now: float) -> bool:
         """Return whether to ask a provider to attach its report, and count that if so."""
-        return report_age(ledger, provider) >= FRESH_S and bool(self._attached.take(1, now))
+        key = provider, ledger.context
+        if min(report_age(ledger, provider), now - self._wished_at.get(key, NEVER)) < FRESH_S:
+            return False
+        if not self._attached.take(1, now):
+            return False
+        self._wished_at = {x: at for x, at in self._wished_at.items() if now - at < FRESH_S}
+        self._wished_at[key] = now
+        return True

@@ -39,10 +39,19 @@ class _Batch:
     """Asks that are sent together, and that any number of decisions may wait for."""
 
     subjects: dict[str, None]
+    count: int
+    quota: recommenders.Quota | None = None  # in the background only
+    after: "_Batch | None" = None  # must end before this one is sent
     asked: int = 0
     sent: bool = False
     failures: list[tuple[Contact, RpcError]] | None = field(default_factory=list)  # until it ends
     task: asyncio.Task[None] = field(init=False)
+
+    def admit(self, named: dict[str, None]) -> bool:
+        """Add a decision's subjects if it is not too late. Return whether the asks name them."""
+        if not self.sent and len(self.subjects | named) <= MAX_NAMED_SUBJECTS:
+            self.subjects |= named
+        return named.keys() <= self.subjects.keys()
 
 
 class Recommendations:
@@ -86,9 +95,10 @@ class Recommendations:
             return await self.consult(candidates, context)
         started_at, asked = now(), 0
         self.note_decision(candidates, context)
-        batch = self._refreshing.get(context)
-        if batch and recommenders.is_blind(self._local.ledger.for_reading(context), candidates):
+        batch, ledger_in = self._refreshing.get(context), self._local.ledger.for_reading
+        if batch and self._budget.should_wait(ledger_in(context), candidates, started_at):
             await asyncio.wait([batch.task])
+            self._budget.note_wait(ledger_in(context), candidates, now())
             asked = batch.asked
         self._local.counters.decided(now() - started_at)
         return asked
@@ -98,10 +108,10 @@ class Recommendations:
         check_context(context)
         started_at, named = now(), dict.fromkeys(subjects)
         batch = self._consulting.get(context) if self._budget else None
-        if batch and not batch.sent and len(batch.subjects | named) <= MAX_NAMED_SUBJECTS:
-            batch.subjects |= named
-        elif not batch or not named.keys() <= batch.subjects.keys():
-            batch = self._start(self._consulting, context, named, self._count)
+        if batch is None or not batch.admit(named):
+            # Waiting for the batch in flight lets the decisions that come meanwhile share the next.
+            after = batch and (batch if batch.sent else batch.after)
+            batch = self._start(self._consulting, context, _Batch(named, self._count, after=after))
         await asyncio.wait([batch.task])  # it is shared, so cancelling this call must not end it
         if not batch.task.cancelled():
             batch.task.result()
@@ -170,45 +180,41 @@ class Recommendations:
             self._send_due(budget)
 
     def _send_due(self, budget: recommenders.RefreshBudget) -> None:
-        for context, subjects, number, strangers in budget.take_due(now()):
-            self._start(self._refreshing, context, dict.fromkeys(subjects), number, strangers)
+        for context, subjects, number, quota in budget.take_due(now()):
+            self._start(self._refreshing, context, _Batch(dict.fromkeys(subjects), number, quota))
 
     # Batches
 
     def _start(
-        self,
-        batches: dict[str | None, _Batch],
-        context: str | None,
-        subjects: dict[str, None],
-        count: int,
-        strangers: int | None = None,
+        self, batches: dict[str | None, _Batch], context: str | None, batch: _Batch
     ) -> _Batch:
         async def run() -> None:
             try:
-                await self._run(batch, context, count, strangers)
+                if batch.after:
+                    await asyncio.wait([batch.after.task])
+                    batch.after = None
+                await self._run(batch, context)
             finally:
                 if batches.get(context) is batch:
                     del batches[context]
 
-        batch = batches[context] = _Batch(subjects)
+        batches[context] = batch
         batch.task = self._tasks.spawn(run())
         return batch
 
-    async def _run(
-        self, batch: _Batch, context: str | None, count: int, strangers: int | None
-    ) -> None:
+    async def _run(self, batch: _Batch, context: str | None) -> None:
         local, book, started_at = self._local, self._book, now()
         busy = {self._in_flight[request][0] for request in self._overdue}
-        if strangers is not None:  # in the background, a second request would add nothing
+        if batch.quota:  # in the background, a second request would add nothing
             busy.update(peer for peer, asked_in in self._in_flight.values() if asked_in == context)
         peers = recommenders.select_recommenders(
             local.rules,
             local.ledger.for_reading(context),
             book.usable(),
-            count,
+            batch.count,
             lambda peer: peer in book and peer not in busy,
             started_at,
-            strangers,
+            batch.quota,
         )
         subjects, requests = list(batch.subjects), []
 
