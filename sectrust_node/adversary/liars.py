@@ -11,7 +11,9 @@ HUGE_COUNT = 1_000_000
 
 
 def amended(report: Report, opinions: Mapping[str, Opinion]) -> Report:
-    return trusted_report(report.issuer, {**report.opinions, **opinions}, report.extra)
+    return trusted_report(
+        report.issuer, {**report.opinions, **opinions}, report.extra, report.context
+    )
 
 
 class Liar(Behaviour):
@@ -71,7 +73,7 @@ class Liar(Behaviour):
                     (HUGE_COUNT if lie else 1) if self.field == "count" else count,
                     age,
                 )
-        return trusted_report(report.issuer, opinions, report.extra)
+        return trusted_report(report.issuer, opinions, report.extra, report.context)
 
 
 class Colluder(Liar):
@@ -128,7 +130,7 @@ class Inflator(Liar):
     def advise(self, report: Report) -> Report | None:
         said = (super().advise(report) or report).opinions
         opinions = {name: Opinion(s, d, self.deals, age) for name, (s, d, _, age) in said.items()}
-        return trusted_report(report.issuer, opinions, report.extra)
+        return trusted_report(report.issuer, opinions, report.extra, report.context)
 
 
 class Mirror(Liar):
@@ -152,7 +154,7 @@ class Whitewasher(Liar):
     def advise(self, report: Report) -> Report | None:
         said = (super().advise(report) or report).opinions
         praise = dict.fromkeys(self.cabal.ring() if self.vouches else (), Opinion(1.0, 1.0, 1))
-        return trusted_report(report.issuer, {**praise, **said}, report.extra)
+        return trusted_report(report.issuer, {**praise, **said}, report.extra, report.context)
 
     def serve(self, asker: str) -> Service:
         service = super().serve(asker)

@@ -107,6 +107,11 @@ class Contexts:
         self._overheard[context] = ledger or self._new_ledger(context)
         return self._overheard[context]
 
+    def has_place_for(self, context: str | None) -> bool:
+        """Return whether a report of this context can be filed without dropping another context."""
+        held = context is None or context in self._claimed or context in self._overheard
+        return held or len(self._overheard) < MAX_OVERHEARD
+
     def check_room(self, contexts: Iterable[str | None]) -> None:
         """Raise FullError unless all of these can be claimed."""
         if len({*self._claimed, *contexts} - {None}) > MAX_CONTEXTS:

@@ -76,6 +76,7 @@ class Recommendations:
         self._late_runs: dict[str, int] = {}
         self._patience_s = _LEAST_PATIENCE * local.limits.ask_timeout_s  # of the latest batch
         self._wishes: dict[_Key, Wish] = {}
+        self._latest_provider: str | None = None  # of a peer behind NAT
         reporting.intake.open = ask != 0
 
     # Decisions
@@ -151,6 +152,7 @@ class Recommendations:
         """Hear what a transaction's reply carries beside its data. A bad report is dropped."""
         key = contact.id, context
         if self._local.url is None:
+            self._latest_provider = contact.id
             self._wake()  # an outcome is about to be recorded, and nobody can ask for it
         if reply.report is None or key not in self._wishes:
             return
@@ -207,6 +209,8 @@ class Recommendations:
         busy = {self._in_flight[request][0] for request in self._overdue}
         if batch.quota:  # in the background, a second request would add nothing
             busy.update(peer for peer, asked_in in self._in_flight.values() if asked_in == context)
+            if self._latest_provider and len(book) > 1:  # the news to hand in is about that peer
+                busy.add(self._latest_provider)
         peers = recommenders.select_recommenders(
             local.rules,
             local.ledger.for_reading(context),

@@ -16,6 +16,7 @@ NEW_PER_S, NEW_BURST = 1.0, 16  # issuers: about the rate at which a busy peer a
 LEAST_PLACES = 32  # for issuers, while few reports are held; beyond that, the strangers' share
 _RENEWALS_PER_S, _RENEWAL_BURST = 3.0, 12  # from each issuer: its own budget of asks
 _ALL_PER_S = 30  # reports from all issuers together: about 1% of a core
+_MOST_CONTEXTS = 8  # places for one issuer, so that one key cannot take them all
 _TENURE_S = 600.0  # a report not renewed for this long gives its place to a newcomer
 
 _Key = tuple[str, str | None]  # an issuer and a context
@@ -26,10 +27,8 @@ class Intake:
         self._local = local
         self.open = True  # False for a peer that wants no reports
         self.want = max(REPORT_OPINIONS, local.limits.max_report_opinions)  # opinions in a report
-        self._new, self._all = (
-            TokenBucket(NEW_PER_S, NEW_BURST),
-            TokenBucket(_ALL_PER_S, _ALL_PER_S),
-        )
+        self._new = TokenBucket(NEW_PER_S, NEW_BURST)
+        self._all = TokenBucket(_ALL_PER_S, _ALL_PER_S)
         self._places: dict[_Key, tuple[float, TokenBucket]] = {}  # the least recent first
 
     def take(self, issuer: str, ask: Ask) -> None:
@@ -40,9 +39,11 @@ class Intake:
         if issuer in local.address_book or local.ledger.is_banned(issuer):
             return  # one that can be asked waits its turn
         place = self._places.get(key)
-        trusted = issuer in local.ledger.trusted
-        if place is None and not (trusted or (self._has_room(at) and self._new.take(1, at))):
-            return
+        if issuer not in local.ledger.trusted:
+            if not local.ledger.contexts.has_place_for(ask.context):
+                return
+            if place is None and not (self._has_room(issuer, at) and self._new.take(1, at)):
+                return
         renewals = place[1] if place else TokenBucket(_RENEWALS_PER_S, _RENEWAL_BURST)
         if not (renewals.take(1, at) and self._all.take(1, at)):
             return
@@ -62,7 +63,9 @@ class Intake:
         asked = len(self._local.ledger.reports.reports) - len(self._places)
         return max(LEAST_PLACES, int(asked * STRANGER_SHARE))
 
-    def _has_room(self, at: float) -> bool:
+    def _has_room(self, issuer: str, at: float) -> bool:
+        if sum(holder == issuer for holder, _ in self._places) >= _MOST_CONTEXTS:
+            return False
         if len(self._places) < self._most_places():
             return True
         renewed_at, _ = next(iter(self._places.values()))
@@ -71,5 +74,6 @@ class Intake:
     def _evict(self) -> None:
         issuer, context = next(iter(self._places))
         del self._places[issuer, context]
-        if issuer not in self._local.address_book:
-            self._local.ledger.for_reading(context).reports.drop(issuer)
+        local = self._local
+        if issuer not in local.address_book and issuer not in local.ledger.trusted:
+            local.ledger.for_reading(context).reports.drop(issuer)

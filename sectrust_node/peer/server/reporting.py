@@ -23,7 +23,8 @@ log = logging.getLogger(__name__)
 
 _REUSE_S = 1.0  # an unchanged report is made this seldom; only its ages go out of date
 _PROMPT_S = 0.01  # the longest that a transaction's reply waits for the reporter
-# After a longer wait no report is attached for a while, so waiting takes 1% of the time at most.
+# After two longer waits in a row no report is attached for a while, so waiting takes about 1% of
+# the time at most. One alone is more likely a stall of the machine than a slow reporter.
 _PAUSE_FACTOR, _LONGEST_PAUSE_S = 100, 300.0
 
 
@@ -34,7 +35,7 @@ class Reporting:
         self._report = trusted_report(local.me, {}, {})  # the latest made, in any context
         self._encoded: bytes | None = None
         self._reported_at, self._revision = NEVER, -1
-        self._attach_from = NEVER
+        self._attach_from, self._was_late = NEVER, False
 
     async def answer(self, asker: str, ask: Ask) -> dict[str, object]:
         self.intake.take(asker, ask)
@@ -56,8 +57,11 @@ class Reporting:
         except (MessageError, TimeoutError):
             return {}
         finally:
-            if self._reporter and (took_s := now() - started_at) >= _PROMPT_S:
+            took_s = now() - started_at
+            late = self._reporter is not None and took_s >= _PROMPT_S
+            if late and self._was_late:
                 self._attach_from = now() + min(_LONGEST_PAUSE_S, _PAUSE_FACTOR * took_s)
+            self._was_late = late
 
     async def to_hand_in(self, recipient: str, context: str | None) -> bytes | None:
         """Return this peer's report for one that did not ask, or None if the reporter objects."""

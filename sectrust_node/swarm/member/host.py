@@ -20,6 +20,8 @@ from sectrust_node.trust.turn import CANDIDATES, Result
 from sectrust_node.trust.values import Report, trusted_report
 from sectrust_node.wire.identity import Identity
 
+_SPIED_S = 0.1  # a report fetched while serving is kept this long, for the one on the reply
+
 
 class Host(workload.Trader):
     """One process's peer, trading the built-in workload. An async context manager.
@@ -49,6 +51,7 @@ class Host(workload.Trader):
         self._busy = asyncio.Lock()  # a turn and a change of key exclude each other
         self._washing: asyncio.Task[None] | None = None
         self._spying_on: set[str] = set()
+        self._spied: dict[str, Report] = {}  # the reports of peers that are being served
         self._requests_counted = 0
 
     async def __aenter__(self) -> Self:
@@ -148,30 +151,39 @@ class Host(workload.Trader):
 
     def _advise(self, asker: str, report: Report) -> Report | None:
         if report.issuer != self.node.id:  # a sibling gives the first identity's opinions
-            report = self.node.engine.report(limit=self.node.limits.max_report_opinions)
+            limit = self.node.limits.max_report_opinions
+            report = self.node.engine.report(limit=limit, context=report.context)
         return self.behaviour.advise(report)
 
     async def _serve_slowly(self, asker: str, request: bytes) -> bytes:
         await asyncio.sleep(self.behaviour.delay_s())
+        if self._tailors_for(asker):  # now, as the reply will not wait for the reporter to do it
+            self._spied[asker] = await self._spy_on(asker, None)
+            asyncio.get_running_loop().call_later(_SPIED_S, self._spied.pop, asker, None)
         return self._serve(asker, request)
 
     async def _advise_slowly(self, asker: str, report: Report) -> Report | None:
-        behaviour = self.behaviour
-        await asyncio.sleep(behaviour.delay_s())
+        await asyncio.sleep(self.behaviour.delay_s())
         advice = self._advise(asker, report)
-        if advice and overrides(behaviour, "tailor") and not behaviour.cabal.is_ally(asker):
-            return behaviour.tailor(advice, await self._spy_on(asker))
-        return advice
+        if not (advice and self._tailors_for(asker)):
+            return advice
+        theirs = self._spied.pop(asker, None)
+        if theirs is None or theirs.context != report.context:
+            theirs = await self._spy_on(asker, report.context)
+        return self.behaviour.tailor(advice, theirs)
 
-    async def _spy_on(self, asker: str) -> Report:
+    def _tailors_for(self, asker: str) -> bool:
+        return overrides(self.behaviour, "tailor") and not self.behaviour.cabal.is_ally(asker)
+
+    async def _spy_on(self, asker: str, context: str | None) -> Report:
         report = None
         if asker not in self._spying_on:  # or two rival mirrors would ask each other for ever
             self._spying_on.add(asker)
             try:
-                report = await self.node.ask(asker)
+                report = await self.node.ask(asker, context=context)
             finally:
                 self._spying_on.discard(asker)
-        return report or trusted_report(asker, {}, {})
+        return report or trusted_report(asker, {}, {}, context)
 
     # Keys and Nodes
 

@@ -14,8 +14,6 @@ def make_host(spec: str, cabal: str | None, options: dict[str, Any]) -> Host:
     behaviour = make_behaviour(*split_spec(spec))
     if cabal is not None and not behaviour.malicious:
         raise InputError("--cabal is for attackers, but the behaviour is not malicious")
-    if options["listen"] is None and behaviour.malicious:
-        raise InputError("--nat is for honest peers: nobody could reach this attacker")
     if options["state"] is not None:
         if behaviour.identity_count() > 1 or overrides(behaviour, "wants_new_key"):
             raise InputError("--state keeps one key, but this behaviour uses several")
