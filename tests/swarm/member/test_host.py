@@ -7,6 +7,7 @@ import pytest
 
 from sectrust_node.adversary.registry import make_behaviour
 from sectrust_node.common.options import split_spec
+from sectrust_node.peer.server import reporting
 from sectrust_node.swarm.member.host import Host
 from tests.support import runtime_of, until
 
@@ -101,3 +102,48 @@ async def test_each_forgery_is_refused_for_its_own_reason(start, kind, refusal):
     me, forger = await start("honest"), await start(f"forger:kind={kind}")
     assert [await me.node.ask(forger.node.id) for _ in range(2)] == [None, None]
     assert me.refusals()[refusal] >= 1
+
+
+def said_by(me, issuer, subject):
+    held = me.node.ledger.reports.reports.get(issuer.node.id)
+    return held and held.opinions[subject]
+
+
+@pytest.mark.parametrize(
+    "spec", ["liar:field=satisfaction", "camouflage:until=0", "hedger:share=1"]
+)
+async def test_an_attacker_lies_on_a_transaction_and_from_behind_nat_as_when_asked(start, spec):
+    asker, customer, liar = await start("honest"), await start("honest"), await start(spec)
+    options = {"listen": None, "join": [asker.node.url]}
+    async with Host(make_behaviour(*split_spec(spec)), options, "secret") as hidden:
+        await hidden.node.wait_for_peers(3)
+        for host in liar, hidden:
+            host.node.engine.record("bob", 1)
+        await asker.node.ask(liar.node.id)
+        await customer.node.send(liar.node.id, b"")
+        await hidden.node.ask(asker.node.id)
+    heard = (asker, liar), (customer, liar), (asker, hidden)
+    assert [said_by(*pair, "bob").satisfaction for pair in heard] == [0, 0, 0]
+
+
+async def test_a_mirror_echoes_on_a_transaction_however_long_its_spying_takes(start, monkeypatch):
+    monkeypatch.setattr(reporting, "_PROMPT_S", 0.2)  # for a loaded machine
+    me, mirror = await start("honest"), await start("mirror")
+    me.node.engine.record("bob", 0.37)
+    ask = mirror.node.ask
+
+    async def ask_slowly(*args, **options):
+        await asyncio.sleep(0.25)
+        return await ask(*args, **options)
+
+    mirror.node.ask = ask_slowly
+    await me.node.send(mirror.node.id, b"")
+    assert said_by(me, mirror, "bob").satisfaction == 0.37
+
+
+async def test_a_turn_counts_the_asks_sent_in_the_background(start):
+    me, other = await start("honest"), await start("honest")
+    turns = [await me.take_turn() for _ in range(20)]
+    await until(lambda: other.node.counters.served["ask"] > 1)
+    turns.append(await me.take_turn())
+    assert 21 + 1 < sum(turn.requests for turn in turns) <= 21 + me.node.counters.sent["ask"]
