@@ -16,15 +16,18 @@ from sectrust_node.trust.models import MODELS
 from sectrust_node.trust.snapshot import DamageError
 from sectrust_node.wire import fields, messages
 from sectrust_node.wire.codec import pack, read_envelope, signed_bytes
+from sectrust_node.wire.compact_reports import Wish, encode_compact
 from sectrust_node.wire.identity import sign
 from sectrust_node.wire.records import read_record, verify_record
 from sectrust_node.wire.refusal import CLASSES
+from sectrust_node.wire.report_messages import CompactReport
 from sectrust_node.wire.reports import decode_report, encode_report
 from tests.support import ROOT, Clock, model_of, runtime_of
 
 ME, STRANGER = Identity(bytes(32)), Identity(b"\1" * 32)
 MODEL_NAMES = sorted(MODELS)
 NOW_S = 1.8e9
+ROOM = 2**20
 
 
 def signed(message_type, payload):
@@ -45,10 +48,21 @@ def hear_opinions(data):
             assert 0 <= engine.credibility("stranger") <= 1
 
 
+def read_compact(data):
+    wish = Wish(128, ROOM, held={"bob": Opinion(1, 0.5, 2), ME.id: Opinion(0, 0, 1)})
+    said = CompactReport.decode(data)
+    wish.context, wish._salt = said.context, said.salt  # which an issuer is told
+    report = wish.read("stranger", data)
+    assert Report(report.issuer, report.opinions, report.extra, report.context) == report
+    again = Wish(128, ROOM).read("stranger", encode_compact(report, None, 128, ROOM))
+    assert list(again.opinions) == list(report.opinions)
+
+
 DECODERS = {
     "envelope": lambda data: read_envelope(data, fields.MAX_REPLY_BYTES).verify("hello"),
     **{kind.type: kind.decode for kind in messages.TYPES},
     "opinions": hear_opinions,
+    "report": read_compact,
     "address": lambda data: verify_record(read_record(signed("address", data))),
     "broadcast": lambda data: SignedReports(TrustEngine(ME.id), ME).hear(signed("broadcast", data)),
 }
@@ -70,6 +84,9 @@ def message_seeds():
 
     vectors = json.loads((ROOT / "protocol/vectors/v1.json").read_text())
     yield seed("opinions", pack(vectors["opinions"]))
+    for vector in json.loads((ROOT / "protocol/vectors/reports-v1.json").read_text())["answers"]:
+        if "report" in vector["fields"]:
+            yield seed("report", bytes.fromhex(vector["fields"]["report"]))
     for group in ("requests", "replies", "addresses", "broadcasts"):
         for vector in vectors[group]:
             yield seed("envelope", body := bytes.fromhex(vector["body"]))

@@ -1,5 +1,6 @@
 """Released peers and today's work together in one swarm."""
 
+import asyncio
 import json
 from contextlib import ExitStack
 from itertools import permutations
@@ -92,3 +93,32 @@ async def test_a_peer_that_goes_back_to_the_release_is_still_traded_with(rig, re
     (tmp_path / "state").unlink()  # only the key is needed
     with release.daemon("--state", tmp_path, "--listen", listen):
         assert await me.ask(upgraded.id) is not None
+
+
+async def test_a_released_peer_hears_and_tells_only_the_default_context(rig, release):
+    with ExitStack() as stack:
+        released = Peer(stack, release)
+        me = await rig.node(join=[released.url])
+        await me.wait_for_peers(1)
+        await asyncio.to_thread(released.call, "find", 1)
+        me.engine.record("plain", 1)
+        me.engine.record("disk", 1, context="storage")
+        await asyncio.to_thread(released.call, "ask", me.id)
+        assert [list(released.call("heard", x)) for x in ("plain", "disk")] == [[me.id], []]
+
+        released.call("record", "theirs", [1.0])
+        assert await me.ask(released.id, context="storage") is None
+        assert me.engine.recommenders("theirs") == {released.id}
+        assert me.engine.recommenders("theirs", context="storage") == set()
+
+
+async def test_a_released_peer_serves_requests_that_want_or_hand_in_a_report(rig, release):
+    with ExitStack() as stack:
+        released = Peer(stack, release)
+        released.call("record", "theirs", [1.0])
+        hidden = await rig.node(listen=None, join=[released.url], ask="auto")
+        await hidden.wait_for_peers(1)
+        hidden.engine.record("mine", 1)
+        assert (await hidden.transact(b"hi")).reply.endswith(b"hi")
+        await until(lambda: hidden.engine.recommenders("theirs"))
+    assert counters(hidden).unanswered == 0

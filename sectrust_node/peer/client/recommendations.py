@@ -28,7 +28,6 @@ _LEAST_PATIENCE, _MOST_PATIENCE = 1 / 12, 1 / 3  # 0.25 s and 1 s by default
 _STEP_S = 0.025  # a wait is counted in steps, so a stall of this process does not use it up
 _LATE_RUN = 2  # a peer that was late this often in a row is asked, but not waited for
 _MAX_REMEMBERED = 1024  # late peers
-_MAX_WISHES = 64  # on transactions in flight: twenty seconds of the budget
 
 _Key = tuple[str, str | None]  # a peer and a context
 _Request = asyncio.Task[Report | None]
@@ -75,7 +74,6 @@ class Recommendations:
         self._overdue: set[_Request] = set()  # in flight, and no longer waited for
         self._late_runs: dict[str, int] = {}
         self._patience_s = _LEAST_PATIENCE * local.limits.ask_timeout_s  # of the latest batch
-        self._wishes: dict[_Key, Wish] = {}
         self._latest_provider: str | None = None  # of a peer behind NAT
         reporting.intake.open = ask != 0
 
@@ -132,38 +130,28 @@ class Recommendations:
 
     # Reports attached to transactions
 
-    def with_transaction(
-        self, contact: Contact, candidates: Sequence[str], context: str | None
-    ) -> dict[str, object]:
-        """Return the fields that a `transact` request carries about reports."""
-        key, ledger = (contact.id, context), self._local.ledger.for_reading(context)
-        if not self._budget or not self._budget.wants_attached(ledger, contact.id, now()):
-            return {}
-        self._wishes.pop(key, None)
-        if len(self._wishes) >= _MAX_WISHES:
-            del self._wishes[next(iter(self._wishes))]
-        wish = self._asking.wish(contact.id, candidates, context, MAX_ATTACHED_BYTES)
-        self._wishes[key] = wish
-        return wish.fields()
+    def wish_for(
+        self, provider: str, candidates: Sequence[str], context: str | None
+    ) -> Wish | None:
+        """Return the request for a report that a transaction should carry, if any."""
+        ledger = self._local.ledger.for_reading(context)
+        if self._budget and self._budget.wants_attached(ledger, provider, now()):
+            return self._asking.wish(provider, candidates, context, MAX_ATTACHED_BYTES)
+        return None
 
-    def after_transaction(
-        self, contact: Contact, reply: TransactReply, context: str | None
-    ) -> None:
-        """Hear what a transaction's reply carries beside its data. A bad report is dropped."""
-        key = contact.id, context
+    def after_transaction(self, provider: str, reply: TransactReply, wish: Wish | None) -> None:
+        """Hear the report that a transaction's reply carries. A bad one is dropped."""
         if self._local.url is None:
-            self._latest_provider = contact.id
+            self._latest_provider = provider
             self._wake()  # an outcome is about to be recorded, and nobody can ask for it
-        if reply.report is None or key not in self._wishes:
+        if wish is None or reply.report is None:
             return
         try:
-            report = self._wishes[key].read(contact.id, reply.report)
+            report = wish.read(provider, reply.report)
         except MessageError as error:
-            if error.reason != "wrong-request":  # a later transaction has replaced the wish
-                self._local.counters.replies_refused[error.reason] += 1
-            return
-        del self._wishes[key]
-        self._local.engine.hear(report)
+            self._local.counters.replies_refused[error.reason] += 1
+        else:
+            self._local.engine.hear(report)
 
     # The background
 

@@ -81,17 +81,15 @@ class Transactions:
         if contact is None:
             raise DealError(f"{peer!r} is not in the address book", "unknown")
         on_slow = partial(attribution.transaction_slow, contact, started_at)
-        fields = {
-            "data": request,
-            **self._recommendations.with_transaction(contact, candidates, context),
-        }
+        wish = self._recommendations.wish_for(peer, candidates, context)
+        fields = {"data": request, **(wish.fields() if wish else {})}
         try:
             reply = await self._rpc.transact(contact, fields, timeout_s, on_slow)
         except RpcError as error:
             await attribution.transaction_failed(contact, error, started_at, context)
             raise
         self._rules.transacting.clear(peer)
-        self._recommendations.after_transaction(contact, reply, context)
+        self._recommendations.after_transaction(peer, reply, wish)
         return reply.data
 
     def check_request(self, request: object) -> None:

@@ -6,6 +6,7 @@ import time
 import pytest
 
 from sectrust_node import Node, Opinion, Report
+from sectrust_node.trust import recommenders
 from sectrust_node.trust.recommenders import BURST, FIRST_ASKS, REPORTS_PER_S
 from tests.peer.rig import both_models, counters, introduce
 from tests.support import runtime_of, until
@@ -101,6 +102,26 @@ async def test_a_report_rides_on_a_transaction_under_auto(rig, ask, attached):
     await me.send(provider.id, b"hi")
     assert counters(me).sent == {"transact": 1}
     assert [x.issuer for x in me.engine.explain("bob").witnesses] == [provider.id] * attached
+
+
+async def test_a_report_on_a_slow_transaction_is_heard_though_a_later_one_asked_again(
+    rig, monkeypatch
+):
+    monkeypatch.setattr(recommenders, "FRESH_S", 0)
+    gates = {b"first": Gate(), b"second": Gate()}
+    provider = await rig.node(handler=lambda asker, request: gates[request](asker, request))
+    provider.engine.record("old", 1)
+    me, sending = await rig.client(provider, ask="auto"), []
+    await me.ask(provider.id)
+    provider.engine.record("new", 1)
+    for request, gate in gates.items():
+        sending.append(asyncio.create_task(me.send(provider.id, request)))
+        await until(lambda gate=gate: gate.calls)
+    gates[b"first"].opened.set()
+    await sending[0]
+    assert set(heard(me)[provider.id].opinions) == {"old", "new"}
+    gates[b"second"].opened.set()
+    await sending[1]
 
 
 async def test_a_bad_attached_report_is_dropped_and_the_transaction_stands(rig):
