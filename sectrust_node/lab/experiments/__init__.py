@@ -31,6 +31,7 @@ EXPERIMENTS: dict[str, str] = {
     "met": "met_tables:met",
     "crm": "crm_tables:crm",
     "attacks": "attacks:attacks",
+    "background": "background:background",
     "worst-case": "attacks:worst_case",
 }
 
