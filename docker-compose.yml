@@ -29,6 +29,7 @@ x-settings: &settings
   SECTRUST_DEALS_PER_S: ${SECTRUST_DEALS_PER_S:-0.12}
   SECTRUST_DURATION_S: ${SECTRUST_DURATION_S:-3600}
   SECTRUST_ASK: ${SECTRUST_ASK:-auto}
+  SECTRUST_CHOOSE: ${SECTRUST_CHOOSE:-trust}
   SECTRUST_MEETING_PORTS: 7700-7707
   SECTRUST_TOKEN_FILE: /run/sectrust/token
   SSL_CERT_FILE: /dev/null # no TLS here, and loading certificates is a quarter of a peer's start

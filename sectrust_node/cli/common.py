@@ -10,6 +10,7 @@ import click
 _JSON_VERSION = 1
 
 ASK_HELP = "Reports to request before each decision, or auto: in the background."
+CHOOSE_HELP = "Choose the most trusted candidate, or as the Balancer does."
 
 F = TypeVar("F", bound=Callable[..., Any])
 

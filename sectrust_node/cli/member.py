@@ -5,12 +5,12 @@ import math
 import re
 import secrets
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import click
 
 from sectrust_node.adversary.registry import make_behaviour
-from sectrust_node.cli.common import ASK_HELP, Ask, option
+from sectrust_node.cli.common import ASK_HELP, CHOOSE_HELP, Ask, option
 from sectrust_node.common.errors import InputError
 from sectrust_node.common.options import split_spec
 from sectrust_node.peer.discovery.networks import parse_listen, parse_url
@@ -20,6 +20,7 @@ from sectrust_node.swarm.member.settings import MemberSettings
 from sectrust_node.swarm.secret import await_secret
 from sectrust_node.trust.choice import Policy
 from sectrust_node.trust.models import find_model
+from sectrust_node.trust.turn import Rule
 
 _MAX_NAME = 200
 _MAX_MEETING_PORTS = 64
@@ -65,6 +66,7 @@ class _Table(click.ParamType):  # type: ignore[type-arg]
 @option("--duration-s", type=_Number(0, 1e13, min_open=True), default=3600, help="Time to trade.")
 @option("--candidates", type=click.IntRange(1, 64), default=5, help="Providers to choose among.")
 @option("--ask", type=Ask(64), default="auto", help=ASK_HELP)
+@option("--choose", type=click.Choice(get_args(Rule)), default="trust", help=CHOOSE_HELP)
 @option("--events", default="", metavar="ROUND:ACTION,…", help="When to join, leave or crash.")
 def command(**given: Any) -> None:
     """Run one peer of a swarm that keeps its own pace. This is a container's command."""
@@ -82,7 +84,7 @@ def command(**given: Any) -> None:
     parse_listen(given["listen"], "--listen")
     rounds = round(given["duration_s"] * given["deals_per_s"], 9)
     spells = parse_events(given["events"], group).spells(group, rounds)
-    unchanged = "policy", "deals_per_s", "candidates", "ask", "cabal", "listen", "meet"
+    unchanged = "policy", "deals_per_s", "candidates", "ask", "choose", "cabal", "listen", "meet"
     settings = MemberSettings(
         name=f"{group}-{secrets.token_hex(6)}",  # replicas are given the very same options
         group=group,

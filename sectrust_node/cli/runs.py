@@ -10,7 +10,7 @@ import click
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from sectrust_node.cli.common import ASK_HELP, option
+from sectrust_node.cli.common import ASK_HELP, CHOOSE_HELP, option
 from sectrust_node.results.totals import Totals
 from sectrust_node.scenario.catalogue import load_scenario, shipped_scenarios, vary
 
@@ -27,6 +27,7 @@ _OVERRIDES: dict[str, dict[str, Any]] = {
     "model": {"metavar": "NAME[:key=value,…]", "help": "Every peer's trust model."},
     "seed": {"type": int, "help": "Seed of every random choice."},
     "ask": {"metavar": "N|auto|all", "help": ASK_HELP},
+    "choose": {"metavar": "trust|balancer", "help": CHOOSE_HELP},
     "deals_per_s": {"type": float, "help": "Pace: each peer's transactions a second, at most."},
 }
 

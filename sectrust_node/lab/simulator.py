@@ -1,6 +1,7 @@
 """Runs a scenario with the real engines and behaviours, replacing the network and the clock."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from random import Random
 
 from sectrust_node.adversary.behaviour import Service, overrides
@@ -9,11 +10,14 @@ from sectrust_node.results.samples import Turn, full_view, view_of
 from sectrust_node.results.totals import MAX_VIEWERS, PeerRecord, Totals
 from sectrust_node.scenario.schema import Group, Scenario
 from sectrust_node.trust import turn
-from sectrust_node.trust.choice import Policy
+from sectrust_node.trust.choice import NoChoiceError, Policy
 from sectrust_node.trust.engine import TrustEngine, ledger_of
+from sectrust_node.trust.picks import Pick, Pickers
 from sectrust_node.trust.recommenders import DueAsks, Quota, RefreshBudget, select_recommenders
 from sectrust_node.trust.report_store import ReportStore
 from sectrust_node.trust.values import Report, trusted_report
+
+ROUND_TRIP_S = 0.01  # as the Balancer sees it; the same for all, so only stalling counts
 
 
 class SimulatedPeer:
@@ -30,6 +34,13 @@ class SimulatedPeer:
         self.engine = TrustEngine(self.record.ids[0], group.model, group.params, clock, seed)
         self.ledger = ledger_of(self.engine)
         self.rules = turn.TurnRules(self.ledger, Policy.parse(group.policy), rng)
+        self.waited_s = 0.0  # for transactions, which the Balancer's clock alone counts
+        self.pickers = Pickers(
+            self.ledger,
+            lambda: clock() + self.waited_s,
+            rng,
+            lambda other: self.rules.is_silent(other, clock()),
+        )
         self.budget = RefreshBudget()  # under ask="auto"
         self.answered_at: dict[str, float] = {}  # each other peer's last valid response
         self.lost: set[str] = set()  # peers that it has found to be gone
@@ -142,23 +153,24 @@ class Simulation:
         for ally in behaviour.fake_deals():
             peer.engine.record(ally, 1.0)
         candidates = rules.draw(self.directory, self.scenario.workload.candidates, excluded)
-        requests, ask = 0, self.scenario.workload.ask
+        requests, pick = 0, None
         background: Sequence[DueAsks] = ()
-        if candidates and behaviour.picks == "trust":
-            if ask != "auto":
-                requests = self._consult(peer, candidates, None if ask == "all" else ask)
-            else:
-                peer.budget.note_decision(candidates, None)
-                background = peer.budget.take_due(self.now)
-                if background and peer.budget.should_wait(peer.ledger, candidates, self.now):
-                    requests, background = self._refresh(peer, background), ()
-                    peer.budget.note_wait(peer.ledger, candidates, self.now)
-            provider, ranking, _ = rules.choose(candidates, self.now)
-        else:
+        if not candidates or behaviour.picks == "random":
             provider, ranking, _ = rules.choose_at_random(candidates, self.now)
+        else:
+            requests, background = self._before_transaction(peer, candidates)
+            if self.scenario.workload.choose == "trust":
+                provider, ranking, _ = rules.choose(candidates, self.now)
+            else:
+                ranking = peer.ledger.rank(candidates)
+                with suppress(NoChoiceError):
+                    pick = peer.pickers.pick(candidates, None, rules.policy)
+                provider = pick.subject if pick else None
         view = None if behaviour.malicious else view_of(peer.ledger, ranking, candidates[:1])
-        requests += self._refresh(peer, background)  # too late for this decision
-        result = self._transact(peer, provider, candidates) if provider else "none"
+        requests += self._refresh(peer, background)
+        result = self._transact(peer, provider, pick) if provider else "none"
+        if pick:
+            pick.failed()  # unless it has been given an outcome
         if view:
             sample = Turn(self.round, view, provider, result, requests + bool(provider), 0.0)
             self.totals.add_turn(peer.record, sample)
@@ -169,6 +181,21 @@ class Simulation:
             for issuer in peer.record.ids:
                 if report := self._advice(peer, issuer, peer, ()):
                     self._board.put(report, self.now)
+
+    def _before_transaction(
+        self, peer: SimulatedPeer, candidates: Sequence[str]
+    ) -> tuple[int, Sequence[DueAsks]]:
+        """Get the reports that a decision waits for. Return their number, and the other asks."""
+        ask, budget = self.scenario.workload.ask, peer.budget
+        if ask != "auto":
+            return self._consult(peer, candidates, None if ask == "all" else ask), ()
+        budget.note_decision(candidates, None)
+        due = budget.take_due(self.now)
+        if not (due and budget.should_wait(peer.ledger, candidates, self.now)):
+            return 0, due
+        requests = self._refresh(peer, due)
+        budget.note_wait(peer.ledger, candidates, self.now)
+        return requests, ()
 
     def _refresh(self, peer: SimulatedPeer, due: Sequence[DueAsks]) -> int:
         return sum(self._consult(peer, asks.subjects, asks.number, asks.quota) for asks in due)
@@ -193,12 +220,13 @@ class Simulation:
         silent = []
         for issuer in asked:
             other = by_id[issuer]
-            if not self._responds(peer, issuer, turn.ASK_TIMEOUT_S):
+            if self._delay_s(peer, issuer, turn.ASK_TIMEOUT_S) is None:
                 silent.append(issuer)
             elif (report := self._advice(other, issuer, peer, subjects)) is None:
                 rules.ask_failed(issuer, "refused", True, now)
             else:
-                rules.ask_answered(issuer)
+                if rules.ask_answered(issuer):
+                    peer.pickers.heard_from(issuer)
                 self._hear(peer, other, report)
         for issuer in silent:
             others_answer = len(silent) < len(asked) or self._probe(peer, issuer)
@@ -226,12 +254,12 @@ class Simulation:
             report = trusted_report(issuer, dict(report.opinions), report.extra)
         return report
 
-    def _transact(
-        self, peer: SimulatedPeer, provider: str, candidates: Sequence[str]
-    ) -> turn.Result:
+    def _transact(self, peer: SimulatedPeer, provider: str, pick: Pick | None) -> turn.Result:
         rules, now = peer.rules, self.now
         liveness = turn.Liveness(answered_at=peer.answered_at.get(provider, turn.NEVER))
-        if not self._responds(peer, provider, turn.TRANSACT_TIMEOUT_S):
+        delay_s = self._delay_s(peer, provider, turn.TRANSACT_TIMEOUT_S)
+        peer.waited_s += turn.TRANSACT_TIMEOUT_S if delay_s is None else ROUND_TRIP_S + delay_s
+        if delay_s is None:
             others_answer = self._probe(peer, provider)
             return rules.transaction_failed(provider, "silent", others_answer, liveness, now, now)
         service = self.by_id[provider].behaviour.serve(peer.record.ids[0])
@@ -239,40 +267,44 @@ class Simulation:
             return rules.transaction_failed(provider, "refused", True, liveness, now, now)
         rules.transacting.clear(provider)
         if self.scenario.workload.ask == "auto":
-            self._hear_attached(peer, provider, candidates)
+            self._hear_attached(peer, provider)
         success = service is Service.GOOD
-        peer.engine.record(provider, peer.behaviour.judge(provider, float(success)))
+        outcome = peer.behaviour.judge(provider, float(success))
+        if pick:
+            pick.done(outcome)
+        else:
+            peer.engine.record(provider, outcome)
         return "good" if success else "bad"
 
-    def _hear_attached(self, peer: SimulatedPeer, provider: str, subjects: Sequence[str]) -> None:
+    def _hear_attached(self, peer: SimulatedPeer, provider: str) -> None:
         other = self.by_id[provider]
         wanted = peer.budget.wants_attached(peer.ledger, provider, self.now)
         prompt = not (other.unreliable and other.behaviour.delay_s())
-        if wanted and prompt and (report := self._advice(other, provider, peer, subjects)):
+        if wanted and prompt and (report := self._advice(other, provider, peer, ())):
             self._hear(peer, other, report)
 
     # The network
 
-    def _responds(self, peer: SimulatedPeer, called: str, timeout_s: float | None) -> bool:
-        """Return whether a valid response comes back. No behaviour affects a hello (None)."""
-        other = self.by_id[called]
+    def _delay_s(self, peer: SimulatedPeer, called: str, timeout_s: float | None) -> float | None:
+        """Return how late the response is, or None if no valid one comes in time.
+
+        A hello has no time-out here, as no behaviour affects it.
+        """
+        other, delay_s = self.by_id[called], 0.0
         if not other.record.up:
             peer.lost.add(called)
-            return False
-        behaviour = other.behaviour
-        if (
-            other.unreliable
-            and timeout_s
-            and (behaviour.delay_s() >= timeout_s or behaviour.forgery())
-        ):
-            return False
+            return None
+        if other.unreliable and timeout_s:
+            delay_s = other.behaviour.delay_s()
+            if delay_s >= timeout_s or other.behaviour.forgery():
+                return None
         peer.answered_at[called] = self.now
-        return True
+        return delay_s
 
     def _probe(self, peer: SimulatedPeer, suspect: str) -> bool:
         known = [x for x in self.directory if x not in peer.lost and x not in peer.record.ids]
         probes = peer.rules.select_probes(suspect, peer.answered_at, known)
-        return sum(self._responds(peer, other, None) for other in probes) > 0
+        return sum(self._delay_s(peer, other, None) is not None for other in probes) > 0
 
 
 class _Cabal(Cabal):

@@ -10,7 +10,7 @@ from typing import Self
 
 from sectrust_node.peer.deal import DealError
 from sectrust_node.peer.managed import ManagedNode
-from sectrust_node.trust.choice import NoChoiceError
+from sectrust_node.trust.picks import Pick
 from sectrust_node.trust.turn import Result
 
 BLOCK_BYTES = 1024
@@ -52,23 +52,29 @@ class Trader:
 
     async def trade(self) -> tuple[str | None, Result]:
         """Start one transaction. Return its provider, if any was trusted enough, and its result."""
-        try:
-            provider = await self.node.choose(self.node.candidates())
-        except NoChoiceError:
-            return None, "none"
-        return provider, await self._transact(provider)
+        if candidates := self.node.candidates():
+            await self.node.before_transaction(candidates)
+        provider = self.node.decide(candidates).provider
+        return provider, await self._transact(provider) if provider else "none"
 
     async def idle(self) -> None:
         """Do what a peer that starts no transactions does meanwhile: for an honest one, nothing."""
 
-    async def _transact(self, provider: str) -> Result:
+    async def _transact(self, provider: str, pick: Pick | None = None) -> Result:
+        """`pick` is the Balancer's, if it chose the provider."""
         node, request = self.node, make_request(self._rng)
         blamed = node.counters.blamed
         try:
             good = check(request, await node.send(provider, request))
-        except DealError:
+        except DealError as error:
+            if pick:
+                (pick.cancel if error.reason == "local" else pick.failed)()
             return "blamed" if node.counters.blamed > blamed else "none"
-        node.engine.record(provider, self._outcome(provider, good))
+        outcome = self._outcome(provider, good)
+        if pick:
+            pick.done(outcome)
+        else:
+            node.engine.record(provider, outcome)
         return "good" if good else "bad"
 
     def _outcome(self, provider: str, good: bool) -> float:

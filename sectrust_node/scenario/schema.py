@@ -1,7 +1,7 @@
 """A swarm's description: who takes part, what they do, and when."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -11,6 +11,7 @@ from sectrust_node.common.errors import InputError, unknown
 from sectrust_node.scenario.timetable import Timetable
 from sectrust_node.trust.choice import Policy
 from sectrust_node.trust.models import find_model
+from sectrust_node.trust.turn import Rule
 
 FORMAT_VERSION = 1
 MAX_PEERS = 100_000
@@ -59,6 +60,7 @@ class Workload(_Table):
     candidates: int = Field(default=5, ge=1, le=64)
     # Not "auto", as on a Node: a file without the key must keep its meaning.
     ask: Annotated[int, Field(ge=0, le=64)] | Literal["auto", "all"] = 8
+    choose: Rule = "trust"
 
 
 class Event(_Table):
@@ -152,6 +154,8 @@ def _describe(error: Mapping[str, Any]) -> str:
             location[:2],
             f"must be 0 to 64, 'auto' or 'all', not {error['input']!r:.60}",
         )
+    elif location == ["workload", "choose"]:
+        problem = unknown("rule", error["input"], get_args(Rule))
     elif location[-1] == "action":
         problem = unknown("action", error["input"], ("join", "leave", "crash"))
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)

@@ -28,6 +28,9 @@ PROBES = 3  # enough that one or two dead peers do not pass for a local outage
 Failure = Literal["refused", "silent", "replaced", "local"]
 """`silent`: nothing usable came back. `replaced`: another peer now answers at the address."""
 
+Rule = Literal["trust", "balancer"]
+"""How a swarm's peers choose: the most trusted candidate, as in the thesis, or as `Balancer`."""
+
 Result = Literal["good", "bad", "none", "blamed"]
 """`none`: no reply and no outcome. `blamed`: no reply, and an outcome of 0 for that."""
 

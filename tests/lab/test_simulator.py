@@ -1,4 +1,5 @@
 import json
+from statistics import fmean
 
 import pytest
 
@@ -136,3 +137,50 @@ def test_a_mirror_echoes_the_asker_where_a_liar_slanders(behaviour, said):
     witnesses = {witness.issuer: witness for witness in asker.explain(partner.me).witnesses}
     assert asker.score(partner.me).satisfaction == 1
     assert witnesses[bad.me].opinion.satisfaction == said
+
+
+def test_auto_needs_a_quarter_of_the_requests_for_about_the_same_success():
+    auto, eight = (
+        [simulate(ask=ask, model="hardened", seed=seed) for seed in (1001, 1002, 1003)]
+        for ask in ("auto", 8)
+    )
+    assert (auto[0]["requests_per_decision"], eight[0]["requests_per_decision"]) == (2.075, 9)
+    assert (
+        fmean(x["success_rate"] - y["success_rate"] for x, y in zip(eight, auto, strict=True))
+        < 0.02
+    )
+
+
+def test_under_auto_fast_decisions_cost_little_more_than_their_transactions():
+    assert simulate(peers=10, rounds=400, deals_per_s=100)["requests_per_decision"] < 1.07
+
+
+@pytest.mark.parametrize(("informed", "said"), [(False, [0]), (True, [])])
+def test_a_liar_lies_in_the_report_on_its_reply(informed, said):
+    groups = [group("a", 2, picks="random"), group("bad", 1, "liar", field="satisfaction")]
+    data = {"groups": groups, "workload": {"ask": "auto"}}  # who picks at random never asks
+    run = Simulation(parse_scenario(data, "test"), informed=informed)
+    run.run()
+    me, honest, _ = run.peers
+    assert [x.opinion.satisfaction for x in me.engine.explain(honest.engine.me).witnesses] == said
+
+
+def test_only_the_balancer_avoids_a_provider_that_is_honest_but_slow():
+    groups = group("a", 10), group("slow", 10, "staller", late_s=2)
+    by_trust, balanced = (
+        summarise(finished(*groups, choose=rule).totals)["groups"]["slow"]["served"]
+        for rule in ("trust", "balancer")
+    )
+    assert balanced < by_trust / 2
+
+
+@pytest.mark.parametrize("model", ["sectrust", "hardened"])
+def test_the_balancer_learns_to_avoid_attackers(model):
+    summary = simulate("mixed", peers=30, rounds=40, choose="balancer", model=model, seed=1000)
+    assert summary["success_rate"] > summary["random_rate"] + 0.1
+
+
+@pytest.mark.parametrize("rule", ["trust", "balancer"])
+def test_either_rule_obeys_min_trust(rule):
+    summary = simulate(peers=6, rounds=2, choose=rule, **{"policy.min_trust": 0.99})
+    assert summary["success_rate"] == 0

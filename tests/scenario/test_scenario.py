@@ -2,6 +2,7 @@ import pytest
 
 from sectrust_node.common.errors import InputError
 from sectrust_node.scenario.catalogue import load_scenario, shipped_scenarios, vary
+from sectrust_node.scenario.schema import parse_scenario
 
 # Version 1 of the format, with every key: it must go on loading.
 CLEAN = """version = 1
@@ -66,6 +67,8 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
         ("size = 6", "size = 0", "no honest peer"),
         ("size = 4\n", "", "groups[2].size: is missing"),
         ("ask = 4", "ask = 'most'", "workload.ask: must be 0 to 64, 'auto' or 'all'"),
+        ("ask = 4", "choose = 'best'", "workload.choose: unknown rule 'best'"),
+        ("ask = 4", "choose = [1]", "workload.choose: unknown rule"),
         ("per_s = 4", "per_s = nan", "workload.deals_per_s"),
         ('group = "bad"', 'group = "bda"', "events[1].group: unknown group 'bda'"),
         ('["good"]', '["god"]', "options.victims: unknown group 'god'; did you mean 'good'?"),
@@ -116,3 +119,14 @@ def test_options_override_the_scenario():
 def test_a_bad_override_is_named(changes):
     with pytest.raises(InputError, match=next(iter(changes))):
         vary(load_scenario(), changes)
+
+
+def test_a_file_that_names_no_rule_means_what_it_did_in_the_first_release():
+    workload = parse_scenario({"groups": [{"name": "a", "size": 2}]}, "test").workload
+    assert (workload.ask, workload.choose) == (8, "trust")
+
+
+def test_the_thesis_keeps_its_rules_and_the_other_scenarios_ask_in_the_background():
+    for name in shipped_scenarios():
+        workload = load_scenario(name).workload
+        assert (workload.ask, workload.choose) == (8 if "thesis" in name else "auto", "trust")

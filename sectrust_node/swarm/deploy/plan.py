@@ -111,6 +111,7 @@ def _environment(group: Group, scenario: Scenario) -> dict[str, str]:
         "DURATION_S": workload.rounds / workload.deals_per_s,
         "CANDIDATES": workload.candidates,
         "ASK": workload.ask,
+        "CHOOSE": workload.choose,
         "MEET": min(scenario.starters - 1, 1000),
         "EVENTS": format_events(events),
     }

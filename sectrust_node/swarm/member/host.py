@@ -6,7 +6,7 @@ import os
 import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from typing import Any, Self
 
 from sectrust_node.adversary.behaviour import Behaviour, Honest, Service, overrides
@@ -16,7 +16,8 @@ from sectrust_node.peer.managed import ManagedNode
 from sectrust_node.peer.server.hooks import Busy
 from sectrust_node.results.samples import Turn, view_of
 from sectrust_node.swarm.member.forgery import make_forger
-from sectrust_node.trust.turn import CANDIDATES, Result
+from sectrust_node.trust.choice import NoChoiceError
+from sectrust_node.trust.turn import CANDIDATES, Result, Rule
 from sectrust_node.trust.values import Report, trusted_report
 from sectrust_node.wire.identity import Identity
 
@@ -100,22 +101,28 @@ class Host(workload.Trader):
 
     # Asking
 
-    async def take_turn(self, candidate_count: int = CANDIDATES) -> Turn:
+    async def take_turn(self, candidate_count: int = CANDIDATES, rule: Rule = "trust") -> Turn:
         """Start one transaction, and return it as a sample for the observer."""
         async with self._busy:
             node, behaviour = self.node, self.behaviour
             for ally in behaviour.fake_deals():
                 node.engine.record(ally, 1.0)
             candidates = node.draw(candidate_count, excluded=self.ids[1:])
-            started_at = time.monotonic()
-            if candidates and behaviour.picks == "trust":
-                await node.before_transaction(candidates)
-                provider, ranking, _ = node.decide(candidates)
-            else:
+            started_at, pick = time.monotonic(), None
+            if not candidates or behaviour.picks == "random":
                 provider, ranking, _ = node.decide_at_random(candidates)
+            else:
+                await node.before_transaction(candidates)
+                if rule == "trust":
+                    provider, ranking, _ = node.decide(candidates)
+                else:
+                    ranking = node.ledger.rank(candidates)
+                    with suppress(NoChoiceError):
+                        pick = node.pick(candidates, None)
+                    provider = pick.subject if pick else None
             latency_s = time.monotonic() - started_at
             view = view_of(node.ledger, ranking, candidates[:1])
-            result = await self._transact(provider) if provider else "none"
+            result = await self._transact(provider, pick) if provider else "none"
             self.round += 1
             return Turn(self.round - 1, view, provider, result, self._new_requests(), latency_s)
 

@@ -151,7 +151,7 @@ async def play(host: Host, settings: MemberSettings) -> None:
             else:
                 await _await_time(observer, due_at)
                 due_at = max(due_at + interval_s, time.monotonic())
-            observer.turns.append(await host.take_turn(settings.candidates))
+            observer.turns.append(await host.take_turn(settings.candidates, settings.choose))
             if settings.metadata.malicious:
                 observer.turns.clear()
 

@@ -10,6 +10,7 @@ from sectrust_node.adversary.registry import make_behaviour
 from sectrust_node.swarm.checkin import Metadata
 from sectrust_node.swarm.member.host import Host
 from sectrust_node.trust.choice import Policy
+from sectrust_node.trust.turn import Rule
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +30,7 @@ class MemberSettings:
     observer_url: str
     swarm_secret: str = field(repr=False)
     cabal: str | None = field(repr=False)  # the attackers' own secret
+    choose: Rule = "trust"
     listen: str = "127.0.0.1:0"
     join: Sequence[str] = ()
     meet: int = 1  # peers to know before the first round

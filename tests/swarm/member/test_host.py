@@ -147,3 +147,15 @@ async def test_a_turn_counts_the_asks_sent_in_the_background(start):
     await until(lambda: other.node.counters.served["ask"] > 1)
     turns.append(await me.take_turn())
     assert 21 + 1 < sum(turn.requests for turn in turns) <= 21 + me.node.counters.sent["ask"]
+
+
+@pytest.mark.parametrize(
+    ("spec", "result", "deals", "paused"),
+    [("honest", "good", 1, False), ("liar", "bad", 1, False), ("free-rider", "none", 0, True)],
+)
+async def test_a_turn_by_the_balancer_tells_it_how_it_went(start, spec, result, deals, paused):
+    me, other = await start("honest"), await start(spec)
+    assert (await me.take_turn(rule="balancer")).result == result
+    standing = me.node.standing(other.node.id, None)
+    assert me.node.engine.explain(other.node.id).deals == deals
+    assert (standing.in_flight, standing.availability < 1) == (0, paused)
