@@ -265,7 +265,7 @@ class Simulation:
         service = self.by_id[provider].behaviour.serve(peer.record.ids[0])
         if service is Service.REFUSED:
             return rules.transaction_failed(provider, "refused", True, liveness, now, now)
-        rules.transacting.clear(provider)
+        rules.transaction_answered(provider, now)
         if self.scenario.workload.ask == "auto":
             self._hear_attached(peer, provider)
         success = service is Service.GOOD

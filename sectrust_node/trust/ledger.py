@@ -1,6 +1,7 @@
 """What an engine knows in one context, and the interface through which this package uses it."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from itertools import chain, filterfalse, islice
 from math import inf
@@ -130,6 +131,26 @@ class Ledger:
             if len(self._recency) != len(self.model.partners):  # the model has evicted some
                 self._recency.clear()
         self.revision += 1
+
+    def record_provisionally(self, subject: str, outcome: float) -> Callable[[], None]:
+        """Record an outcome, and return a function that retracts it unless another has followed.
+
+        Retracting restores the subject's record, and so this peer's opinion of it. What the
+        outcome did to the credibility of the subject's witnesses stays.
+        """
+        before = deepcopy(self.partners.get(subject))
+        self.record(subject, outcome)
+        after = deepcopy(self.partners.get(subject))
+
+        def retract() -> None:
+            if after is not None and self.partners.get(subject) == after:
+                del self.model.partners[subject]
+                if before is not None:
+                    self.model.partners[subject] = before
+                self._recency.clear()
+                self.revision += 1
+
+        return retract
 
     def adopt(self, tables: Tables, now: float) -> None:
         """Replace all that this context has learned."""

@@ -144,7 +144,10 @@ class Picker:
             welcome = policy.accepts(self.ledger, subject, trust) and not self._is_silent(subject)
             if hope < least and welcome:
                 motive: Motive = "probe" if row.failures else "trial"
-                found, least = Selection(subject, motive, wait_s=0 if suspect else best.wait_s), hope
+                found, least = (
+                    Selection(subject, motive, wait_s=0 if suspect else best.wait_s),
+                    hope,
+                )
         return found
 
     def _acceptable(self, candidates: Collection[str], policy: Policy) -> list[str]:

@@ -14,6 +14,7 @@ from sectrust_node.trust import backoff
 from sectrust_node.trust.assessment import assess
 from sectrust_node.trust.choice import NoChoiceError, Policy
 from sectrust_node.trust.ledger import Ledger
+from sectrust_node.trust.silences import Silences
 
 NEVER = -math.inf
 
@@ -37,10 +38,10 @@ Result = Literal["good", "bad", "none", "blamed"]
 
 @dataclass(slots=True, eq=False, kw_only=True)
 class Liveness:
-    """When a peer last gave a valid response, and was last given a 0 for giving none."""
+    """When a peer last gave a valid response, and when a silence of its was last judged."""
 
     answered_at: float = NEVER
-    blamed_at: float = NEVER
+    settled_at: float = NEVER
 
 
 class Choice(NamedTuple):
@@ -62,6 +63,7 @@ class TurnRules:
     ) -> None:
         self._ledger, self.policy, self._rng, self._lately_s = ledger, policy, rng, lately_s
         self.asking, self.transacting = backoff.Backoff(*backoff_s), backoff.Backoff(*backoff_s)
+        self._silences = Silences()
 
     def draw(self, peers: Sequence[str], count: int, excluded: Collection[str] = ()) -> list[str]:
         """Return up to `count` candidates, at random."""
@@ -125,6 +127,10 @@ class TurnRules:
             self.asking.failed(peer, now)
             self.transacting.failed(peer, now)
 
+    def transaction_answered(self, peer: str, now: float) -> None:
+        self.transacting.clear(peer)
+        self._silences.served(peer, now)
+
     def transaction_failed(
         self,
         peer: str,
@@ -138,12 +144,18 @@ class TurnRules:
         """Apply the back-off, and an outcome of 0 if the failure is the peer's fault."""
         if failure in ("refused", "replaced"):
             self.transacting.failed(peer, now)
-        elif failure == "silent" and others_answer:
-            self.ask_failed(peer, failure, others_answer, now)
-            lately = started_at - liveness.answered_at < self._lately_s
-            # One outcome for each outage, however many requests it swallows.
-            if lately and liveness.blamed_at < min(started_at, liveness.answered_at):
-                liveness.blamed_at = now
-                self._ledger.for_writing(context).record(peer, 0.0)
-                return "blamed"
-        return "none"
+        if failure != "silent":
+            return "none"
+        self.ask_failed(peer, failure, others_answer, now)
+        if started_at - liveness.answered_at >= self._lately_s:
+            return "none"
+        widespread = self._silences.is_widespread(peer, started_at, now)
+        if liveness.settled_at >= min(started_at, liveness.answered_at):
+            return "none"  # one verdict for each outage, however many requests it swallows
+        if widespread or others_answer:
+            liveness.settled_at = now
+        if widespread or not others_answer:
+            return "none"
+        retract = self._ledger.for_writing(context).record_provisionally(peer, 0.0)
+        self._silences.provisional(peer, retract)
+        return "blamed"

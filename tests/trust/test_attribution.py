@@ -8,6 +8,7 @@ from sectrust_node import TrustEngine
 from sectrust_node.trust.backoff import Backoff
 from sectrust_node.trust.choice import Policy
 from sectrust_node.trust.engine import ledger_of
+from sectrust_node.trust.models import MODELS
 from sectrust_node.trust.turn import Liveness, TurnRules
 
 PEERS = [f"p{number}" for number in range(50)]
@@ -87,3 +88,74 @@ def test_a_backed_off_peer_yields_even_to_one_with_no_trust():
     rules.transacting.failed("best", 0)
     assert engine.score("stranger").trust == 0
     assert rules.choose(["best", "stranger"], 1).provider == "stranger"
+
+
+def go_silent(rules, peers, at=10):
+    return [
+        rules.transaction_failed(peer, "silent", True, Liveness(answered_at=at - 1), at, at)
+        for peer in peers
+    ]
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_when_most_providers_fail_together_no_outcome_stays(model):
+    engine = TrustEngine("me", model, clock=lambda: 0)
+    for peer in PEERS[1:4] * 10:
+        engine.record(peer, 1)
+    rules, before = rules_of(engine), dict(engine.report().opinions)
+    assert go_silent(rules, PEERS[:2]) == ["blamed", "blamed"]
+    assert engine.report().opinions != before
+    rules.transaction_answered("neighbour", 10)
+    assert go_silent(rules, PEERS[2:4]) == ["none", "none"]
+    assert engine.report().opinions == before
+    assert all(0 <= trust <= 1 for _, trust in engine.rank(PEERS[:4]))
+
+
+def test_stallers_cannot_excuse_each_other_while_as_many_providers_serve():
+    rules = rules_of()
+    go_silent(rules, ["a"])
+    for peer in PEERS[:3]:
+        rules.transaction_answered(peer, 10)
+    assert go_silent(rules, "bc") == ["blamed", "blamed"]
+
+
+def test_silences_far_apart_are_not_together():
+    rules = rules_of()
+    assert [go_silent(rules, [x], 200 * n) for n, x in enumerate("abcd")] == [["blamed"]] * 4
+
+
+def test_dead_addresses_excuse_nobody():
+    rules = rules_of()
+    for peer in PEERS:
+        rules.transaction_failed(peer, "silent", True, Liveness(), 10, 10)
+    assert go_silent(rules, ["a"]) == ["blamed"]
+
+
+def test_a_retraction_never_erases_a_later_outcome():
+    engine = TrustEngine("me")
+    rules = rules_of(engine)
+    go_silent(rules, "ab")
+    engine.record("a", 0)
+    go_silent(rules, "c")
+    assert [engine.explain(peer).deals for peer in "abc"] == [2, 0, 0]
+
+
+def test_an_outage_costs_one_outcome_and_the_next_outage_another():
+    rules, liveness = rules_of(), Liveness(answered_at=0)
+
+    def fail(at):
+        return rules.transaction_failed("a", "silent", True, liveness, at, at + 1)
+
+    assert [fail(1), fail(5)] == ["blamed", "none"]
+    liveness.answered_at = 8
+    assert [fail(9), fail(12)] == ["blamed", "none"]
+
+
+def test_a_backed_off_peer_does_not_yield_to_a_known_cheat():
+    engine = TrustEngine("me")
+    engine.record("best", 1)
+    engine.record("cheat", 0)
+    rules = rules_of(engine)
+    rules.transacting.failed("best", 0)
+    assert rules.choose(["best", "cheat"], 1).provider == "best"
+    assert "backed off" in rules.choose(["best", "stranger"], 1).reason

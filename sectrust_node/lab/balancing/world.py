@@ -87,7 +87,9 @@ class World:
         self._listed: list[str] = []
         self._times_s: list[float] = []
         self._attempts = self._wrong = 0
-        honest = [self._add(self._provider()) for _ in range(setting.providers - len(setting.cheats))]
+        honest = [
+            self._add(self._provider()) for _ in range(setting.providers - len(setting.cheats))
+        ]
         for share in setting.cheats:
             self._add(self._provider(share))
         self._plan.shuffle(self._listed)

@@ -88,8 +88,8 @@ class Transactions:
         except RpcError as error:
             await attribution.transaction_failed(contact, error, started_at, context)
             raise
-        self._rules.transacting.clear(peer)
         self._recommendations.after_transaction(peer, reply, wish)
+        self._rules.transaction_answered(peer, now())
         return reply.data
 
     def check_request(self, request: object) -> None:
