@@ -31,6 +31,7 @@ _TURN_LEASE_S = 1.0  # a slower turn is waiting for a staller, not for a core
 _PATIENCE_S = 120.0  # for a process to start, or to finish its last rounds
 _QUORUM = 0.75
 _STOP_S = 5.0
+_PRELOAD = "sectrust_node.swarm.member.preload"  # by name, as importing it freezes the heap
 
 
 @dataclass
@@ -63,7 +64,7 @@ class Launcher:
         # Forking from a parent that has only imported the libraries saves half a second and
         # most of the memory of each peer, and that parent has never seen the scenario.
         self._context = multiprocessing.get_context("forkserver")
-        self._context.set_forkserver_preload(["sectrust_node.cli", process.__name__])
+        self._context.set_forkserver_preload(["sectrust_node.cli", process.__name__, _PRELOAD])
         for group in scenario.groups:
             for number in range(1, group.size + 1):
                 settings = MemberSettings(

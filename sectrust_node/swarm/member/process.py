@@ -1,7 +1,6 @@
 """What runs inside each process of a local swarm. It is told only about itself."""
 
 import asyncio
-import gc
 import logging
 import multiprocessing
 import signal
@@ -14,10 +13,7 @@ from sectrust_node.swarm.member.settings import MemberSettings
 
 
 def main(settings: MemberSettings) -> None:
-    signal.signal(
-        signal.SIGINT, signal.SIG_IGN
-    )  # Ctrl-C is for the launcher, which stops this process
-    gc.freeze()  # the collector would touch, and so copy, every page shared with the parent
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the launcher, which stops this
     name = settings.name
     logging.basicConfig(
         level=logging.ERROR, format=ascii(name).replace("%", "%%") + ": %(message)s"
