@@ -435,10 +435,13 @@ components:
 
     Status:
       type: object
-      required: [id, peers, url, model, version]
+      required: [id, peers, isolated, url, model, version]
       properties:
         id: { $ref: "#/components/schemas/Id" }
         peers: { $ref: "#/components/schemas/Count" }
+        isolated:
+          description: Whether it knows peers, and none of them answers.
+          type: boolean
         url:
           description: Where other peers reach this one; null behind NAT.
           type: [string, "null"]

@@ -168,7 +168,8 @@ class BoundedConnector(aiohttp.TCPConnector):
         else:
             self._idle[transport] = url
 
-    def hang_up(self, url: str) -> None:
+    def hang_up(self, url: str | None = None) -> None:
+        """Close the idle connections to one peer, or to all."""
         for transport, to in self._idle.items():
-            if to.startswith(url + "/"):
+            if url is None or to.startswith(url + "/"):
                 transport.abort()

@@ -38,6 +38,11 @@ class ManagedNode(Node):
         return self._runtime.discovery.has_joined()
 
     @property
+    def isolated(self) -> bool:
+        """Whether it knows peers, and none of them answers."""
+        return self._runtime.isolation.isolated
+
+    @property
     def listen(self) -> tuple[str, int] | None:
         """The host and port, the real one once started. Set it before mounting, if need be."""
         return self._runtime.listen

@@ -19,7 +19,7 @@ from sectrust_node.peer.runtime import Runtime
 from sectrust_node.peer.server.hooks import Handler, Judge, Reporter
 from sectrust_node.peer.server.responder import Responder
 from sectrust_node.trust.choice import NoChoiceError, Policy
-from sectrust_node.trust.engine import TrustEngine
+from sectrust_node.trust.engine import TrustEngine, ledger_of
 from sectrust_node.trust.turn import CANDIDATES
 from sectrust_node.trust.values import Report
 from sectrust_node.wire.fields import MAX_TAG_BYTES
@@ -33,7 +33,8 @@ class Node:
     listen     HOST:PORT, or None behind NAT: the peer then asks and transacts, but never serves
     advertise  the URL at which others reach it, if that is not where it listens
     join       URLs of any peers already in the swarm
-    model, params, seed   for a new engine; or pass an `engine` named after the `identity`
+    model, params, seed   for a new engine, whose model is "sectrust" by default
+    engine     one to use instead, named after the `identity`; `model` and `params` must match it
     handler    (asker's id, request) -> reply; raises Busy to refuse
     judge      (request, reply) -> an outcome in [0, 1], or None for "not their fault"
     reporter   (asker's id, this peer's report) -> the report to send, or None to refuse
@@ -61,7 +62,7 @@ class Node:
         listen: str | None = "127.0.0.1:0",
         advertise: str | None = None,
         join: Iterable[str] = (),
-        model: str = "sectrust",
+        model: str | None = None,
         params: Mapping[str, object] | None = None,
         engine: TrustEngine | None = None,
         handler: Handler | None = None,
@@ -101,9 +102,13 @@ class Node:
             identity = saved_identity(state, identity, work_bits)
         identity = _identity(identity, work_bits)
         if engine is None:
-            engine = TrustEngine(identity.id, model, params, seed=seed)
+            engine = TrustEngine(
+                identity.id, "sectrust" if model is None else model, params, seed=seed
+            )
         elif not isinstance(engine, TrustEngine) or engine.me != identity.id:
             raise InputError("engine must be a TrustEngine named after the identity's id")
+        else:
+            ledger_of(engine).contexts.check_model(model, params)
         local = LocalPeer(
             identity,
             engine,
@@ -158,7 +163,10 @@ class Node:
         return self._runtime.peers()
 
     async def wait_for_peers(self, count: int = 1) -> None:
-        """Return once that many other peers are known. Bound the wait with `asyncio.timeout`."""
+        """Return once that many other peers are known. Bound the wait with `asyncio.timeout`.
+
+        Raises ValueError for more than the limit `max_peers`, and RuntimeError if the node stops.
+        """
         _check_count("count", count, 0)
         await self._started().discovery.wait_for(count)
 

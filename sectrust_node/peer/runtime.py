@@ -1,8 +1,6 @@
 """Puts the parts of a peer together, starts them and stops them."""
 
-import asyncio
 import logging
-import socket
 from collections.abc import Mapping, Sequence
 from contextlib import AsyncExitStack
 from typing import Any, Literal
@@ -18,8 +16,10 @@ from sectrust_node.peer.client.rpc import RpcClient
 from sectrust_node.peer.client.transactions import Transactions
 from sectrust_node.peer.client.transport import Transport
 from sectrust_node.peer.deal import Peer
+from sectrust_node.peer.discovery.copied_key import CopiedKeyWatch
 from sectrust_node.peer.discovery.exchange import Discovery
-from sectrust_node.peer.discovery.networks import address_towards, url_for
+from sectrust_node.peer.discovery.networks import url_for
+from sectrust_node.peer.discovery.own_address import WILDCARDS, OwnAddress
 from sectrust_node.peer.local import LocalPeer, now
 from sectrust_node.peer.server.endpoint import ROUTE, Endpoint
 from sectrust_node.peer.server.listener import bind, serving
@@ -29,9 +29,6 @@ from sectrust_node.peer.tasks import Tasks
 from sectrust_node.wire.records import host_of
 
 log = logging.getLogger(__name__)
-
-# Reserved for documentation, so the way to them is the default route.
-_ELSEWHERE = {socket.AF_INET: "203.0.113.1", socket.AF_INET6: "2001:db8::1"}
 
 
 class Runtime:
@@ -65,6 +62,9 @@ class Runtime:
         )
         self.transactions = Transactions(local, rpc, attribution, self.recommendations)
         self.discovery = Discovery(local, rpc, attribution, self._tasks, join)
+        self.isolation = rpc.isolation
+        self._copied_key = CopiedKeyWatch(local, rpc, self._tasks)
+        self._own_address: OwnAddress | None = None
         self._saved = SavedAddresses(local)
         local.ledger.admit_only(self._saved.admits)
 
@@ -82,14 +82,16 @@ class Runtime:
         async with AsyncExitStack() as stack:
             if self._mounted:
                 if self.listen and not self.local.url:
-                    self.local.url = await self._url_of(*self.listen)
+                    host, port = self.listen
+                    await self._find_url(host, port, (6,) if ":" in host else (4,))
             elif not self.listen:
                 if self.local.url:
                     raise InputError("advertise needs a listen address, or a server to mount on")
             else:
                 sock = stack.enter_context(bind(*self.listen))
                 host, port = self.listen = sock.getsockname()[:2]
-                self.local.url = self.local.url or await self._url_of(host, port)
+                if not self.local.url:
+                    await self._find_url(host, port, (6, 4) if ":" in host else (4,))
                 server = BoundedServer(self.endpoint, self.local.limits)
                 await stack.enter_async_context(serving(server, sock))
             self.address_book.my_url = self.local.url
@@ -102,9 +104,13 @@ class Runtime:
         self.started = self.endpoint.open = True
         self._learn_saved()
         self.discovery.start()
+        if self._own_address:
+            self._tasks.spawn(self._own_address.follow(self._on_move))
 
     async def stop(self) -> None:
         self.endpoint.open = False
+        self.discovery.stop()
+        self.isolation.close()
         await self._stack.aclose()
 
     def peers(self) -> list[Peer]:
@@ -145,17 +151,21 @@ class Runtime:
                 len(saved.dormant),
             )
 
-    async def _url_of(self, host: str, port: int) -> str:
-        if host in ("0.0.0.0", "::"):
-            family = socket.AF_INET6 if host == "::" else socket.AF_INET
-            hosts = [str(host_of(url)) for url in self._join]
-            hosts += [socket.gethostname(), _ELSEWHERE[family]]
-            host = await asyncio.to_thread(address_towards, hosts, family)
-        return url_for(host, port)
+    async def _find_url(self, host: str, port: int, versions: Sequence[int]) -> None:
+        if host in WILDCARDS:
+            self._own_address = OwnAddress(self.local, self._resolver, self._join, port, versions)
+            await self._own_address.start()
+        else:
+            self.local.url = url_for(host, port)
+
+    def _on_move(self) -> None:
+        self._transport.reconnect()
+        self.discovery.announce()
 
     async def _adopt_networks(self) -> None:
         # Join names are resolved when they are dialled, which is too late for saved addresses.
-        for url in (self.local.url or "", *(self._join if self._saved.dormant else ())):
+        given = None if self._own_address else self.local.url
+        for url in (given or "", *(self._join if self._saved.dormant else ())):
             host = host_of(url)
             if isinstance(host, str):
                 for address in await self._resolver.look_up(host):

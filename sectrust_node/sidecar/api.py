@@ -120,7 +120,8 @@ class Api:
     async def _status(self, request: web.BaseRequest) -> web.Response:
         node = self._node()
         about = {"url": node.url, "model": node.ledger.model_name, "version": __version__}
-        return _json({"id": node.id, "peers": len(node.address_book), **about})
+        peers = {"peers": len(node.address_book), "isolated": node.isolated}
+        return _json({"id": node.id, **peers, **about})
 
     async def _record(self, request: web.BaseRequest) -> web.Response:
         fields, node = await self._read_fields(request), self._node()

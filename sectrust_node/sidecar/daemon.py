@@ -70,7 +70,8 @@ class Daemon:
         due_at = time.monotonic()
         while True:
             if not self._trader.node.candidates(1):
-                await self._trader.node.wait_for_peers()
+                with suppress(RuntimeError):  # a behaviour has swapped it for one with a new key
+                    await self._trader.node.wait_for_peers()
             provider, result = await self._trader.trade()
             self._outcomes["bad" if result == "blamed" else result] += 1
             fields = {"provider": provider, "result": result}

@@ -49,6 +49,7 @@ class Metrics(Collector):
         yield InfoMetricFamily("sectrust", "This peer's software.", about)
         for name, meaning, size in (
             ("peers", "Peers in the address book.", len(node.address_book)),
+            ("isolated", "1 while none of the known peers answers.", node.isolated),
             (
                 "partners",
                 "Subjects dealt with, in each context.",

@@ -61,6 +61,18 @@ class Contexts:
         self._claimed: dict[str, Ledger] = {}
         self._overheard: dict[str, Ledger] = {}  # the latest to get a report last
 
+    def check_model(self, model: str | None, params: Mapping[str, object] | None) -> None:
+        """Raise InputError unless the model and each of the parameters, if given, are in use."""
+        name, named = (self.model_name, {}) if model is None else split_spec(model)
+        if name != self.model_name:
+            raise InputError(f"model is {name!r}, but the engine runs {self.model_name!r}")
+        self._model_type.parameters.parse(params)
+        given = {**named, **(params or {})}
+        wanted = self._model_type.parameters.parse({**vars(self._params), **given})
+        for key in given:
+            if (value := getattr(wanted, key)) != (actual := getattr(self._params, key)):
+                raise InputError(f"the parameter {key} is {value}, but the engine's is {actual}")
+
     def now(self) -> float:
         """Return the time, having lifted the bans that ended by then."""
         now = float(self._clock()) + self._clock_offset_s

@@ -277,3 +277,38 @@ async def test_naming_a_concealed_partner_is_like_naming_a_stranger(rig):
     asker = await rig.client(me)
     for guess in "stranger", "secret":
         assert list((await asker.ask(me.id, [guess, "last"])).opinions) == ["first", "last"]
+
+
+@pytest.mark.parametrize(
+    ("options", "complaint"),
+    [
+        ({"model": "hardened"}, "model is 'hardened', but the engine runs 'sectrust'"),
+        ({"params": {"decay": 0.3}}, "decay is 0.3, but the engine's is 0.2"),
+        ({"model": "sectrust:decay=0.3"}, "decay is 0.3, but the engine's is 0.2"),
+        ({"params": {"dekay": 0.2}}, "unknown option"),
+        ({"params": 3}, "must map names to values"),
+    ],
+)
+def test_a_model_that_is_not_the_engines_is_refused(options, complaint):
+    identity = Identity.generate()
+    engine = TrustEngine(identity.id, params={"decay": 0.2})
+    with pytest.raises(ValueError, match=complaint):
+        Node(identity=identity, engine=engine, **options)
+
+
+@pytest.mark.parametrize("options", [{}, {"model": "hardened"}, {"params": {}}])
+def test_an_engine_may_be_given_with_its_own_model(options):
+    identity = Identity.generate()
+    engine = TrustEngine(identity.id, "hardened")
+    assert Node(identity=identity, engine=engine, **options).engine is engine
+
+
+async def test_waiting_for_peers_ends_when_the_node_stops():
+    async with Node(limits={"max_peers": 10}) as node:
+        with pytest.raises(ValueError, match="max_peers is 10"):
+            await asyncio.wait_for(node.wait_for_peers(11), 60)
+        waiting = asyncio.create_task(node.wait_for_peers())
+        await asyncio.sleep(0)
+    for wait in waiting, node.wait_for_peers():
+        with pytest.raises(RuntimeError, match="has stopped"):
+            await asyncio.wait_for(wait, 60)

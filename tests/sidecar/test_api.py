@@ -12,7 +12,7 @@ from sectrust_node.sidecar.guard import ApiError, ApiGuard
 from sectrust_node.trust.engine import ledger_of
 from tests.peer.rig import both_models
 from tests.sidecar.rig import PATHS, SPEC, resolved
-from tests.support import ROOT
+from tests.support import ROOT, until
 
 TOKEN = "correct-horse-battery"
 
@@ -221,3 +221,14 @@ async def test_it_is_ready_once_a_peer_has_answered_and_stays_so(sidecar, rig):
     relay.cut()
     assert await call.node.ask(seed.id) is None
     assert (await call("/readyz")).status == 200
+
+
+async def test_status_and_metrics_say_when_the_node_is_isolated(sidecar, rig):
+    peer, relay = await rig.relayed_node()
+    call = await sidecar(peer, listen=None, limits={"ask_timeout_s": 0.2})
+    assert (await call("/v1/status")).body["isolated"] is False
+    relay.cut()
+    await call("/v1/choose", {"candidates": ["bob"]})
+    await until(lambda: call.node.isolated)
+    assert (await call("/v1/status")).body["isolated"] is True
+    assert (await call.metrics())[("sectrust_isolated",)] == 1

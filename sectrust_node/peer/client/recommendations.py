@@ -65,6 +65,7 @@ class Recommendations:
     ) -> None:
         self._local, self._attribution, self._tasks = local, attribution, tasks
         self._book, self._asking = local.address_book, Asking(local, rpc, reporting)
+        self._isolation = rpc.isolation
         self._count = CONSULTED if ask == "auto" else ask
         self._budget = recommenders.RefreshBudget() if ask == "auto" else None
         self._refresher: asyncio.Task[None] | None = None
@@ -86,7 +87,7 @@ class Recommendations:
             self._send_due(self._budget)
             self._wake()
         elif self._count and context not in self._refreshing:  # one batch at a time
-            self._start(self._refreshing, context, dict.fromkeys(subjects), self._count)
+            self._start(self._refreshing, context, _Batch(dict.fromkeys(subjects), self._count))
 
     async def before_transaction(self, candidates: Sequence[str], context: str | None) -> int:
         """Get the reports that a transaction needs first. Return the number waited for."""
@@ -242,7 +243,7 @@ class Recommendations:
         least_s, most_s = _LEAST_PATIENCE * timeout_s, _MOST_PATIENCE * timeout_s
         pending = {x for x in requests if runs.get(self._in_flight[x][0], 0) < _LATE_RUN}
         started_at, waited_s, patience_s = now(), 0.0, most_s
-        while pending and waited_s < patience_s:
+        while pending and waited_s < patience_s and not self._isolation.isolated:
             step_at = now()
             done, pending = await asyncio.wait(pending, timeout=_STEP_S)
             waited_s += min(_STEP_S, now() - step_at)

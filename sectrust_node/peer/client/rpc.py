@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Generic, cast
 
 from sectrust_node.common.errors import SectrustError
+from sectrust_node.peer.client.isolation import Isolation
 from sectrust_node.peer.client.transport import (
     LocalError,
     NoResponseError,
@@ -71,6 +72,7 @@ class RpcClient:
         self._local, self.transport = local, transport
         self.answered_at = NEVER  # the last signed reply from anybody else
         self.heard_at = NEVER  # the last report
+        self.isolation = Isolation(local)
         self._joined: dict[str, str | None] = {}  # who is at each join address; None if it varies
 
     async def hello(self, url: str, peer: str | None, **fields: object) -> tuple[str, HelloReply]:
@@ -135,9 +137,19 @@ class RpcClient:
         counters.unanswered += 1
         return RpcError("silent", f"its reply is unusable ({error.reason})")
 
+    async def _call(self, call: _Call[ReplyT]) -> tuple[str, ReplyT]:
+        started_at = now()
+        try:
+            return await self._call_with_key(call)
+        except RpcError as error:
+            # A transaction may fail in the handler of a peer that answers all else.
+            if call.peer and call.kind != "transact" and error.failure in ("silent", "local"):
+                self.isolation.failed(call.peer, started_at)
+            raise
+
     # Which key to encrypt to
 
-    async def _call(self, call: _Call[ReplyT]) -> tuple[str, ReplyT]:
+    async def _call_with_key(self, call: _Call[ReplyT]) -> tuple[str, ReplyT]:
         if self._local.encryption == "off":
             return await self._send(call)
         call.key = call.key or self._key_of(call.peer)
@@ -295,6 +307,7 @@ class RpcClient:
             contact.token = token
         if peer != local.me:
             self.answered_at = at
+            self.isolation.answered()
 
     def _in_another_swarm(self, call: _Call[ReplyT], peer: str) -> RpcError:
         self._local.address_book.left_swarm(peer, now())

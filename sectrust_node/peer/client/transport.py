@@ -52,6 +52,7 @@ class Transport:
     def __init__(self, limits: Limits, resolver: Resolver) -> None:
         self._limits, self._resolver = limits, resolver
         self._slots = asyncio.Semaphore(limits.max_outgoing)
+        self._moves = 0  # changes of this machine's address
         self._slots_per_url = limits.max_outgoing // 2
         self._url_slots: WeakValueDictionary[str, asyncio.Semaphore] = WeakValueDictionary()
 
@@ -74,6 +75,11 @@ class Transport:
         """Close the idle connections to a peer."""
         self._connector.hang_up(url)
 
+    def reconnect(self) -> None:
+        """Give up the connections from this machine's former address, and blame no peer for it."""
+        self._moves += 1
+        self._connector.hang_up()
+
     async def post(
         self,
         url: str,
@@ -87,7 +93,7 @@ class Transport:
         url_slots = self._url_slots.get(url)
         if url_slots is None:
             url_slots = self._url_slots[url] = asyncio.Semaphore(self._slots_per_url)
-        deadline = Deadline(timeout_s, on_slow)
+        deadline, moves = Deadline(timeout_s, on_slow), self._moves
         try:
             # The clock starts after the wait for a slot, which is no fault of the peer's.
             async with url_slots, self._slots, deadline:
@@ -109,6 +115,8 @@ class Transport:
                 raise LocalError("the node has stopped") from None
             if deadline.stalled:
                 raise LocalError("this process is stalled") from None
+            if moves != self._moves:
+                raise LocalError("this machine's address has changed") from None
             raise _classify(error) from None
 
     async def _post(

@@ -79,6 +79,7 @@ class AddressBook:
         self.needs_encryption = False  # if so, a peer without a key is only a last resort
         self.on_news: Callable[[], None] = lambda: None
         self.on_draw: Callable[[int], None] = lambda count: None  # of candidates
+        self.on_outranked: Callable[[Record], None] = lambda mine: None
 
     def __len__(self) -> int:
         return len(self._contacts)
@@ -223,6 +224,7 @@ class AddressBook:
             and _is_genuine(mine)
         ):
             self.my_sequence = min(MAX_COUNT, mine.sequence + 1)
+            self.on_outranked(mine)
 
     def _set_key(self, contact: Contact, key: bytes) -> None:
         if bool(key) != bool(contact.encryption_key):

@@ -4,12 +4,14 @@ docs/joining.md gives the rule and its cost.
 """
 
 import asyncio
+import heapq
 import logging
 import math
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+from sectrust_node.common.errors import InputError
 from sectrust_node.peer.client.attribution import Attribution
 from sectrust_node.peer.client.rpc import RpcClient, RpcError
 from sectrust_node.peer.discovery.address_book import Contact
@@ -40,6 +42,7 @@ _EAGER_PAUSE_S = 1.0  # the most while peers are being found, waited for, or sif
 _CONTEST_WAIT_S, _CONTEST_PAUSE_S = 0.5, 0.05  # so that made-up claims cost little
 _FAVOURED_SHARE = 0.8  # of hellos to the likeliest source; the rest keep it from being the only one
 _JITTER = 0.4  # the share by which pauses vary, so that peers started together drift apart
+_ANNOUNCERS = 8  # hellos in flight to tell of a new address
 _PARTNER_SAMPLE = 8  # peers drawn to find one that is not under back-off
 
 
@@ -70,22 +73,54 @@ class Discovery:
         self._exchanged_at = NEVER
         self._partner_answered = False  # to the last hello that went to a peer in the book
         self._draws, self._draws_due = 0, _LEAST_DRAWS
+        self._untold: list[str] = []  # of this peer's new address
+        self._announcers: list[asyncio.Task[None]] = []
+        self._stopped = False
+        rpc.isolation.on_change = self._rejoin
         local.address_book.on_news, local.address_book.on_draw = self._on_news, self._on_draw
 
     def start(self) -> None:
         self._tasks.spawn(self._keep_exchanging())
         self._tasks.spawn(self._settle_contests())
 
+    def stop(self) -> None:
+        self._stopped = True
+        self._grew.set()
+
+    def announce(self) -> None:
+        """Show this peer's new address to the join addresses and to its latest partners."""
+        self._rejoin()
+        contacts = self._local.address_book.unverified()
+        latest = heapq.nlargest(SAMPLE_PEERS, contacts, key=lambda contact: contact.answered_at)
+        self._untold = [contact.id for contact in reversed(latest)]
+        self._announcers = [task for task in self._announcers if not task.done()]
+        while len(self._announcers) < _ANNOUNCERS:
+            self._announcers.append(self._tasks.spawn(self._keep_announcing()))
+
+    async def _keep_announcing(self) -> None:
+        while self._untold:
+            if contact := self._local.address_book.get(self._untold.pop()):
+                await self._greet(contact, want=0)
+
+    def _rejoin(self) -> None:
+        self._join_due_at, self._join_pause_s = NEVER, _FIRST_REJOIN_S
+        self._wake.set()
+
     async def wait_for(self, count: int) -> None:
-        book = self._local.address_book
+        """Raises InputError if the book cannot hold that many, and RuntimeError once stopped."""
+        book, most = self._local.address_book, self._local.limits.max_peers
+        if count > most:
+            raise InputError(f"count is {count}, but the limit max_peers is {most}")
         if len(book) >= count:
             return
         if self._settled():  # a join address knows the most peers
-            self._join_due_at, self._join_pause_s = NEVER, _FIRST_REJOIN_S
+            self._rejoin()
         self._awaited.append(count)
         self._wake.set()
         try:
             while len(book) < count:
+                if self._stopped:
+                    raise RuntimeError("the node has stopped")
                 self._grew.clear()
                 await self._grew.wait()
         finally:
@@ -160,6 +195,7 @@ class Discovery:
         quiet_s = now() - self._rpc.answered_at
         return (
             not self._local.address_book
+            or self._rpc.isolation.isolated
             or quiet_s > _QUIET_INTERVALS * self._local.limits.exchange_interval_s
         )
 

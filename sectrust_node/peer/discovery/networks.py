@@ -1,9 +1,7 @@
 """Which addresses a peer may dial, and how the operator spells its own."""
 
 import ipaddress
-import socket
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from functools import lru_cache
 
 from sectrust_node.common.errors import InputError, unknown
@@ -51,6 +49,7 @@ class Networks:
     def __init__(self, allowed: Iterable[str] | None = None) -> None:
         self._fixed = allowed is not None
         self._kinds: set[str] = set()
+        self._given: set[str | None] = set()  # the kinds of the operator's addresses
         self._blocks: list[ipaddress.IPv4Network | ipaddress.IPv6Network] = []
         self.on_widen: Callable[[], None] = lambda: None
         for name in allowed or ():
@@ -64,7 +63,20 @@ class Networks:
 
     def adopt(self, address: IPAddress) -> None:
         """Take note of an address that the operator gave."""
+        self._given.add(kind_of(address))
         self._adopt_kind(kind_of(address))
+
+    def move_to(self, address: IPAddress) -> bool:
+        """Take note of the machine's own address. Return whether some kind is no longer allowed.
+
+        Nearer kinds go, as in `inherit`, unless the operator gave an address of that kind.
+        """
+        if self._fixed or not (kind := kind_of(address)):
+            return False
+        left = self._kinds.intersection(KINDS[: KINDS.index(kind)]) - self._given
+        self._kinds -= left
+        self._adopt_kind(kind)
+        return bool(left)
 
     def adopted(self) -> set[str]:
         """Return the kinds that are allowed because of an address, and not by name."""
@@ -122,15 +134,3 @@ def parse_listen(text: object, what: str = "listen") -> tuple[str, int]:
 
 def url_for(host: str, port: int) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-
-
-def address_towards(hosts: Iterable[str], family: socket.AddressFamily) -> str:
-    """Return the local address on the route to the first of these hosts, loopback aside."""
-    for host in hosts:
-        # Connecting a datagram socket sends nothing: it only consults the routing table.
-        with suppress(OSError, UnicodeError), socket.socket(family, socket.SOCK_DGRAM) as probe:
-            probe.connect((host, 9))
-            mine: str = probe.getsockname()[0]
-            if kind_of(ipaddress.ip_address(mine)) in ("private", "public"):
-                return mine
-    return "::1" if family == socket.AF_INET6 else "127.0.0.1"

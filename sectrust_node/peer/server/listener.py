@@ -1,5 +1,6 @@
 """A listening socket, and the life of a server on it."""
 
+import ipaddress
 import os
 import socket
 from collections.abc import AsyncIterator
@@ -10,9 +11,14 @@ from sectrust_node.peer.aiohttp_internals import BACKLOG, BoundedServer
 
 
 def bind(host: str, port: int) -> socket.socket:
+    """Return a listening socket, or raise InputError. On `::` it serves IPv4 as well."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    both = family == socket.AF_INET6 and ipaddress.IPv6Address(host).is_unspecified
+    if both and not socket.has_dualstack_ipv6():  # IPv6 is switched off in the kernel
+        host, family, both = "0.0.0.0", socket.AF_INET, False
     try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return socket.create_server((host, port), family=family, backlog=BACKLOG)
+        address = host, port
+        return socket.create_server(address, family=family, backlog=BACKLOG, dualstack_ipv6=both)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "unknown host"
         raise InputError(f"cannot listen on {host}:{port}: {cause.lower()}") from None

@@ -158,11 +158,12 @@ async def play(host: Host, settings: MemberSettings) -> None:
 
 async def meet(node: ManagedNode, count: int, first_s: float, next_s: float) -> None:
     """Wait to know `count` peers: `first_s` for the first, then until `next_s` bring no more."""
-    with suppress(TimeoutError):
+    ended = TimeoutError, RuntimeError  # a behaviour that takes a new key stops its node
+    with suppress(*ended):
         await asyncio.wait_for(node.wait_for_peers(min(count, 1)), first_s)
     known = 0
     while known < (known := len(node.address_book)) < count:
-        with suppress(TimeoutError):
+        with suppress(*ended):
             await asyncio.wait_for(node.wait_for_peers(count), next_s)
 
 

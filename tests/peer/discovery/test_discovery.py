@@ -1,7 +1,6 @@
 """The address book, the dialling rule, and how addresses spread. No address here is dialled
 unless a test opened it."""
 
-import socket
 import threading
 from ipaddress import ip_address
 from random import Random
@@ -14,7 +13,6 @@ from sectrust_node.peer.discovery import address_book as book_module
 from sectrust_node.peer.discovery.address_book import AddressBook
 from sectrust_node.peer.discovery.networks import (
     Networks,
-    address_towards,
     kind_of,
     parse_listen,
     parse_url,
@@ -109,7 +107,6 @@ def test_addresses_as_operators_spell_them():
     assert parse_url("join", " Seed:7700/ ") == "http://seed:7700"
     assert parse_url("join", "HTTPS://[::1]/App") == "https://[::1]/App"
     assert [parse_listen(text) for text in (":80", "[::]:0")] == [("0.0.0.0", 80), ("::", 0)]
-    assert address_towards(["127.0.0.1"], socket.AF_INET) == "127.0.0.1"
 
 
 # The book
