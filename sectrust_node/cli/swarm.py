@@ -19,6 +19,7 @@ from sectrust_node.swarm.observer.watch import Watch
 
 _PATIENCE_S = 60.0  # for a report's explanations
 _HURRIED_S = 3.0  # the same, after Ctrl-C
+_NAMED = 10  # of the peers that died
 
 
 @click.command(epilog=SCENARIO_HELP)
@@ -55,5 +56,6 @@ def command(scenario: Scenario, outputs: Outputs, dashboard_port: int | None, ho
         return launcher.failures
 
     if failures := asyncio.run(run()):
-        raise click.ClickException(printable(f"peers died: {', '.join(failures)}"))
+        more = f" and {len(failures) - _NAMED} more" if len(failures) > _NAMED else ""
+        raise click.ClickException(printable(f"peers died: {', '.join(failures[:_NAMED])}{more}"))
     return 130 if watch.stopped else 0

@@ -17,6 +17,9 @@ ARRIVAL_PATH = "/swarm/arrival"
 MAC_HEADER = "Swarm-Mac"
 MAX_BODY_BYTES = 4 << 20
 MAX_WAIT_S = 10.0
+# A launcher sees its members die, so they need not call to show life. A thousand calling every
+# ten seconds would keep half a core busy.
+LOCK_STEP_WAIT_S = 240.0
 MAX_TURNS = 64  # a member keeps this many while the observer is away
 
 Name = Annotated[str, Field(max_length=256)]
@@ -52,7 +55,7 @@ class CheckIn(Call):
     round: int = Field(ge=0)  # the next that it will play
     quality: float = Field(ge=0, le=1)
     active: bool
-    wait_s: float = Field(ge=0, le=MAX_WAIT_S)
+    wait_s: float = Field(ge=0, le=LOCK_STEP_WAIT_S)
     turns: list[Turn] = Field(default_factory=list, max_length=MAX_TURNS)
     refusals: dict[Name, int] = Field(default_factory=dict, max_length=64)  # since the last call
     explanations: dict[Name, dict[str, Any]] = Field(default_factory=dict)

@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 SAMPLE_PEERS = 128  # looked for at once; so a swarm of the thesis's 100 peers is known in full
 _STEP_RECORDS = 32  # asked for in each later hello: about 6 KB
+_IDLE_RECORDS = 4  # the same when no candidates are being drawn: enough to merge a split swarm
 # Candidates drawn between two such hellos. The least brings about one new address for each
 # candidate; the number doubles while the hellos bring nothing.
 _LEAST_DRAWS, _MOST_DRAWS = 40, 320
@@ -148,8 +149,8 @@ class Discovery:
     async def exchange(self) -> int:
         """Send one round of hellos, and return the number of new addresses."""
         local, at = self._local, now()
+        settled, want = self._settled(), self._want()
         self._exchanged_at, self._draws = at, 0
-        settled, want = self._settled(), min(MAX_RECORDS, max(_STEP_RECORDS, self._lacking()))
         longest_s = _REJOIN_INTERVALS * local.limits.exchange_interval_s
         hellos, joining = [], len(local.address_book) <= SAMPLE_PEERS
         if at >= self._join_due_at or self._alone():
@@ -176,6 +177,12 @@ class Discovery:
     def has_joined(self) -> bool:
         """Return whether any peer has answered yet, or there is no swarm to join."""
         return not self._join or self._rpc.answered_at > NEVER
+
+    def _want(self) -> int:
+        """Return how many records the next hello asks for."""
+        if self._settled():
+            return min(_STEP_RECORDS, max(_IDLE_RECORDS, self._draws))
+        return min(MAX_RECORDS, max(_STEP_RECORDS, self._lacking()))
 
     def _lacking(self) -> int:
         """Return how many more peers are needed, for the sample or by a caller."""

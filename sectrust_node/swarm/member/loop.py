@@ -169,7 +169,7 @@ async def meet(node: ManagedNode, count: int, first_s: float, next_s: float) -> 
 
 async def _await_grant(observer: _ObserverClient, host: Host) -> None:
     while True:
-        if not await observer.call(checkin.MAX_WAIT_S):
+        if not await observer.call(checkin.LOCK_STEP_WAIT_S):
             await asyncio.sleep(_RETRY_S)
         elif observer.rounds > host.round:
             return

@@ -126,6 +126,14 @@ async def test_drawing_candidates_brings_more_addresses_and_news_does_not(rig, s
     assert (len(book(node)) - known, counters(node).sent) == (32, {"hello": 3})
 
 
+async def test_an_idle_peer_asks_for_few_addresses(rig, swarm):
+    swarm.grow(400)
+    node = await join(rig, swarm)
+    assert await runtime_of(node).discovery.exchange() == 4
+    node.candidates(10)
+    assert await runtime_of(node).discovery.exchange() == 10
+
+
 async def test_a_caller_gets_as_many_peers_as_it_waits_for(rig, swarm):
     swarm.grow(700)
     node = await join(rig, swarm)
