@@ -250,6 +250,7 @@ class Recommendations:
             if any(task.result() for task in done):
                 patience_s = min(most_s, max(least_s, _PATIENCE * (now() - started_at)))
                 self._patience_s = patience_s
+        self._patience_s = patience_s  # the most if none came, so that the late can recover
         for task in requests:
             if not task.done():
                 self._overdue.add(task)

@@ -201,6 +201,24 @@ async def test_a_recommender_that_is_always_late_is_not_waited_for(rig):
     assert await asyncio.wait_for(me.consult(), 60) == 2
 
 
+async def test_recommenders_that_were_all_late_are_waited_for_again_on_a_long_path(rig):
+    async def distant(asker, report):
+        await asyncio.sleep(0.3)
+        return report
+
+    witness = await rig.node(reporter=distant)
+    me = await rig.client(witness, limits={"ask_timeout_s": 3})
+    late_runs = runtime_of(me).recommendations._late_runs
+    late_runs[witness.id] = 2
+    async with asyncio.timeout(60):
+        while late_runs:
+            await me.consult()
+            await until(lambda: not refreshing(me))
+    witness.engine.record("bob", 1)
+    await me.consult()
+    assert me.engine.recommenders("bob") == {witness.id}
+
+
 async def test_an_unchanged_opinion_is_not_sent_again(rig):
     witness, replies = await rig.node(), []
     reporting = runtime_of(witness)._responder.reporting
