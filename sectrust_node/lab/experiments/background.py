@@ -17,7 +17,7 @@ def background(bench: Bench) -> list[Table]:
     settings, tables = [*attacks.STANDARD, *SCENARIOS], []
     for model in "hardened", "sectrust":
         cases = [(setting, model, ask, *size) for setting in settings for ask in (8, "auto")]
-        rates = bench.repeat(success_rate, cases, bench.size(5, 1))
+        rates = bench.repeat(success_rate, cases, bench.size(3, 1))
         rows = {}
         for setting in settings:
             eight, auto = (rates[setting, model, ask, *size] for ask in (8, "auto"))
