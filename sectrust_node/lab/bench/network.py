@@ -93,11 +93,14 @@ async def transaction(effort: Effort) -> list[Measure]:
 
 
 async def stallers(effort: Effort) -> list[Measure]:
-    """Among 30 peers, of whom 6 never answer, after each has let the asker down."""
+    """Among 30 peers, of whom 6 never answer, after each has let the asker down.
+
+    Each decision asks eight, since under "auto" it would wait for nobody.
+    """
     async with AsyncExitStack() as stack:
-        healthy, *_ = await _swarm(stack, [Honest() for _ in range(31)], effort)
+        healthy, *_ = await _swarm(stack, [Honest() for _ in range(31)], effort, ask=8)
         cast = [*(Honest() for _ in range(25)), *(Staller() for _ in range(6))]
-        troubled, *others = await _swarm(stack, cast, effort)
+        troubled, *others = await _swarm(stack, cast, effort, ask=8)
         await asyncio.gather(*(troubled.node.ask(host.node.id) for host in others))
 
         async def latency_ms(host: Host) -> float:
@@ -110,10 +113,12 @@ async def stallers(effort: Effort) -> list[Measure]:
     return [Measure("median decision, a fifth stalling against none", "ms", product, baseline, 2.0)]
 
 
-async def _swarm(stack: AsyncExitStack, cast: list[Behaviour], effort: Effort) -> list[Host]:
+async def _swarm(
+    stack: AsyncExitStack, cast: list[Behaviour], effort: Effort, **more: object
+) -> list[Host]:
     """Only the first knows the others. Their gossip, once it calls them, is measured too."""
     options = {"model": effort.model, "limits": _UNTHROTTLED | {"exchange_interval_s": 86_400}}
-    hosts = [await stack.enter_async_context(Host(each, options)) for each in cast]
+    hosts = [await stack.enter_async_context(Host(each, options | more)) for each in cast]
     for host in hosts[1:]:
         hosts[0].node.meet(host.node)
     return hosts
