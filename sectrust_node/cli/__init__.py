@@ -25,12 +25,19 @@ COMMANDS = {
     "reproduce": "Repeat an experiment from the papers.",
     "bench": "Measure speed and memory beside their floors.",
 }
+_NOT_ON_WINDOWS = {  # they fork, and stop peers with signals
+    "swarm": "`sectrust simulate` runs the same scenarios here",
+    "member": "it is meant for the containers that `sectrust deploy` describes",
+}
 
 
 class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         if cmd_name not in COMMANDS:
             raise unknown("command", cmd_name, COMMANDS)
+        if sys.platform == "win32" and cmd_name in _NOT_ON_WINDOWS:
+            advice = _NOT_ON_WINDOWS[cmd_name]
+            raise InputError(f"`sectrust {cmd_name}` needs Linux, macOS or WSL; {advice}")
         command: click.Command = import_module(f"{__name__}.{cmd_name}").command
         return command
 

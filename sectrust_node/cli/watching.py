@@ -6,14 +6,14 @@ from collections.abc import Coroutine
 from typing import Any
 
 from sectrust_node.cli.output.files import Outputs
+from sectrust_node.common.signals import on_signals
 from sectrust_node.swarm.observer.watch import Watch
 
 
 async def until_signal(work: Coroutine[Any, Any, object]) -> bool:
     """Run `work`, cancelling only it on Ctrl-C or SIGTERM. Return whether it ran to its end."""
     task = asyncio.create_task(work)
-    for number in signal.SIGINT, signal.SIGTERM:
-        asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+    on_signals((signal.SIGINT, signal.SIGTERM), task.cancel)
     await asyncio.wait([task])
     if not task.cancelled():
         task.result()

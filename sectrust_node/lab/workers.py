@@ -3,15 +3,18 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+
+_MOST_ON_WINDOWS = 61  # workers: ProcessPoolExecutor refuses more
 
 Progress = Callable[[int, str], AbstractContextManager[Callable[[int, str], None]]]
 """Given a total and a unit, opens a display and yields its `update(done, note)`."""
@@ -36,6 +39,8 @@ def run_all(
 ) -> list[T]:
     """Return `function(*call)` for each call, in order. It must be a top-level function."""
     jobs = min(jobs or core_count(), len(calls))
+    if sys.platform == "win32":
+        jobs = min(jobs, _MOST_ON_WINDOWS)
     results: dict[int, T] = {}
     with progress(len(calls), "run") as update:
         if jobs <= 1:
@@ -70,6 +75,9 @@ def _pool(jobs: int) -> Iterator[ProcessPoolExecutor]:
 @contextmanager
 def _interrupts_blocked() -> Iterator[None]:
     """Workers started meanwhile inherit the block, so that Ctrl-C reaches their parent alone."""
+    if not hasattr(signal, "pthread_sigmask"):  # Windows, where workers ignore it once started
+        yield
+        return
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
@@ -79,7 +87,9 @@ def _interrupts_blocked() -> Iterator[None]:
 
 def _exit_with(pipe: Connection) -> None:
     def watch() -> None:
-        pipe.poll(None)
+        with suppress(BrokenPipeError):  # how Windows shows the end of a pipe
+            pipe.poll(None)
         os._exit(1)
 
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()

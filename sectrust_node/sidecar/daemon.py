@@ -9,6 +9,7 @@ from collections import Counter
 from contextlib import AsyncExitStack, suppress
 from typing import TYPE_CHECKING
 
+from sectrust_node.common.signals import on_signals
 from sectrust_node.peer.discovery.networks import url_for
 from sectrust_node.peer.workload import Trader
 
@@ -33,8 +34,7 @@ class Daemon:
 
     async def run(self, duration_s: float | None) -> None:
         stop = asyncio.Event()
-        for number in _stop_signals():
-            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+        on_signals(_stop_signals(), stop.set)
 
         def stop_on_error(task: asyncio.Task[None]) -> None:
             if not task.cancelled() and task.exception():
@@ -103,6 +103,8 @@ def _stop_signals() -> list[signal.Signals]:
     numbers = [signal.SIGTERM, signal.SIGINT]
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         numbers.append(signal.SIGHUP)
+    if hasattr(signal, "SIGBREAK"):  # on Windows, what one program can send to stop another
+        numbers.append(signal.SIGBREAK)
     return numbers
 
 

@@ -2,7 +2,7 @@
 
 import math
 import os
-import resource
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -58,14 +58,22 @@ class Machine:
             cores = len(os.sched_getaffinity(0))
         if quota := number("sys/fs/cgroup/cpu.max"):
             cores = min(cores, quota / (number("sys/fs/cgroup/cpu.max", 1) or 100_000))
-        hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
         sysctl = {name: number("proc/sys/" + name.replace(".", "/")) for name in _SYSCTLS}
         return cls(
             cores,
             min(memory, default=None),
-            None if hard == resource.RLIM_INFINITY else hard,
+            _descriptor_limit(),
             {name: value for name, value in sysctl.items() if value is not None},
         )
+
+
+def _descriptor_limit() -> int | None:
+    if sys.platform == "win32":
+        return None
+    import resource
+
+    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    return None if hard == resource.RLIM_INFINITY else hard
 
 
 _NEIGHBOURS = "net.ipv4.neigh.default.gc_thresh3"

@@ -62,3 +62,8 @@ async def test_no_worker_outlives_the_command(ending):
                 os.killpg(command.pid, signal.SIGKILL)
         if ending == "ctrl-c":
             assert (command.wait(), command.stderr.read().strip()) == (130, b"")
+
+
+def test_workers_start_where_signals_cannot_be_blocked(monkeypatch):
+    monkeypatch.delattr(signal, "pthread_sigmask")
+    assert run_all(abs, [(-1,), (-2,)], jobs=2) == [1, 2]

@@ -1,7 +1,7 @@
 """A folder that one node holds at a time, and whose files are replaced whole or not at all."""
 
-import fcntl
 import os
+import sys
 from pathlib import Path
 
 from sectrust_node.common.errors import InputError
@@ -36,7 +36,7 @@ class StateFolder:
             cause = "not a folder" if isinstance(error, FileExistsError) else error.strerror
             raise InputError(f"cannot keep state in {self.path}: {cause}") from None
         try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            _lock(self._lock.fileno())
         except OSError as error:
             self._lock.close()
             held = isinstance(error, BlockingIOError)
@@ -58,11 +58,27 @@ class StateFolder:
             draft.replace(self.path / name)
         finally:
             draft.unlink(missing_ok=True)
-        folder = os.open(self.path, os.O_RDONLY)
+        if sys.platform != "win32":  # which cannot open a folder
+            folder = os.open(self.path, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
+
+
+def _lock(descriptor: int) -> None:
+    """Lock a file until it is closed. Raises BlockingIOError if it is locked already."""
+    if sys.platform == "win32":
+        import msvcrt
+
         try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        except PermissionError:
+            raise BlockingIOError from None
+    else:
+        import fcntl
+
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 def _private(path: str, flags: int) -> int:

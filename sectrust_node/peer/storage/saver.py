@@ -4,6 +4,7 @@ import asyncio
 import logging
 import os
 import re
+import sys
 import time
 from contextlib import closing, suppress
 from typing import Any, NamedTuple
@@ -66,7 +67,7 @@ class StateSaver:
                 if model != runtime.local.ledger.model_name:
                     self._back_up(model, data)
             key = self._folder.path / "key"
-            if key.stat().st_mode & 0o077:
+            if sys.platform != "win32" and key.stat().st_mode & 0o077:  # Windows has no modes
                 log.warning("other users can read %s; chmod 600 it", key)
         except BaseException:
             self._folder.close()

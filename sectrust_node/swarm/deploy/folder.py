@@ -72,7 +72,7 @@ def write_folder(folder: Path, deployment: Deployment, classes: Iterable[str]) -
             ".gitignore": "\n".join([*deployment.secret_files, "deploy/wheels/", ""]),
         }
         for name, text in {**deployment.files, **deployment.secret_files, **ignored}.items():
-            (draft / name).write_text(text, encoding="utf-8")
+            (draft / name).write_text(text, encoding="utf-8", newline="\n")
         folder.mkdir(exist_ok=True)  # it may be the current directory, so fill it
         for entry in draft.iterdir():
             shutil.move(entry, folder)
