@@ -73,7 +73,7 @@ def _lock(descriptor: int) -> None:
 
         try:
             msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-        except PermissionError:
+        except OSError:  # Windows gives EACCES, and Wine no number at all
             raise BlockingIOError from None
     else:
         import fcntl
