@@ -23,7 +23,7 @@ COMMANDS = {
     "compare": "Put saved runs side by side.",
     "replay": "Try a model on a history of real ratings.",
     "reproduce": "Repeat an experiment from the papers.",
-    "bench": "Measure speed and memory beside their floors.",
+    "bench": "Measure speed and memory beside their baselines.",
 }
 _NOT_ON_WINDOWS = {  # they fork, and stop peers with signals
     "swarm": "`sectrust simulate` runs the same scenarios here",

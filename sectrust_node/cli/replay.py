@@ -33,7 +33,7 @@ _BASELINE_NAMES = {
     "--good-above",
     type=float,
     show_default="0, or the middle of --scale",
-    help="A rating above this is a good deal.",
+    help="A rating above this is a good outcome.",
 )
 @option("--dates", type=click.Choice(["dmy", "mdy"]), help="How to read a date like 01/02/2024.")
 @option("--encoding", help="The file's encoding, if it is not Unicode.")

@@ -52,7 +52,7 @@ def test_the_order_of_rows_does_not_matter():
 
 
 @pytest.mark.parametrize("model", ["sectrust"])
-def test_shared_hearsay_equals_engines_that_exchange_reports(model):
+def test_a_shared_report_store_equals_engines_that_exchange_reports(model):
     ratings, clock, params = history(8, 60), Clock(), {"interval_s": 5}
     engines = {f"u{n}": TrustEngine(f"u{n}", model, params, clock) for n in range(8)}
     expected = []

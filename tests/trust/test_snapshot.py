@@ -169,7 +169,7 @@ def test_any_model_takes_over_from_any_other(main, other):
         ledger_of(TrustEngine("me", new)).restore(saved(restored), 0)
 
 
-def adviser(model, params):
+def with_recommender(model, params):
     """An engine that has dealt with carol, who has advised it well."""
     clock = Clock()
     engine = TrustEngine("me", model, params, clock=clock)
@@ -193,11 +193,11 @@ def adviser(model, params):
     ],
 )
 def test_derived_values_follow_new_parameters(model, params, figure):
-    before, clock = adviser(model, {})
+    before, clock = with_recommender(model, {})
     restored = TrustEngine("me", model, params, clock=clock)
     ledger_of(restored).restore(saved(before), 0)
     # What was learnt under the old parameters stays, so the match need not be exact.
-    fresh = figure(adviser(model, params)[0])
+    fresh = figure(with_recommender(model, params)[0])
     assert abs(figure(restored) - fresh) < abs(figure(before) - fresh) / 5
 
 

@@ -131,7 +131,7 @@ def classification(bench: Bench) -> list[Table]:
 
 
 def decay(bench: Bench) -> list[Table]:
-    """Figure 4.21: how trust fades without deals."""
+    """Figure 4.21: how trust fades without transactions."""
     now_s = 0.0
     engines = {
         "sectrust": TrustEngine("me", clock=lambda: now_s),

@@ -71,7 +71,7 @@ class Dashboard:
         """Answer with an explanation, or with status 200 and the reason under `absent`."""
         viewer, subject = self._peer(request, "viewer"), self._peer(request, "subject")
         if viewer.trust_row is None:
-            raise web.HTTPBadRequest(text="viewer must be a seat that the matrix has")
+            raise web.HTTPBadRequest(text="viewer must be a peer that the matrix has a row for")
         if not viewer.up:
             return web.json_response({"absent": f"{viewer.name} is down, so it cannot be asked."})
         if not subject.ids:
@@ -100,5 +100,5 @@ class Dashboard:
     def _peer(self, request: web.Request, role: str) -> PeerRecord:
         text, records = request.query.get(role, ""), self._totals.records
         if not (text.isascii() and text.isdigit() and len(text) < 9 and int(text) < len(records)):
-            raise web.HTTPBadRequest(text=f"{role} must be the number of a seat")
+            raise web.HTTPBadRequest(text=f"{role} must be a peer's index")
         return records[int(text)]

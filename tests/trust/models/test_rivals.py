@@ -227,7 +227,7 @@ class TestEigenTrust:
         me.forget("b")
         assert me.score("c").trust == 0
 
-    def test_engines_that_share_hearsay_keep_their_own_vectors(self):
+    def test_engines_that_share_a_report_store_keep_their_own_vectors(self):
         first, second = peer("eigentrust"), peer("eigentrust")
         model_of(second).store = model_of(first).store
         deal(first, "a", 1)
