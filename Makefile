@@ -57,8 +57,10 @@ FUZZ_S ?= 60
 test-extras: .venv/.extras  ## The libp2p example, and schemathesis on the local API
 	$(EXTRAS)/pytest -q -m extras tests/test_examples.py tests/fuzz
 
-fuzz: .venv/.extras  ## atheris on the message decoder and the state loader, FUZZ_S seconds each
+fuzz: .venv/.extras  ## atheris on the decoder, the server, the client and the state loader, FUZZ_S seconds each
 	$(EXTRAS)/python -m tests.fuzz.run messages -max_total_time=$(FUZZ_S)
+	$(EXTRAS)/python -m tests.fuzz.run requests -max_total_time=$(FUZZ_S)
+	$(EXTRAS)/python -m tests.fuzz.run replies -max_total_time=$(FUZZ_S)
 	$(EXTRAS)/python -m tests.fuzz.run state -max_total_time=$(FUZZ_S)
 	$(EXTRAS)/pytest -q -m extras tests/fuzz
 

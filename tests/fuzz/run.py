@@ -1,8 +1,9 @@
-"""python -m tests.fuzz.run messages|state [libFuzzer's flags]
+"""python -m tests.fuzz.run messages|requests|replies|state [libFuzzer's flags]
 
 The corpus grows in build/fuzz/TARGET, and an input that fails is written beside it.
 """
 
+import logging
 import sys
 from hashlib import sha1
 
@@ -18,6 +19,7 @@ with atheris.instrument_imports(include=["sectrust_node"]):
         find_model(model)
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)  # each input meets a new peer, which warns anew
     program, name, *flags = sys.argv
     target, seeds = TARGETS[name]
     corpus = ROOT / "build/fuzz" / name

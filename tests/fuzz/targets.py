@@ -22,6 +22,7 @@ from sectrust_node.wire.records import read_record, verify_record
 from sectrust_node.wire.refusal import CLASSES
 from sectrust_node.wire.report_messages import CompactReport
 from sectrust_node.wire.reports import decode_report, encode_report
+from tests.fuzz import exchanges
 from tests.support import ROOT, Clock, model_of, runtime_of
 
 ME, STRANGER = Identity(bytes(32)), Identity(b"\1" * 32)
@@ -135,4 +136,9 @@ def state_seeds():
         yield bytes([number]) + b"".join(map(formats.encode_part, parts))
 
 
-TARGETS = {"messages": (decode_message, message_seeds), "state": (load_state, state_seeds)}
+TARGETS = {
+    "messages": (decode_message, message_seeds),
+    "requests": (exchanges.serve_request, exchanges.request_seeds),
+    "replies": (exchanges.take_reply, exchanges.reply_seeds),
+    "state": (load_state, state_seeds),
+}

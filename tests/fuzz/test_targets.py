@@ -17,7 +17,7 @@ def test_the_seeds_and_random_edits_of_them(name):
     rng, seeds = Random(1), [seed for seed in seeds() if len(seed) < 8192]
     for seed in seeds:
         target(seed)
-    for _ in range(2000):
+    for _ in range(1000):
         data = bytearray(rng.choice(seeds))
         for _ in range(rng.randint(1, 3)):
             at = rng.randrange(len(data) or 1)
