@@ -24,6 +24,7 @@ from sectrust_node.wire.validation import sign_request
 
 _UNTHROTTLED = {"requests_per_s": 1e9, "strangers_per_s": 1e9}
 _CONNECTIONS = 8
+_TRANSACTION_TARGET = 0.8  # 0.4 of the first release, which takes twice the baseline
 
 
 async def replies(effort: Effort) -> list[Measure]:
@@ -56,7 +57,10 @@ async def replies(effort: Effort) -> list[Measure]:
 
 
 async def transaction(effort: Effort) -> list[Measure]:
-    """Both ends of all nine exchanges, among 100 peers that have 50 partners each."""
+    """Both ends of a transaction and of its reports, among 100 peers with 50 partners each.
+
+    The baseline is nine bare exchanges: eight asks and the transaction, as in the first release.
+    """
     rng, count = Random(1), effort.scaled(40)
     async with AsyncExitStack() as stack:
         me, *others = await _swarm(stack, [Honest() for _ in range(100)], effort)
@@ -89,7 +93,7 @@ async def transaction(effort: Effort) -> list[Measure]:
             return (time.process_time() - before_s) / count * 1000
 
         product, baseline = await alternate(partial(cpu_ms, True), partial(cpu_ms, False), effort)
-    return [Measure("CPU for a whole transaction", "ms", product, baseline, 2.0)]
+    return [Measure("CPU for a whole transaction", "ms", product, baseline, _TRANSACTION_TARGET)]
 
 
 async def stallers(effort: Effort) -> list[Measure]:
