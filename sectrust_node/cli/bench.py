@@ -7,7 +7,7 @@ import click
 
 from sectrust_node.cli.common import json_option, option
 from sectrust_node.common.errors import unknown
-from sectrust_node.lab.bench import memory, network, picking, scaling
+from sectrust_node.lab.bench import memory, network, picking, scaling, sidecar
 from sectrust_node.lab.bench.measure import Effort, Measure
 from sectrust_node.trust.models import find_model
 
@@ -19,6 +19,7 @@ _BENCHMARKS = {
     "picking": picking.picking,
     "traffic": scaling.traffic,
     "stallers": network.stallers,
+    "sidecar": sidecar.picks,
 }
 
 
