@@ -103,8 +103,9 @@ class Api:
         too_large = ApiError(413, "too-large", f"a body has {MAX_BODY_BYTES} bytes at most")
         if (request.content_length or 0) > MAX_BODY_BYTES:
             raise too_large
+        arrived = request.content.is_eof()  # as nearly every body has, so it needs no timer
         try:
-            async with asyncio.timeout(self._node().limits.body_timeout_s):
+            async with asyncio.timeout(None if arrived else self._node().limits.body_timeout_s):
                 if request.headers.get("Expect", "").lower() == "100-continue":
                     await send_continue(request)
                 return bodies.parse_json(await read_body(request.content, MAX_BODY_BYTES))

@@ -52,7 +52,7 @@ class Body(BaseModel):
 
 def parse_json(data: bytes) -> dict[str, object]:
     try:
-        fields = json.loads(data, object_pairs_hook=without_repeats)
+        fields = _DECODER.decode(data.decode(json.detect_encoding(data), "surrogatepass"))
     except (ValueError, RecursionError) as error:
         raise ApiError(400, "not-json", f"the body is not JSON: {error!s:.100}") from None
     if not isinstance(fields, dict):
@@ -72,6 +72,9 @@ def without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
     if len(fields) < len(pairs):
         raise ApiError(400, "invalid", "a field is given twice")
     return fields
+
+
+_DECODER = json.JSONDecoder(object_pairs_hook=without_repeats)  # `loads` would make one each time
 
 
 class AboutBody(Body):

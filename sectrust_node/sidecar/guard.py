@@ -4,6 +4,7 @@ import hmac
 import ipaddress
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 
 from sectrust_node.common.errors import InputError, SectrustError
 
@@ -22,6 +23,7 @@ class ApiError(SectrustError):
         self.status, self.reason, self.message, self.headers = status, reason, message, headers
 
 
+@lru_cache(maxsize=16)  # every request names its host
 def is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
