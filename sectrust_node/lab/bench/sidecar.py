@@ -20,7 +20,7 @@ from sectrust_node.peer.node import Node
 PEERS = 12  # the sidecar among them
 _CANDIDATES = [f"https://mirror-{number}.example" for number in range(5)]
 _CONNECTIONS = 8
-_TRIAL_S = 0.5  # a process's CPU time is counted in steps of 10 ms
+_TRIAL_S = 0.4  # a process's CPU time is counted in steps of 10 ms
 _LONGEST_S = "600"  # after which a sidecar stops by itself
 
 _Call = Callable[[str, object], Awaitable[Any]]
@@ -59,21 +59,32 @@ async def picks(effort: Effort, baseline_site: Path | None = None) -> list[Measu
             _sidecar(effort, session, "auto", None) as new,
             _sidecar(effort, session, "8", baseline_site) as old,
         ):
-            product, baseline = await alternate(
-                partial(rate, new, _pick), partial(rate, old, _choose), effort
-            )
-    name = "/v1/pick and its /v1/done, against /v1/choose with eight asks and its /v1/outcomes"
-    return [Measure(name, "a second", product, baseline, 10.0, more_is_better=True)]
+            measures = []
+            for ending, name in (
+                (True, "/v1/pick with its /v1/done, against /v1/choose with its /v1/outcomes"),
+                (False, "/v1/pick, against a /v1/choose that asks eight peers"),
+            ):
+                product, baseline = await alternate(
+                    partial(rate, new, partial(_pick, ending)),
+                    partial(rate, old, partial(_choose, ending)),
+                    effort,
+                )
+                measures.append(
+                    Measure(name, "a second", product, baseline, 10.0, more_is_better=True)
+                )
+    return measures
 
 
-async def _pick(call: _Call) -> None:
+async def _pick(ending: bool, call: _Call) -> None:
     picked = await call("/v1/pick", {"candidates": _CANDIDATES})
-    await call("/v1/done", {"ticket": picked["ticket"], "satisfaction": 1})
+    if ending:
+        await call("/v1/done", {"ticket": picked["ticket"], "satisfaction": 1})
 
 
-async def _choose(call: _Call) -> None:
+async def _choose(ending: bool, call: _Call) -> None:
     chosen = await call("/v1/choose", {"candidates": _CANDIDATES})
-    await call("/v1/outcomes", {"subject": chosen["choice"], "satisfaction": 1})
+    if ending:
+        await call("/v1/outcomes", {"subject": chosen["choice"], "satisfaction": 1})
 
 
 @asynccontextmanager
