@@ -25,6 +25,7 @@ ASK_TIMEOUT_S, TRANSACT_TIMEOUT_S = 3.0, 10.0
 LATELY_S = 300.0  # an address that answered longer ago may simply be out of date
 
 PROBES = 3  # enough that one or two dead peers do not pass for a local outage
+MAJORITY = PROBES // 2 + 1  # of the probes: one that answers alone may be a neighbour
 
 Failure = Literal["refused", "silent", "replaced", "local"]
 """`silent`: nothing usable came back. `replaced`: another peer now answers at the address."""
@@ -140,8 +141,12 @@ class TurnRules:
         started_at: float,
         now: float,
         context: str | None = None,
+        doubted: bool = False,
     ) -> Result:
-        """Apply the back-off, and an outcome of 0 if the failure is the peer's fault."""
+        """Apply the back-off, and an outcome of 0 if the failure is the peer's fault.
+
+        `doubted` says that a majority of the probes went unanswered too.
+        """
         if failure in ("refused", "replaced"):
             self.transacting.failed(peer, now)
         if failure != "silent":
@@ -152,9 +157,10 @@ class TurnRules:
         widespread = self._silences.is_widespread(peer, started_at, now)
         if liveness.settled_at >= min(started_at, liveness.answered_at):
             return "none"  # one verdict for each outage, however many requests it swallows
-        if widespread or others_answer:
+        alone = others_answer and not doubted
+        if widespread or alone:
             liveness.settled_at = now
-        if widespread or not others_answer:
+        if widespread or not alone:
             return "none"
         retract = self._ledger.for_writing(context).record_provisionally(peer, 0.0)
         self._silences.provisional(peer, retract)

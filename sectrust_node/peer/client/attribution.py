@@ -7,7 +7,7 @@ from sectrust_node.peer.client.rpc import RpcClient, RpcError
 from sectrust_node.peer.discovery.address_book import Contact
 from sectrust_node.peer.local import LocalPeer, now
 from sectrust_node.peer.tasks import Tasks
-from sectrust_node.trust.turn import NEVER, Liveness
+from sectrust_node.trust.turn import MAJORITY, NEVER, Liveness
 
 log = logging.getLogger(__name__)
 
@@ -18,6 +18,7 @@ class Attribution:
     def __init__(self, local: LocalPeer, rpc: RpcClient, tasks: Tasks) -> None:
         self._local, self._rpc, self._tasks = local, rpc, tasks
         self._cut_off_at = NEVER  # when a probe last found that nobody answers
+        self._doubted_at = NEVER  # when one last found that most do not
         self._probes: dict[str, asyncio.Task[bool]] = {}  # by the peer under suspicion
 
     def ask_failed(self, contact: Contact, error: RpcError, started_at: float) -> None:
@@ -38,7 +39,9 @@ class Attribution:
 
     def transaction_slow(self, contact: Contact, started_at: float) -> None:
         """Probe now: by the time the request fails, an outage that swallowed it may be over."""
-        if self._rpc.answered_at < started_at:
+        since = (started_at + now()) / 2  # earlier replies may have left before an outage began
+        others = (one for one in self._local.address_book.unverified() if one is not contact)
+        if sum(one.answered_at > since for one in others) < MAJORITY:
             self._probe(contact)
 
     async def transaction_failed(
@@ -51,8 +54,9 @@ class Attribution:
             if others_answer := await self._others_answer(contact, started_at):
                 self._count_no_response(contact)
         liveness = Liveness() if error.unresolved else contact  # the local resolver may be at fault
+        doubted = self._doubted_at >= started_at
         result = local.rules.transaction_failed(
-            contact.id, error.failure, others_answer, liveness, started_at, now(), context
+            contact.id, error.failure, others_answer, liveness, started_at, now(), context, doubted
         )
         if result == "blamed":
             local.counters.blamed += 1
@@ -81,11 +85,16 @@ class Attribution:
         answered_at = {contact.id: contact.answered_at for contact in book.proven()}
         peers = self._local.rules.select_probes(suspect, answered_at, book.usable())
         hellos = [self._tasks.spawn(self._greet(c)) for c in filter(None, map(book.get, peers))]
+        answers = 0
         for hello in asyncio.as_completed(hellos):
-            if await hello:
+            answers += await hello
+            if answers >= MAJORITY:
                 return True
-        self._cut_off_at = now()
-        return False
+        if len(hellos) - answers >= MAJORITY:
+            self._doubted_at = now()
+        if not answers:
+            self._cut_off_at = now()
+        return answers > 0
 
     async def _greet(self, contact: Contact) -> bool:
         try:

@@ -101,6 +101,28 @@ async def test_silence_at_an_address_that_never_answered_is_only_backed_off(rig)
     assert (me.engine.report().opinions, backed_off(me, provider)) == ({}, (True, True))
 
 
+@pytest.mark.parametrize(("also_silent", "blamed"), [(1, 1), (2, 0)])
+async def test_silence_is_no_outcome_if_most_probes_go_unanswered_too(rig, also_silent, blamed):
+    provider, *others = [await rig.node() for _ in range(4)]
+    me = await rig.client(provider, *others, limits=LONG_PAUSES)
+    await me.send(provider.id, b"hi")
+    for node in provider, *others[:also_silent]:
+        await stop(node)
+    assert await failure(me, provider) == "silent"
+    assert (counters(me).blamed, backed_off(me, provider)) == (blamed, (True, True))
+
+
+async def test_a_long_wait_is_probed_although_one_neighbour_answers_meanwhile(rig):
+    staller, neighbour = await rig.node(handler=hang), await rig.node()
+    me = await rig.client(staller, neighbour, limits={"transact_timeout_s": 2})
+    await me.ask(staller.id)
+    waiting = asyncio.create_task(failure(me, staller))
+    while not (counters(me).sent["hello"] or waiting.done()):
+        await me.ask(neighbour.id)
+    assert not counters(me).unanswered
+    waiting.cancel()
+
+
 async def test_a_failed_ask_changes_no_score(rig):
     witness, relay = await rig.relayed_node()
     me = await rig.client(witness, await rig.node(), limits=LONG_PAUSES)
