@@ -150,12 +150,16 @@ class BoundedConnector(aiohttp.TCPConnector):
         )
         self._max_idle = limits.max_idle
         self._idle: dict[asyncio.Transport, str] = {}
+        self.sources: set[str] = set()  # this machine's addresses, that connections came from
 
     async def connect(self, req: aiohttp.ClientRequest, *args: Any, **kwargs: Any) -> Connection:
         connection = await super().connect(req, *args, **kwargs)
         if transport := connection.transport:
             url = str(req.url)
-            self._idle.pop(transport, None)
+            if not self._idle.pop(transport, None) and (
+                source := transport.get_extra_info("sockname")
+            ):
+                self.sources.add(source[0])
             connection.add_callback(lambda: self._rest(transport, url))
         return connection
 

@@ -4,6 +4,7 @@ import asyncio
 import errno
 import io
 import os
+import socket
 import sys
 from collections.abc import Callable
 from typing import NamedTuple
@@ -78,6 +79,7 @@ class Transport:
     def reconnect(self) -> None:
         """Give up the connections from this machine's former address, and blame no peer for it."""
         self._moves += 1
+        self._connector.sources.clear()
         self._connector.hang_up()
 
     async def post(
@@ -115,6 +117,8 @@ class Transport:
                 raise LocalError("the node has stopped") from None
             if deadline.stalled:
                 raise LocalError("this process is stalled") from None
+            if any(map(_is_former_address, self._connector.sources)):
+                self.reconnect()  # only a peer that advertises its machine's address follows it
             if moves != self._moves:
                 raise LocalError("this machine's address has changed") from None
             raise _classify(error) from None
@@ -151,6 +155,17 @@ async def read_body(
         if on_size:
             on_size(len(body))
     return bytes(body)
+
+
+def _is_former_address(address: str) -> bool:
+    """Return whether this machine no longer has an address. Its connections then just hang."""
+    family = socket.AF_INET6 if ":" in address else socket.AF_INET
+    try:
+        with socket.socket(family, socket.SOCK_DGRAM) as probe:
+            probe.bind((address, 0))
+    except OSError as error:
+        return error.errno == errno.EADDRNOTAVAIL
+    return False
 
 
 def _classify(error: Exception) -> LocalError | NoResponseError:

@@ -3,6 +3,7 @@
 import asyncio
 import errno
 import gzip
+import socket
 import sys
 
 import pytest
@@ -103,6 +104,23 @@ async def test_a_peer_that_stays_without_a_route_is_backed_off_from_unblamed(rig
     await me.ask(other.id)
     assert await failure(me, provider) == "silent"
     assert (counters(me).blamed, backed_off(me, provider)) == (0, (True, True))
+
+
+async def test_a_connection_from_an_address_that_this_machine_has_lost_blames_nobody(
+    rig, monkeypatch
+):
+    def gone(sock, address):
+        raise OSError(errno.EADDRNOTAVAIL, "Cannot assign requested address")
+
+    provider, relay = await rig.relayed_node()
+    me = await rig.client(provider, await rig.node())
+    await me.send(provider.id, b"hi")
+    relay.mode = "swallow"
+    monkeypatch.setattr(socket.socket, "bind", gone)
+    with pytest.raises(DealError, match="address has changed"):
+        await me.send(provider.id, b"hi", timeout_s=0.4)
+    relay.mode = "pass"
+    assert (await me.send(provider.id, b"hi"), counters(me).blamed) == (b"hi", 0)
 
 
 async def test_a_handler_learns_each_askers_limits_and_may_decline(rig):
