@@ -45,7 +45,10 @@ $(BIN)/pip:
 	$(BIN)/pip install -q -r requirements-dev.txt
 	@touch $@
 
-.PHONY: soak
+.PHONY: faults soak
+faults: .venv/.dev  ## A simulated week of faults for each main model; ARGS="--seed 7" draws another
+	$(BIN)/python -m tests.faults --hours 168 --episodes 168 $(ARGS)
+
 soak: .venv/.dev  ## 100 peers for 30 minutes
 	$(BIN)/python -m tests.soak $(ARGS)
 
