@@ -100,8 +100,8 @@ async def get(file_id: bytes, out: Path, join: list[str], least_peers: int) -> N
             file.seek(at // HASH_BYTES * CHUNK_BYTES)
             file.write(chunk)
 
-    # With no listen address this works behind NAT. `spread` shares the load among good peers.
-    async with Node(listen=None, join=join, model="hardened", judge=judge, spread=0.2) as node:
+    # With no listen address this works behind NAT.
+    async with Node(listen=None, join=join, model="hardened", judge=judge) as node:
         manifest, partial = await fetch(file_id), out.with_name(out.name + ".part")
         todo = iter(range(0, len(manifest), HASH_BYTES))
         with partial.open("wb") as file:

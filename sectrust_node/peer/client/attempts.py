@@ -19,6 +19,7 @@ from sectrust_node.trust.picks import TimedPick
 log = logging.getLogger(__name__)
 
 MAX_REFUSALS = 64  # that one call moves on from, so that it cannot walk through a whole swarm
+MAX_WAITS = 8  # for room: a provider may serve others, and yet be "busy" to this request for ever
 REFUSAL_TIMEOUTS = 3  # that one call may spend on refusals and on waiting for room, together
 _FULL = "busy", "too-slow"  # the refusals of a provider that has no room just now
 _LEAST_HEDGE_S = 0.01  # anything shorter is the jitter of an event loop
@@ -51,6 +52,7 @@ class Attempts:
     _errors: list[DealError] = field(default_factory=list)
     _judge_error: Exception | None = None
     _refusals: int = 0
+    _waits: int = 0
     _refused_s: float = 0.0  # spent on refusals, and on waiting for room
 
     async def run(self) -> Deal:
@@ -78,7 +80,9 @@ class Attempts:
         return self._pick(self.candidates) if self.candidates else None
 
     async def _next_with_room(self) -> _Request | None:
-        began_at = now()
+        if self._waits >= MAX_WAITS:
+            return None
+        began_at, self._waits = now(), self._waits + 1
         try:
             async with asyncio.timeout(self._patience_s):
                 ready = await self.transactions.lanes.room(self._full)
