@@ -27,9 +27,9 @@ USUAL_SAMPLES = 50.0  # the usual latency is a mean over about this many good an
 # Trials
 FIRST_TRIALS, MOST_TRIALS = 2.0, 4.0  # in hand at the start, and at most
 EARLY_SHARE, LEAST_SHARE = 0.7, 0.02  # each pick earns EARLY_SHARE / √picks of a trial, or this
-OPTIMISM = 0.2  # times √ln picks: by how many deviations a latency may be better than it seemed
+OPTIMISM = 0.3  # times √ln picks: by how many deviations a latency may be better than it seemed
 SAMPLE_DEVIATION, POPULATION_DEVIATION = 1.0, 2.5  # of the logarithm of a latency
-WRONG_TRIAL = 3.0  # the trials that a bad answer to a trial forfeits
+WRONG_TRIAL = 1.0  # the trials that a bad answer to a trial forfeits
 NEWCOMERS_SHARE = 0.25  # of the trials, in which an untried provider comes before any other
 
 Motive = Literal["best", "silent", "suspect", "trial", "probe", "explore", "spread"]

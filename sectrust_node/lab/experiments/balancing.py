@@ -29,7 +29,7 @@ def balancing(bench: Bench) -> list[Table]:
     """Time to a good answer, for the Balancer and for other load balancers."""
     requests = bench.size(4000, 300)
     cases = [(*row, setting, requests) for row in _ROWS.values() for setting in SETTINGS]
-    runs = bench.repeat(measure, cases, seeds=10)
+    runs = bench.repeat(measure, cases, seeds=5)
     times, wrong, overall = {}, {}, {}
     for name, row in _ROWS.items():
         results = {setting: runs[*row, setting, requests] for setting in SETTINGS}
