@@ -44,15 +44,18 @@ class Policy(Options):
             return ranking
         if accepted := [entry for entry in ranking if self.accepts(ledger, *entry)]:
             return accepted
-        message = (
-            f"no candidate has a trust of {self.min_trust:g}; the best has {ranking[0][1]:.3g}"
-        )
+        raise self.nobody(ledger, ranking)
+
+    def nobody(self, ledger: Ledger, ranking: Sequence[tuple[str, float]]) -> NoChoiceError:
+        """Return the error that says why none of these candidates passes `min_trust`."""
+        most = max(trust for _, trust in ranking)
+        message = f"no candidate has a trust of {self.min_trust:g}; the best has {most:.3g}"
         if any(ledger.is_newcomer(subject) for subject, _ in ranking):
             message += (
                 f". Under {ledger.model_name} a stranger scores {ledger.first_trust:.3g}, so with "
                 "this min_trust it is not tried until a recommender vouches for it"
             )
-        raise NoChoiceError(message)
+        return NoChoiceError(message)
 
     def pick(self, ledger: Ledger, eligible: Sequence[tuple[str, float]]) -> str:
         """Return a subject of `eligible`, which has the most trusted first and ties broken."""

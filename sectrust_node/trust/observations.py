@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from sectrust_node.trust.choice import ACCEPTABLE
+
 LEAST_S = 1e-6  # stands in for a latency of 0, from a coarse or a simulated clock
 
 LATENCY_SAMPLES = 16.0  # the latency is a mean over about this many good answers
@@ -42,6 +44,7 @@ class Observed:
 
     latency_s: float = 0.0
     samples: float = 0.0  # behind the latency
+    quality: float = 1.0  # the mean outcome of those answers
     sampled_pick: int = 0
     after_outlier: bool = False
     availability: float = 1.0
@@ -71,14 +74,15 @@ class Observed:
         """Return the number of samples that the latency is still worth."""
         return self.samples / (1 + self.samples * (picks - self.sampled_pick) / STALE_PICKS)
 
-    def answered(self, took_s: float, good: bool, picks: int, now: float) -> None:
+    def answered(self, took_s: float, outcome: float, picks: int, now: float) -> None:
         self.availability += AVAILABILITY_STEP * (1 - self.availability)
         if self.failures > 1:  # that was one outage, and it is over
             self.availability = 1.0
         self.tried, self.answered_at, self.paused_until = True, now, -math.inf
         self.failures = self.abandoned = 0
-        if good:  # junk is quick to make, so only good answers show a provider's speed
+        if outcome >= ACCEPTABLE:  # junk is quick to make, so only good answers show speed
             self._sample(took_s, picks)
+            self.quality += (outcome - self.quality) / self.samples
             self.good += 1
             self.strikes = max(0.0, self.strikes - 1 / GOOD_PER_STRIKE)
         else:

@@ -10,8 +10,8 @@ from collections.abc import Callable, Collection, Sequence
 from random import Random
 from typing import Literal, NamedTuple
 
-from sectrust_node.trust.assessment import Assessments
-from sectrust_node.trust.choice import NoChoiceError, Policy
+from sectrust_node.trust.assessment import TRUST_POWER, Assessments
+from sectrust_node.trust.choice import ACCEPTABLE, Policy
 from sectrust_node.trust.ledger import Ledger
 from sectrust_node.trust.observations import LEAST_S, Observed
 
@@ -35,6 +35,7 @@ NEWCOMERS_SHARE = 0.25  # of the trials, in which an untried provider comes befo
 Motive = Literal["best", "silent", "suspect", "trial", "probe", "explore", "spread"]
 _TIERS: tuple[Motive, ...] = "best", "silent", "suspect"  # any of one comes before all of the next
 
+_Hope = tuple[float, float, str, Observed]  # the least cost hoped for, a tie-breaker, and whose
 _UNSEEN = Observed()  # stands for every provider without a row, and is never changed
 
 
@@ -42,7 +43,9 @@ class Selection(NamedTuple):
     subject: str
     motive: Motive
     cost: float = math.inf  # what another must hope to beat, to be worth a trial
-    wait_s: float = 0.0  # expected of the best candidate: a trial that beats it was free
+    # Expected of the best candidate. A trial that matches both was free.
+    wait_s: float = 0.0
+    quality: float = 1.0
 
 
 class Picker:
@@ -90,20 +93,20 @@ class Picker:
             row = observed.get(subject, _UNSEEN)
             wait_s = row.wait_s(row.latency_s or self._untried_s, usual_s, now)
             bound = (wait_s + floor_s) * (1 + STRIKE_COST * row.strikes)
-            entries.append((bound, random(), subject, wait_s, row.failures))
+            entries.append((bound, random(), subject, wait_s, row))
         best, least = None, (len(_TIERS), math.inf)
-        for bound, _, subject, wait_s, failures in sorted(entries):
+        for bound, _, subject, wait_s, row in sorted(entries):
             if (0, bound) >= least:  # no risk is under 1, so the rest need no score
                 break
             trust, risk, suspect, _ = self.assessments[subject]
-            tier = 2 if suspect else 1 if failures or self._is_silent(subject) else 0
+            tier = 2 if suspect else 1 if row.failures or self._is_silent(subject) else 0
             if (tier, bound * risk) < least and policy.accepts(self.ledger, subject, trust):
                 least = tier, bound * risk
-                best = Selection(subject, _TIERS[tier], math.inf if tier else bound * risk, wait_s)
+                cost = math.inf if tier else bound * risk
+                best = Selection(subject, _TIERS[tier], cost, wait_s, row.quality)
         if best is None:
             trusts = [(subject, self.assessments[subject].trust) for subject in candidates]
-            policy.eligible(self.ledger, sorted(trusts, key=lambda entry: -entry[1]))
-            raise NoChoiceError("there are no candidates")
+            raise policy.nobody(self.ledger, trusts)
         return best
 
     def _trial(
@@ -121,18 +124,20 @@ class Picker:
             if row.samples:
                 deviation = SAMPLE_DEVIATION / math.sqrt(row.confidence(picks))
                 hope_s = row.latency_s * math.exp(-optimism * min(POPULATION_DEVIATION, deviation))
-            if hope_s + floor_s < best.cost and subject != best.subject:
-                hopes.append((hope_s + floor_s, self._rng.random(), subject, row))
-        newcomers_first = self._rng.random() < NEWCOMERS_SHARE
-        if newcomers_first and (
-            trial := self._most_hopeful([x for x in hopes if not x[3].tried], best, policy)
-        ):
-            return trial
-        return self._most_hopeful(hopes, best, policy)
+            hope = (hope_s + floor_s) / row.quality**TRUST_POWER
+            if hope < best.cost and subject != best.subject:
+                hopes.append((hope, self._rng.random(), subject, row))
+        found = None
+        if self._rng.random() < NEWCOMERS_SHARE:
+            found = self._most_hopeful([hope for hope in hopes if not hope[-1].tried], policy)
+        if (found := found or self._most_hopeful(hopes, policy)) is None:
+            return None
+        motive: Motive = "probe" if self.observed.get(found, _UNSEEN).failures else "trial"
+        if self.assessments[found].suspect:  # its trials are never free
+            return Selection(found, motive)
+        return best._replace(subject=found, motive=motive)
 
-    def _most_hopeful(
-        self, hopes: list[tuple[float, float, str, Observed]], best: Selection, policy: Policy
-    ) -> Selection | None:
+    def _most_hopeful(self, hopes: list[_Hope], policy: Policy) -> str | None:
         found, least = None, math.inf
         for hope, _, subject, row in sorted(hopes):
             if hope >= least:
@@ -140,14 +145,11 @@ class Picker:
             trust, risk, suspect, warned = self.assessments[subject]
             if suspect and (not row.samples or (row.strikes and warned)):
                 continue
+            # Among the untried, the recommended come first.
             hope *= (1 + STRIKE_COST * row.strikes) * (1 if row.samples else risk)
             welcome = policy.accepts(self.ledger, subject, trust) and not self._is_silent(subject)
             if hope < least and welcome:
-                motive: Motive = "probe" if row.failures else "trial"
-                found, least = (
-                    Selection(subject, motive, wait_s=0 if suspect else best.wait_s),
-                    hope,
-                )
+                found, least = subject, hope
         return found
 
     def _acceptable(self, candidates: Collection[str], policy: Policy) -> list[str]:
@@ -190,11 +192,11 @@ class Picker:
         return row.wait_s(row.latency_s or self.usual_s, self.usual_s, now)
 
     def answered(
-        self, selection: Selection, row: Observed, took_s: float, good: bool, now: float
+        self, selection: Selection, row: Observed, took_s: float, outcome: float, now: float
     ) -> None:
         took_s, trial = max(LEAST_S, took_s), selection.motive in ("trial", "probe")
         self.regulars.pop(selection.subject, None)
-        if good:
+        if outcome >= ACCEPTABLE:
             self.regulars[selection.subject] = None
             if len(self.regulars) > REGULARS:
                 del self.regulars[next(iter(self.regulars))]
@@ -204,11 +206,11 @@ class Picker:
                 self._first_answers += 1
                 step = 1 / min(self._first_answers, USUAL_SAMPLES)
                 self._untried_s = self._untried_s ** (1 - step) * took_s**step
-            elif trial and took_s <= selection.wait_s:
+            elif trial and took_s <= selection.wait_s and outcome >= selection.quality:
                 self._trials += 1
         elif trial:
             self._trials -= WRONG_TRIAL
-        row.answered(took_s, good, self.picks, now)
+        row.answered(took_s, outcome, self.picks, now)
 
     def heard_from(self, subject: str) -> None:
         """End a provider's pause and allow a probe, as it has answered some other request."""

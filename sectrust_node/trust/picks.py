@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from random import Random
 
 from sectrust_node.common.errors import InputError
-from sectrust_node.trust.choice import ACCEPTABLE, NoChoiceError, Policy
+from sectrust_node.trust.choice import NoChoiceError, Policy
 from sectrust_node.trust.ledger import Ledger
 from sectrust_node.trust.observations import Standing
 from sectrust_node.trust.picking import Motive, Picker, Selection
@@ -60,7 +60,7 @@ class Pick:
         Raises ValueError for a bad outcome or value, and the pick then stays open.
         """
         check_outcome(outcome, value)
-        if self._learn(outcome >= ACCEPTABLE):
+        if self._learn(float(outcome)):
             self._picker.assessments.record(self.subject, float(outcome), float(value))
 
     def failed(self) -> None:
@@ -72,10 +72,10 @@ class Pick:
         """The request was never sent, or its failure was not the provider's. Learn nothing."""
         self._end()
 
-    def _learn(self, good: bool) -> bool:
+    def _learn(self, outcome: float) -> bool:
         if ending := self._end():
             at = self._clock() if self._answered_at is None else self._answered_at
-            self._picker.answered(self._selection, self._row, at - self._began_at, good, at)
+            self._picker.answered(self._selection, self._row, at - self._began_at, outcome, at)
         return ending
 
     def _end(self) -> bool:
@@ -108,7 +108,7 @@ class TimedPick(Pick):
 
     def unjudged(self) -> None:
         """End it as a good answer, but record no outcome."""
-        self._learn(good=True)
+        self._learn(1.0)
 
     def give_up(self) -> None:
         """End it because the caller has stopped waiting: as a failure, if the answer was late."""

@@ -55,6 +55,12 @@ def test_speed_does_not_excuse_cheating_half_of_the_time(model):
 
 
 @both_models
+def test_speed_does_not_excuse_answers_that_barely_pass(model):
+    for seed in range(5):
+        assert Client(model, seed).use(200, good=(1, 1), poor=(0.5, 0.55))["poor"] < 20
+
+
+@both_models
 def test_a_favourite_that_turns_bad_is_left_at_once(model):
     client = Client(model)
     client.use(300, fast=(0.01, 1), slow=(0.1, 1))
