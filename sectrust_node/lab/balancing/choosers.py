@@ -117,11 +117,19 @@ class _PeakEwma(_LeastRequest):
 
 
 class _GatewayScore(_Baseline):
-    """After The Graph's gateway: success rate to the 7th, times a logistic curve of latency."""
+    """After The Graph's gateway: success rate to the 7th, times a logistic curve of latency.
 
-    def cost(self, name: str, seen: _Seen) -> float:
+    The score ignores requests in flight, so always taking the best collapses under load. Drawing
+    by its 16th power did best among the powers 1, 4 and 16.
+    """
+
+    def select(self, shuffled: list[str]) -> str:
+        weights = [self._score(self.seen[name]) ** 16 + 1e-300 for name in shuffled]
+        return self.rng.choices(shuffled, weights)[0]
+
+    def _score(self, seen: _Seen) -> float:
         success = min(0.99, (seen.good + 1) / (seen.good + seen.wrong + 1))
-        return -(success**7) / (1 + math.exp((seen.latency_s - 0.4) / 0.3))
+        return success**7 / (1 + math.exp((seen.latency_s - 0.4) / 0.3))
 
 
 class _Thompson(_Baseline):

@@ -2,7 +2,7 @@
 
 from statistics import fmean
 
-from sectrust_node.lab.balancing.choosers import BALANCER, CHOOSERS
+from sectrust_node.lab.balancing.choosers import BALANCER, CHOOSERS, ORACLE
 from sectrust_node.lab.balancing.world import Figures, Setting, World
 from sectrust_node.lab.experiments.bench import Bench
 from sectrust_node.lab.stats import estimate
@@ -40,6 +40,15 @@ def balancing(bench: Bench) -> list[Table]:
             "ms to a good answer": estimate(fmean(x.time_ms for x in seed) for seed in by_seed),
             "% gone wrong": estimate(fmean(x.wrong_percent for x in seed) for seed in by_seed),
         }
+    baselines = CHOOSERS.keys() - {BALANCER, ORACLE}
+    beside = {
+        setting: {
+            "fastest baseline": min(times[name][setting] for name in baselines),
+            BALANCER: times[BALANCER][setting],
+            "oracle": times[ORACLE][setting],
+        }
+        for setting in SETTINGS
+    }
     note = (
         f"Means over {len(SETTINGS)} settings of {requests:,} requests each. An attempt goes wrong "
         f"with a bad answer or a time-out. Trust is {_MODEL}'s, where no model is named."
@@ -47,7 +56,8 @@ def balancing(bench: Bench) -> list[Table]:
     return [
         Table("Overall", "chooser", overall, note=note, digits=1),
         Table("Time to a good answer", "chooser", times, "ms", digits=0),
-        Table("Attempts that went wrong", "chooser", wrong, "% of attempts", "bars", digits=1),
+        Table("Attempts that went wrong", "chooser", wrong, "% of attempts", digits=1),
+        Table("Beside the fastest baseline", "setting", beside, "ms", "bars", digits=0),
     ]
 
 
