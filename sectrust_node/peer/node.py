@@ -35,7 +35,7 @@ class Node:
     join       URLs of any peers already in the swarm
     model, params, seed   for a new engine, whose model is "sectrust" by default
     engine     one to use instead, named after the `identity`; `model` and `params` must match it
-    handler    (asker's id, request) -> reply; raises Busy to refuse
+    handler    (asker's id, request) -> reply; raises Busy to refuse; see `asker_limits`
     judge      (request, reply) -> an outcome in [0, 1], or None for "not their fault"
     reporter   (asker's id, this peer's report) -> the report to send, or None to refuse
     tag        up to 32 bytes of the application's, published with the address
@@ -48,6 +48,8 @@ class Node:
     networks   where learned addresses may lead: loopback, private, public or CIDR blocks;
                by default the kinds of its own and its join addresses
     limits     bounds and time-outs by name; docs/limits.md lists them
+    encryption "prefer" encrypts to every peer that can, "require" refuses the rest, or "off"
+    swarm_id   a name for the network: peers with another name, or none, are never dealt with
 
     A hook may be a coroutine function. A plain one runs on the event loop and must not block.
     A bad argument, or a port in use, raises ValueError with one line that names the cause.
