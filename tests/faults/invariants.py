@@ -4,6 +4,7 @@ from collections import Counter, deque
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from sectrust_node.trust.assessment import assess
 from sectrust_node.wire.records import read_record
 from tests.faults.machine import LIMITS, PARAMS, outcomes
 from tests.support import runtime_of
@@ -68,12 +69,29 @@ class Invariants:
 
     # No honest peer keeps a bad reputation for a fault that was not its own
 
-    def check_reputation(self, at_fault):
-        for viewer in self._swarm.machines:
-            for peer, zeros in viewer.zeros().items():
-                subject = self._swarm.owners[peer]
-                if subject.role == "honest" and subject not in at_fault:
-                    raise Violation("reputation", f"{viewer} keeps {zeros} zero(s) for {subject}")
+    def check_reputation(self, at_fault, lossy):
+        """A machine whose link was `lossy` cannot tell whose it was, so it need only forgive."""
+        swarm = self._swarm
+        wronged = [
+            (viewer, swarm.owners[peer])
+            for viewer in swarm.machines
+            for peer in viewer.zeros()
+            if swarm.owners[peer].role == "honest" and swarm.owners[peer] not in at_fault
+        ]
+        for viewer, subject in wronged:
+            if viewer not in lossy:
+                raise Violation("reputation", f"{viewer} keeps a 0 for {subject}")
+        since = swarm.clock.now
+
+        def unforgiven():
+            return [
+                f"{viewer} shuns {subject}"
+                for viewer, subject in wronged
+                if viewer.chosen_at.get(subject, 0) < since
+                or viewer.process.inside(assess, viewer.node.ledger, subject.node.id).suspect
+            ]
+
+        self._await_none("reputation", unforgiven, since, WORK_WITHIN_S)
 
     # Everyone finds everyone needed again, and a recovered provider gets work again
 
@@ -93,10 +111,13 @@ class Invariants:
                 if asker.role != "cheat" and max(asker.chosen_at.values(), default=0) < healed_at
             ]
 
-        for missing, within_s in (self._unfound, FOUND_WITHIN_S), (idle, WORK_WITHIN_S):
-            left_s = healed_at + within_s - swarm.clock.now
-            if not swarm.clock.run_until(lambda missing=missing: not missing(), left_s):
-                raise Violation("recovery", f"after {within_s:g} s, {', '.join(missing())}")
+        self._await_none("recovery", self._unfound, healed_at, FOUND_WITHIN_S)
+        self._await_none("recovery", idle, healed_at, WORK_WITHIN_S)
+
+    def _await_none(self, invariant, complaints, since, within_s):
+        clock = self._swarm.clock
+        if not clock.run_until(lambda: not complaints(), since + within_s - clock.now):
+            raise Violation(invariant, f"after {within_s:g} s, {', '.join(complaints())}")
 
     def _unfound(self):
         swarm = self._swarm

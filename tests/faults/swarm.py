@@ -7,7 +7,7 @@ from pathlib import Path
 from random import Random
 
 from tests.faults.clock import Clock
-from tests.faults.faults import LONGEST_S, draw_episode
+from tests.faults.faults import LONGEST_S, draw_episode, lossy_link
 from tests.faults.invariants import Invariants
 from tests.faults.machine import PORT, Machine
 from tests.faults.network import Network
@@ -86,7 +86,8 @@ class Swarm(ExitStack):
             clock.run_for(max(0.0, healed_at + SETTLE_S - clock.now))
         finally:
             invariants.check_errors()
-        invariants.check_reputation(at_fault)
+        lossy = [fault.machines[0] for fault in faults if fault.kind is lossy_link]
+        invariants.check_reputation(at_fault, lossy)
         invariants.check_state()
         gc.collect()
 

@@ -13,6 +13,7 @@ from sectrust_node.peer.storage.folder import StateFolder
 from sectrust_node.trust.backoff import Backoff
 from sectrust_node.wire.replay_guard import ReplayGuard
 from tests.faults import faults, invariants
+from tests.faults.__main__ import run
 from tests.faults.invariants import Violation
 from tests.faults.swarm import Swarm
 from tests.support import ROOT
@@ -21,35 +22,32 @@ SHORT_S = 30  # the longest fault here: three time-outs
 PATIENCE_S = 100  # for a recovery that never comes; with every defence, these take under half
 
 
-def run(seed, model, episodes):
-    with Swarm(seed, model) as swarm:
-        for _ in range(episodes):
-            swarm.suffer(*swarm.draw(SHORT_S))
-    return swarm.trace
-
-
 @pytest.mark.parametrize(
     ("seed", "model"), [(1001, "sectrust"), (1002, "hardened"), (1003, "sectrust")]
 )
 def test_the_invariants_hold(seed, model):
-    assert run(seed, model, episodes=2).packets > 1000
+    assert run(seed, model, episodes=2, longest_s=SHORT_S).calls > 50
 
 
-def digest_in_another_process(hash_seed, *arguments):
-    program = f"from tests.faults.test_faults import run; print(run{arguments}.digest)"
+def digest_here(seed, episodes):
+    return run(seed, "hardened", episodes, SHORT_S).trace.digest
+
+
+def digest_in_another_process(seed, episodes, hash_seed):
+    options = f"--seed {seed} --model hardened --episodes {episodes} --longest-s {SHORT_S}"
+    command = [sys.executable, "-m", "tests.faults", *options.split()]
     environment = {**os.environ, "PYTHONHASHSEED": str(hash_seed)}
-    output = subprocess.check_output([sys.executable, "-c", program], cwd=ROOT, env=environment)
-    return output.decode().strip()
+    return subprocess.check_output(command, cwd=ROOT, env=environment, text=True).split()[-1]
 
 
 def test_a_seed_replays_exactly_in_another_process():
-    assert run(1004, "hardened", 1).digest == digest_in_another_process(1, 1004, "hardened", 1)
+    assert digest_here(1004, episodes=1) == digest_in_another_process(1004, 1, hash_seed=1)
 
 
 @pytest.mark.slow
 def test_a_longer_run_replays_whatever_the_order_of_sets_and_another_seed_differs():
-    one, again = (digest_in_another_process(hash_seed, 2, "hardened", 3) for hash_seed in (1, 2))
-    assert one == again != run(3, "hardened", 3).digest
+    one, again = (digest_in_another_process(1005, 3, hash_seed) for hash_seed in (1, 2))
+    assert one == again != digest_here(1006, episodes=3)
 
 
 # Defences, removed
