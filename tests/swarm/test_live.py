@@ -27,7 +27,7 @@ def test_a_small_swarm_trades_and_sums_up():
     assert (summary["peers"], summary["transactions"], summary["honest_blamed"]) == (10, 6 * 12, 0)
     assert summary["success_rate"] > summary["random_rate"]
     assert summary["honest"]["trust"] > summary["malicious"]["trust"]
-    assert summary["requests_per_decision"] <= 9
+    assert summary["requests_per_decision"] <= 2.5
 
 
 def test_groups_join_and_crash_on_time(tmp_path):
@@ -105,7 +105,8 @@ def test_every_behaviour_runs_live(behaviour):
 
 @pytest.mark.slow
 def test_live_and_simulated_runs_agree():
-    options = "--peers", 50, "--rounds", 60, "--seed", 1000, *FAST
+    # Faster, and the budget for reports would depend on how well the machine keeps up.
+    options = "--peers", 50, "--rounds", 60, "--seed", 1000, "--deals-per-s", 3
     live = run("swarm", *options)
     [simulated] = run("simulate", *options, "--seeds", 6)["points"]
     assert live["success_rate"] >= 0.88

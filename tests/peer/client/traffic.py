@@ -89,9 +89,15 @@ async def swarm(rig, rng):
     """All peers trade, at the pace of the Compose file. Every byte of the swarm counts."""
     nodes, per_s, count = await swarm_of(rig, rng, PEERS), 0.12, 8
     for title in "first decisions", "later decisions":
-        requests, size = requests_of(nodes), sent.total()
+        requests, size, began_at = requests_of(nodes), sent.total(), time.monotonic()
         await asyncio.gather(*(trade(node, rng, per_s, count) for node in nodes))
-        show(title, PEERS * count, requests_of(nodes) - requests, sent.total() - size)
+        took_s = time.monotonic() - began_at  # 67 s if the machine keeps up; hellos follow it
+        show(
+            f"{title}, in {took_s:.0f} s",
+            PEERS * count,
+            requests_of(nodes) - requests,
+            sent.total() - size,
+        )
 
 
 async def one(rig, rng):
