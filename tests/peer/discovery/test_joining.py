@@ -11,7 +11,7 @@ from sectrust_node.peer.discovery.exchange import SAMPLE_PEERS
 from sectrust_node.peer.local import now
 from sectrust_node.peer.managed import ManagedNode
 from sectrust_node.wire.messages import Hello
-from tests.peer.rig import book, counters, introduce, record_at
+from tests.peer.rig import book, counters, hang, introduce, record_at
 from tests.support import runtime_of, until
 
 LONG = {"exchange_interval_s": 3600}  # so that no hello is sent merely because time has passed
@@ -169,3 +169,17 @@ async def test_a_small_swarm_that_is_trading_still_passes_news_on(rig):
     discovery._wake.clear()
     introduce(node, await rig.node())
     assert discovery._wake.is_set()
+
+
+async def test_a_caller_finds_everybody_though_no_peer_knows_them_all(rig, monkeypatch):
+    monkeypatch.setattr(exchange, "SAMPLE_PEERS", 3)
+    monkeypatch.setattr(exchange, "_EAGER_PAUSE_S", 0.005)
+    line = [await rig.node(limits=LONG, **PLAIN) for _ in range(16)]
+    for number, node in enumerate(line):
+        runtime_of(node).discovery.exchange = hang
+        introduce(node, *line[max(0, number - 2) : number + 3])
+    node = await rig.node(listen=None, join=[line[0].url], limits=LONG, **PLAIN)
+    await until(runtime_of(node).discovery._settled)
+    assert len(book(node)) < len(line)
+    async with asyncio.timeout(60):
+        await node.wait_for_peers(len(line))
