@@ -1,7 +1,7 @@
 """A listening socket, and the life of a server on it."""
 
+import errno
 import ipaddress
-import os
 import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -20,8 +20,16 @@ def bind(host: str, port: int) -> socket.socket:
         address = host, port
         return socket.create_server(address, family=family, backlog=BACKLOG, dualstack_ipv6=both)
     except OSError as error:
-        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "unknown host"
-        raise InputError(f"cannot listen on {host}:{port}: {cause.lower()}") from None
+        raise InputError(f"cannot listen on {host}:{port}: {_cause(error)}") from None
+
+
+def _cause(error: OSError) -> str:
+    """Not from `os.strerror`, which knows neither Windows' sockets nor the resolver's errors."""
+    if error.errno == errno.EADDRINUSE:
+        return "address already in use"
+    if (error.errno or 0) < 0:
+        return "unknown host"
+    return (error.strerror or str(error)).partition(" (while")[0].rstrip(".").lower()
 
 
 @asynccontextmanager

@@ -205,7 +205,7 @@ async def test_member():
         options = "--model", "faulty:Talks:level=0.75", "--token", "t", "--duration-s", "6"
         done = await asyncio.to_thread(
             subprocess.run,
-            [*SECTRUST, "member", *places, *options],
+            [*SECTRUST, "member", *places, *options, "--meet", "1"],
             capture_output=True,
             timeout=200,
         )
