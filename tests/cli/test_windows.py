@@ -25,7 +25,7 @@ def locking(descriptor, mode, length):
 def unsupported(*_):
     raise NotImplementedError
 
-asyncio.get_event_loop_policy()
+asyncio.new_event_loop().close()  # which picks the kind of loop
 asyncio.SelectorEventLoop.add_signal_handler = unsupported
 sys.modules.update(fcntl=None, resource=None)
 sys.modules["msvcrt"] = types.SimpleNamespace(locking=locking, LK_NBLCK=2)
