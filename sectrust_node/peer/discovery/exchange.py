@@ -89,10 +89,10 @@ class Discovery:
         self._grew.set()
 
     def announce(self) -> None:
-        """Show this peer's new address to the join addresses and to its latest partners."""
+        """Show this peer's new address to the join addresses, and to the peers heard from last."""
         self._rejoin()
         contacts = self._local.address_book.unverified()
-        latest = heapq.nlargest(SAMPLE_PEERS, contacts, key=lambda contact: contact.answered_at)
+        latest = heapq.nlargest(SAMPLE_PEERS, contacts, key=lambda contact: contact.alive_at)
         self._untold = [contact.id for contact in reversed(latest)]
         self._announcers = [task for task in self._announcers if not task.done()]
         while len(self._announcers) < _ANNOUNCERS:

@@ -183,3 +183,17 @@ async def test_a_caller_finds_everybody_though_no_peer_knows_them_all(rig, monke
     assert len(book(node)) < len(line)
     async with asyncio.timeout(60):
         await node.wait_for_peers(len(line))
+
+
+async def test_a_new_address_goes_first_to_the_peers_that_use_the_old_one(rig, monkeypatch):
+    monkeypatch.setattr(exchange, "SAMPLE_PEERS", 1)
+    provider, customer, me = [await rig.node(limits=LONG, **PLAIN) for _ in range(3)]
+    for node in provider, customer, me:
+        runtime_of(node).discovery.exchange = hang
+    introduce(me, provider)
+    introduce(customer, me)
+    await me.send(provider.id, b"")
+    await customer.send(me.id, b"")
+    runtime_of(me).discovery.announce()
+    await until(lambda: counters(customer).served["hello"] + counters(provider).served["hello"])
+    assert counters(customer).served["hello"] == 1
