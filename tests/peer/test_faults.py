@@ -11,6 +11,7 @@ import pytest
 from aiohttp import web
 
 from sectrust_node import DealError, Identity, Node, Opinion, Report, TrustEngine
+from sectrust_node.peer.local import now
 from sectrust_node.trust.values import trusted_report
 from tests.peer.rig import (
     PATIENT,
@@ -200,11 +201,14 @@ async def test_a_clock_step_leaves_every_value_in_range(rig, model, step_s):
             assert all(map(math.isfinite, astuple(score)))
 
 
-async def test_a_peer_whose_wall_clock_went_back_can_still_move(rig, model, monkeypatch):
+@pytest.mark.parametrize("dropped", [False, True])
+async def test_a_peer_whose_wall_clock_went_back_can_still_move(rig, model, monkeypatch, dropped):
     identity, me = Identity.generate(), await rig.node(model=model)
     before = await rig.node(identity=identity, join=[me.url])
     await me.wait_for_peers(1)
     await stop(before)
+    if dropped:
+        book(me).give_up(before.id, now())
     monkeypatch.setattr("sectrust_node.wire.records.time", type("Past", (), {"time_ns": int}))
     after = await rig.node(identity=identity, join=[me.url], limits=BRISK)
     await until(lambda: [peer.url for peer in me.peers()] == [after.url])

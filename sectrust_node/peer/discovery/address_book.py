@@ -117,6 +117,13 @@ class AddressBook:
         claimants = self._by_url.get(url, ())
         return self.get(claimants[-1].id) if len(claimants) > 1 else None
 
+    def latest_record(self, peer: str) -> tuple[Record, float] | None:
+        """Return the record that a peer must outrank, and when it was last alive or dropped."""
+        if contact := self.get(peer):
+            return contact.record, contact.alive_at
+        gone = self._departed.get(peer)
+        return (gone.record, gone.at) if gone else None
+
     def lost(self) -> list[Record]:
         """Return the peers dropped for not responding. A healed partition may bring them back."""
         return [gone.record for gone in self._departed.values() if not gone.replaced]

@@ -100,20 +100,20 @@ class Responder:
 
     def _hello(self, asker: str, hello: Hello) -> Fields:
         local, book, at = self._local, self._local.address_book, now()
-        contacts = []
+        told = []  # records, each with the time of its last sign of life
         if hello.want:
             known = book.in_same_variant(hello.known, hello.variants)
-            contacts = book.missing_from(known, asker, hello.want, at)
-        mine = book.get(asker)
-        if mine and hello.want and hello.record not in (mine.record.signed, None):
+            told = [(x.record, x.alive_at) for x in book.missing_from(known, asker, hello.want, at)]
+        latest = book.latest_record(asker)
+        if latest and hello.want and hello.record not in (latest[0].signed, None):
             # Its clock has stepped back since an earlier run. Show it the number to beat.
-            contacts = [mine, *contacts[: hello.want - 1]]
+            told = [latest, *told[: hello.want - 1]]
         book.hear_news(hello.news, at)
         return {
             "record": local.record(),
-            "records": [contact.record.signed for contact in contacts],
+            "records": [record.signed for record, _ in told],
             # Rounded up, so that passing a record around cannot keep it young.
-            "ages": [math.ceil(at - contact.alive_at) for contact in contacts],
+            "ages": [math.ceil(at - alive_at) for _, alive_at in told],
         }
 
     async def _transact(self, asker: str, transact: Transact, body_bytes: int) -> Fields:
