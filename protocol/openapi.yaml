@@ -377,10 +377,15 @@ components:
           maximum: 1
           default: 1
         their_fault:
-          description: If false, as when the request was never sent, the pick ends and teaches nothing.
+          description: >-
+            If false, no score changes. With a satisfaction, the provider answered but could not
+            help, and is passed over briefly. Without one, as when the request was never sent, the
+            pick teaches nothing.
           type: boolean
           default: true
-      oneOf:
+      anyOf:
+        - required: [their_fault]
+          properties: { satisfaction: { type: "null" }, their_fault: { const: false } }
         - required: [satisfaction]
           properties: { satisfaction: { type: number }, answered: { const: true } }
         - required: [answered]

@@ -69,7 +69,7 @@ class ManagedNode(Node):
         policy = replace(self._runtime.local.policy, **policy_changes)
         return self._runtime.transactions.choose(candidates, context, policy)
 
-    def pick(self, candidates: Iterable[str], context: str | None) -> Pick:
+    def pick(self, candidates: Sequence[str], context: str | None) -> Pick:
         """Pick as `transact` would, without consulting. Raises NoChoiceError."""
         return self._runtime.transactions.pick(candidates, context)
 

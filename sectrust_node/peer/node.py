@@ -209,6 +209,8 @@ class Node:
         if not left:
             raise DealError("no candidate is in the address book", "no-choice")
         await runtime.recommendations.before_transaction(left, context)
+        if runtime.local.policy.min_trust and not transactions.choose(left, context).provider:
+            await runtime.recommendations.as_last_resort(left, context)
         return await Attempts(
             transactions, request, left, drawn, context, judge, attempts, timeout_s, hedge
         ).run()

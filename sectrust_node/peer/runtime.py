@@ -30,6 +30,9 @@ from sectrust_node.wire.records import host_of
 
 log = logging.getLogger(__name__)
 
+# An event loop holds its tasks weakly, and a node must serve even if its application drops it.
+_RUNNING: set["Runtime"] = set()
+
 
 class Runtime:
     """The inside of a Node."""
@@ -101,6 +104,7 @@ class Runtime:
             stack.push_async_callback(self._responder.hooks.close)
             stack.push_async_callback(self._tasks.close)
             self._stack = stack.pop_all()
+        _RUNNING.add(self)
         self.started = self.endpoint.open = True
         self._learn_saved()
         self.discovery.start()
@@ -108,6 +112,7 @@ class Runtime:
             self._tasks.spawn(self._own_address.follow(self._on_move))
 
     async def stop(self) -> None:
+        _RUNNING.discard(self)
         self.endpoint.open = False
         self.discovery.stop()
         self.isolation.close()

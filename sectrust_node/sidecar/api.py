@@ -151,7 +151,8 @@ class Api:
         end = await self._read(request, bodies.DoneBody)
         pick = self._tickets.redeem(end.ticket)
         if not end.their_fault:
-            pick.cancel()
+            # As in a Node, a quick "I do not have it" must not keep the traffic.
+            (pick.failed if end.satisfaction is not None else pick.cancel)()
             self._outcomes["excused"] += 1
         elif end.satisfaction is None:
             pick.failed()

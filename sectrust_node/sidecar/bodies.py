@@ -115,7 +115,8 @@ class DoneBody(Body):
 
     @model_validator(mode="after")
     def _says_one_thing(self) -> Self:
-        if self.answered == (self.satisfaction is None):
+        excuse_alone = not self.their_fault and self.satisfaction is None
+        if self.answered == (self.satisfaction is None) and not excuse_alone:
             raise ValueError('give either a satisfaction, or "answered": false')
         return self
 

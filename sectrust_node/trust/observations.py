@@ -15,13 +15,15 @@ STALE_PICKS = 400.0  # after this many picks of others, a latency counts as less
 
 # After no answer, a provider rests for a multiple of the time lost, and longer after each repeat.
 FIRST_PAUSE, PAUSE_GROWTH = 4.0, 2.0
-LEAST_LOSS = 4.0  # in usual latencies, so that an instant refusal starts a pause too
+LEAST_LOSS = 1.0  # in usual latencies, so that an instant refusal starts a pause too
+HICCUPS = 2  # failures in a row after which a provider that has served is back when its pause ends
 LEAST_PAUSE_S = 0.05
 LONGEST_PAUSE_S, LONGEST_PAUSE = 60.0, 8.0  # or so many first pauses, if that is longer
 
 # After a bad answer, a provider is not tried out for some picks, and for longer after each strike.
 FIRST_REST_PICKS, REST_GROWTH = 10.0, 4.0
-UNPROVEN_STRIKES = 2.0  # for a provider that was bad from the start
+UNPROVEN_STRIKES = 2.0  # more, for a provider that was bad from the start
+RUN_GROWTH = 4.0  # of the weight of a strike, with each bad answer in a row
 MAX_STRIKES = 6.0  # a rest of 40,000 picks
 GOOD_PER_STRIKE = 20.0  # good answers that clear one strike
 
@@ -53,7 +55,8 @@ class Observed:
     failed_at: float = -math.inf
     paused_until: float = -math.inf
     strikes: float = 0.0
-    good: int = 0  # answers since the last bad one
+    good: int = 0  # answers
+    bad_run: int = 0
     rests_until_pick: float = 0.0
     tried: bool = False  # whether any pick of it has ended in an answer or a failure
     answered_at: float = -math.inf
@@ -70,11 +73,18 @@ class Observed:
             latency_s = max(latency_s, silent_s) * (1 + len(self.open))
         return latency_s + (1 - self.availability) * self.loss_s
 
+    def is_down(self, now: float) -> bool:
+        """Return whether it has yet to show, by a probe, that it answers again."""
+        return self.failures > (HICCUPS if self.samples and now >= self.paused_until else 0)
+
     def confidence(self, picks: int) -> float:
         """Return the number of samples that the latency is still worth."""
         return self.samples / (1 + self.samples * (picks - self.sampled_pick) / STALE_PICKS)
 
-    def answered(self, took_s: float, outcome: float, picks: int, now: float) -> None:
+    def answered(
+        self, took_s: float, outcome: float, surprise: float, picks: int, now: float
+    ) -> None:
+        """`surprise`, in (0, 1], is low where even the best providers give bad answers."""
         self.availability += AVAILABILITY_STEP * (1 - self.availability)
         if self.failures > 1:  # that was one outage, and it is over
             self.availability = 1.0
@@ -83,11 +93,12 @@ class Observed:
         if outcome >= ACCEPTABLE:  # junk is quick to make, so only good answers show speed
             self._sample(took_s, picks)
             self.quality += (outcome - self.quality) / self.samples
-            self.good += 1
+            self.good, self.bad_run = self.good + 1, 0
             self.strikes = max(0.0, self.strikes - 1 / GOOD_PER_STRIKE)
         else:
-            strikes = self.strikes + 1 + UNPROVEN_STRIKES / (1 + self.good)
-            self.strikes, self.good = min(MAX_STRIKES, strikes), 0
+            weight = min(1.0, surprise * RUN_GROWTH ** min(self.bad_run, 8))
+            strikes = self.strikes + weight * (1 + UNPROVEN_STRIKES / (1 + self.good))
+            self.strikes, self.bad_run = min(MAX_STRIKES, strikes), self.bad_run + 1
             self.rests_until_pick = picks + FIRST_REST_PICKS * REST_GROWTH**self.strikes
 
     def failed(self, began_at: float, usual_s: float, now: float) -> None:

@@ -23,6 +23,8 @@ REGULARS = 8  # the latest providers of a good answer, which a Node always consi
 SPEED_FLOOR = 0.5  # of the usual latency, added to every wait, so that speed cannot buy trust
 STRIKE_COST = 1.0  # each strike adds this share to the cost
 USUAL_SAMPLES = 50.0  # the usual latency is a mean over about this many good answers
+NOISE_SAMPLES = 20.0, 200.0  # least and most answers behind the favourites' share of bad ones
+TELLING_NOISE = 0.01  # at that share, a bad answer is worth half a strike
 
 # Trials
 FIRST_TRIALS, MOST_TRIALS = 2.0, 4.0  # in hand at the start, and at most
@@ -60,6 +62,7 @@ class Picker:
         self.regulars: dict[str, None] = {}
         self.picks = 0
         self.usual_s = 0.0
+        self._noise = 0.0  # the share of bad answers from favourites
         self._rng, self._is_silent, self._trials = rng, is_silent, FIRST_TRIALS
         self._open: OrderedDict[int, Observed] = OrderedDict()  # by the pick's number
         self._answers = self._first_answers = 0
@@ -99,7 +102,7 @@ class Picker:
             if (0, bound) >= least:  # no risk is under 1, so the rest need no score
                 break
             trust, risk, suspect, _ = self.assessments[subject]
-            tier = 2 if suspect else 1 if row.failures or self._is_silent(subject) else 0
+            tier = 2 if suspect else 1 if row.is_down(now) or self._is_silent(subject) else 0
             if (tier, bound * risk) < least and policy.accepts(self.ledger, subject, trust):
                 least = tier, bound * risk
                 cost = math.inf if tier else bound * risk
@@ -118,7 +121,9 @@ class Picker:
         untried_s = self._untried_s * math.exp(-optimism * POPULATION_DEVIATION)
         for subject in candidates:
             row = self.observed.get(subject, _UNSEEN)
-            if row.open or now < row.paused_until or picks < row.rests_until_pick:
+            if row.open or now < row.paused_until:
+                continue
+            if picks < row.rests_until_pick and subject in self.ledger.partners:  # or forgotten
                 continue
             hope_s = untried_s * (1 + row.failures)
             if row.samples:
@@ -129,7 +134,7 @@ class Picker:
                 hopes.append((hope, self._rng.random(), subject, row))
         found = None
         if self._rng.random() < NEWCOMERS_SHARE:
-            found = self._most_hopeful([hope for hope in hopes if not hope[-1].tried], policy)
+            found = self._most_hopeful([hope for hope in hopes if not hope[-1].samples], policy)
         if (found := found or self._most_hopeful(hopes, policy)) is None:
             return None
         motive: Motive = "probe" if self.observed.get(found, _UNSEEN).failures else "trial"
@@ -143,10 +148,10 @@ class Picker:
             if hope >= least:
                 break
             trust, risk, suspect, warned = self.assessments[subject]
-            if suspect and (not row.samples or (row.strikes and warned)):
+            if suspect and (not row.tried or (row.strikes and warned)):
                 continue
-            # Among the untried, the recommended come first.
-            hope *= (1 + STRIKE_COST * row.strikes) * (1 if row.samples else risk)
+            # Among those that have never served well, the recommended come first.
+            hope *= 1 if row.samples else risk
             welcome = policy.accepts(self.ledger, subject, trust) and not self._is_silent(subject)
             if hope < least and welcome:
                 found, least = subject, hope
@@ -195,6 +200,9 @@ class Picker:
         self, selection: Selection, row: Observed, took_s: float, outcome: float, now: float
     ) -> None:
         took_s, trial = max(LEAST_S, took_s), selection.motive in ("trial", "probe")
+        if selection.motive == "best" and row.samples and not row.bad_run:
+            least, most = NOISE_SAMPLES
+            self._noise += ((outcome < ACCEPTABLE) - self._noise) / min(most, least + self._answers)
         self.regulars.pop(selection.subject, None)
         if outcome >= ACCEPTABLE:
             self.regulars[selection.subject] = None
@@ -210,7 +218,8 @@ class Picker:
                 self._trials += 1
         elif trial:
             self._trials -= WRONG_TRIAL
-        row.answered(took_s, outcome, self.picks, now)
+        surprise = 1 / (1 + self._noise / TELLING_NOISE)
+        row.answered(took_s, outcome, surprise, self.picks, now)
 
     def heard_from(self, subject: str) -> None:
         """End a provider's pause and allow a probe, as it has answered some other request."""

@@ -10,8 +10,6 @@ from sectrust_node.trust.observations import Standing
 from sectrust_node.trust.picking import Motive, Picker, Selection
 from sectrust_node.trust.values import check_name, check_outcome
 
-LATE = 3.0  # times the expected wait: few answers of a healthy provider take longer
-
 _REASONS: dict[Motive, str] = {
     "best": "it has the least expected cost",
     "silent": "it did not answer lately, but no trusted candidate is known to be up",
@@ -64,7 +62,10 @@ class Pick:
             self._picker.assessments.record(self.subject, float(outcome), float(value))
 
     def failed(self) -> None:
-        """It gave no answer, or refused. That counts against its availability, not its trust."""
+        """It gave no answer, refused, or lacked what was asked for.
+
+        That counts against its availability, not its trust.
+        """
         if self._end():
             self._row.failed(self._began_at, self._picker.usual_s, self._clock())
 
@@ -90,7 +91,7 @@ class TimedPick(Pick):
 
     def __init__(self, picker: Picker, selection: Selection, clock: Callable[[], float]) -> None:
         row = picker.observed.get(selection.subject)
-        self.late_after_s = LATE * (picker.expected_s(row, clock()) if row else picker.usual_s)
+        self.expected_s = picker.expected_s(row, clock()) if row else picker.usual_s
         super().__init__(picker, selection, clock)
 
     @property
@@ -107,12 +108,12 @@ class TimedPick(Pick):
         self._picker.end(self._number)
 
     def unjudged(self) -> None:
-        """End it as a good answer, but record no outcome."""
-        self._learn(1.0)
+        """End it with no outcome. The answer is taken to be good, unless it is a suspect's."""
+        self._learn(float(not self._picker.assessments[self.subject].suspect))
 
     def give_up(self) -> None:
-        """End it because the caller has stopped waiting: as a failure, if the answer was late."""
-        if not self.is_answered and self.age_s > self.late_after_s:
+        """End it because the caller has stopped waiting: as a failure, if the answer was due."""
+        if not self.is_answered and self.age_s > self.expected_s:
             self.failed()
         self.cancel()
 

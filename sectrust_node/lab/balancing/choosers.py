@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from sectrust_node.lab.balancing.world import ACCIDENT_RATE, Chooser, Client, Finish
+from sectrust_node.lab.balancing.world import Chooser, Client, Finish
 from sectrust_node.trust.balancer import Balancer
 
 
@@ -164,7 +164,7 @@ class _Oracle(_Baseline):
 
     def cost(self, name: str, seen: _Seen) -> float:
         provider = self.client.truth[name]
-        if provider.down or provider.bad_share > ACCIDENT_RATE:
+        if provider.down or provider.cheating:
             return math.inf
         return provider.service_s + max(0.0, provider.free_at - self.client.clock())
 

@@ -14,7 +14,7 @@ from sectrust_node.trust.engine import TrustEngine
 from sectrust_node.trust.values import Opinion, Report
 
 Finish = Callable[[float | None], None]
-"""Ends an attempt with its outcome, or with None after a time-out."""
+"""Ends an attempt with its outcome, or with None after a time-out or a refusal."""
 
 FASTEST_S, SLOWEST_S = 0.02, 0.4  # the providers' mean service times, log-uniform between
 JUNK_S = 0.005  # a bad answer is quick to make; a good one takes its time, even for a cheat
@@ -24,7 +24,6 @@ GOSSIP_S = 2.0  # each client hears one other's report this often, and a few as 
 FIRST_REPORTS = 4
 MAX_ATTEMPTS = 20
 LYING_SHARE = 0.2  # of the reports heard: they praise the cheats and slander the rest
-ACCIDENT_RATE = 0.002  # of an honest provider's answers
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,8 @@ class Setting:
     clients: int = 10
     load: float = 0.12  # demand, as a share of the honest providers' capacity
     cheats: tuple[float, ...] = (1.0, 1.0, 1.0, 0.5)  # each one's share of bad answers
+    accidents: float = 0.002  # an honest provider's share of bad answers
+    refusals: float = 0.0  # every provider's share of requests that it turns away at once
     outages: int = 0  # the fastest honest providers, each down for a fifth of the run in turn
     turncoats: int = 0  # the fastest honest providers, which turn bad one after another
     lifetime: int = 0  # a client's mean number of requests before a new one replaces it
@@ -44,7 +45,7 @@ class Provider:
     """One worker with a first-in, first-out queue."""
 
     service_s: float
-    bad_share: float
+    cheating: float  # its share of bad answers, accidents aside
     down: bool = False
     free_at: float = 0.0
 
@@ -111,9 +112,9 @@ class World:
 
     # Providers
 
-    def _provider(self, bad_share: float = ACCIDENT_RATE) -> Provider:
+    def _provider(self, cheating: float = 0.0) -> Provider:
         service_s = math.exp(self._plan.uniform(math.log(FASTEST_S), math.log(SLOWEST_S)))
-        return Provider(service_s, bad_share)
+        return Provider(service_s, cheating)
 
     def _add(self, provider: Provider) -> Provider:
         name = f"provider-{len(self._providers)}"
@@ -129,14 +130,14 @@ class World:
                 self._at(at_s, partial(setattr, provider, "down", True))
                 self._at(at_s + length_s / 5, partial(setattr, provider, "down", False))
             if rank < setting.turncoats:
-                self._at(at_s, partial(setattr, provider, "bad_share", 1.0))
+                self._at(at_s, partial(setattr, provider, "cheating", 1.0))
         for _ in range(setting.turnover):
             self._at(self._plan.uniform(0, length_s), self._replace_provider)
 
     def _replace_provider(self) -> None:
         """A cheat comes back under a new name, and an honest provider makes way for another."""
         old = self._providers[self._listed.pop(self._plan.randrange(len(self._listed)))]
-        self._add(self._provider(old.bad_share))
+        self._add(self._provider(old.cheating))
 
     # Clients
 
@@ -153,7 +154,7 @@ class World:
 
     def _hear_one(self, engine: TrustEngine) -> None:
         if self._plan.random() < LYING_SHARE:
-            praise = {x: float(self._providers[x].bad_share > ACCIDENT_RATE) for x in self._listed}
+            praise = {x: float(self._providers[x].cheating > 0) for x in self._listed}
             lies = {x: Opinion(said, said, 10) for x, said in praise.items()}
             engine.hear(Report(f"liar-{self._plan.randrange(2)}", lies))
         else:
@@ -174,8 +175,10 @@ class World:
         name, finish = choose([x for x in self._listed if x not in tried] or self._listed)
         provider, rng, outcome = self._providers[name], self._rng, None
         ends_at = self._now + TIMEOUT_S
-        if not provider.down and provider.free_at < ends_at:  # it sheds what nobody waits for
-            good = rng.random() >= provider.bad_share
+        if self._setting.refusals and not provider.down and rng.random() < self._setting.refusals:
+            ends_at = self._now + NETWORK_S
+        elif not provider.down and provider.free_at < ends_at:  # it sheds what nobody waits for
+            good = rng.random() >= (provider.cheating or self._setting.accidents)
             service_s = rng.gammavariate(2, (provider.service_s if good else JUNK_S) / 2)
             provider.free_at = max(provider.free_at, self._now) + service_s
             if provider.free_at + NETWORK_S < ends_at:

@@ -12,6 +12,7 @@ SETTINGS = {
     "mixed speeds": Setting(cheats=()),
     "fast cheats": Setting(cheats=(1.0,) * 6 + (0.5,) * 2),
     "rare cheats": Setting(cheats=(0.1, 0.1, 0.2, 0.3)),
+    "flaky": Setting(accidents=0.05, refusals=0.05),
     "outages": Setting(outages=3),
     "heavy load": Setting(load=0.6),
     "turncoats": Setting(turncoats=3),

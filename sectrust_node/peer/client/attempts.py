@@ -22,6 +22,7 @@ MAX_REFUSALS = 64  # that one call moves on from, so that it cannot walk through
 MAX_WAITS = 8  # for room: a provider may serve others, and yet be "busy" to this request for ever
 REFUSAL_TIMEOUTS = 3  # that one call may spend on refusals and on waiting for room, together
 _FULL = "busy", "too-slow"  # the refusals of a provider that has no room just now
+_LATE = 3.0  # times the expected wait: few answers of a healthy provider take longer
 _LEAST_HEDGE_S = 0.01  # anything shorter is the jitter of an event loop
 _FIRST_HEDGE_S = 1.0  # while no latency is known; TCP's first retransmission waits as long
 _SHOWN_ERRORS = 8
@@ -60,12 +61,13 @@ class Attempts:
             if deal := await (self._hedged(request) if self.hedge else self._attempt(request)):
                 break
         else:
-            deal = next((deal for deal in self._deals if deal.outcome is None), None)
+            excused = (deal for deal in self._deals if deal.outcome is None)
+            deal = None if self._judge_error else next(excused, None)
         if deal is None:
             message = "; ".join(map(str, self._errors[-_SHOWN_ERRORS:]))
             raise self._judge_error or DealError(message, self._errors[-1].reason, (*self._deals,))
         if self._judge_error:
-            log.error("the judge raised, so a provider was given a 0", exc_info=self._judge_error)
+            log.error("the judge failed on one provider's reply", exc_info=self._judge_error)
         return deal
 
     @property
@@ -133,7 +135,7 @@ class Attempts:
                 self._give_up(request)
 
     def _until_late_s(self, pick: TimedPick) -> float:
-        late_s = max(_LEAST_HEDGE_S, pick.late_after_s or _FIRST_HEDGE_S)
+        late_s = max(_LEAST_HEDGE_S, _LATE * pick.expected_s or _FIRST_HEDGE_S)
         return min(late_s, self.timeout_s / 2) - pick.age_s
 
     async def _attempt(self, request: _Request) -> Deal | None:
@@ -209,5 +211,7 @@ class Attempts:
         if verdict is None:
             return None
         if not (isinstance(verdict, int | float) and 0 <= verdict <= 1):
-            raise InputError(f"a judge must return a number in [0, 1] or None, not {verdict!r}")
+            message = f"a judge must return a number in [0, 1] or None, not {verdict!r:.60}"
+            self._judge_error = self._judge_error or InputError(message)
+            return None if verdict else 0.0  # as from `reply and check(reply)`
         return float(verdict)

@@ -103,6 +103,11 @@ class Recommendations:
         self._local.counters.decided(now() - started_at)
         return asked
 
+    async def as_last_resort(self, candidates: Sequence[str], context: str | None) -> None:
+        """Wait for reports that may vouch for a candidate, when none is trusted enough."""
+        if self._budget:  # or `before_transaction` has just done so
+            await self.consult(candidates, context)
+
     async def consult(self, subjects: Sequence[str], context: str | None) -> int:
         """Ask for reports, and wait for all but the slow. Return the number of peers asked."""
         check_context(context)

@@ -11,7 +11,7 @@ from sectrust_node.peer.client.recommendations import Recommendations
 from sectrust_node.peer.client.rpc import RpcClient, RpcError
 from sectrust_node.peer.deal import DealError
 from sectrust_node.peer.local import LocalPeer, now
-from sectrust_node.trust.choice import Policy
+from sectrust_node.trust.choice import NoChoiceError, Policy
 from sectrust_node.trust.picks import TimedPick
 from sectrust_node.trust.turn import CANDIDATES, Choice
 
@@ -63,9 +63,11 @@ class Transactions:
         admitted = filterfalse(self._local.admission.bars, candidates)
         return self._rules.choose(admitted, now(), policy, context)
 
-    def pick(self, candidates: Iterable[str], context: str | None) -> TimedPick:
+    def pick(self, candidates: Sequence[str], context: str | None) -> TimedPick:
         """Pick among the admitted candidates as the Balancer does. Raises NoChoiceError."""
-        admitted = filterfalse(self._local.admission.bars, candidates)
+        admitted = list(filterfalse(self._local.admission.bars, candidates))
+        if candidates and not admitted:
+            raise NoChoiceError("every candidate is blocked, or not on the allow-list")
         return self._local.pickers.pick(admitted, context, self._local.policy)
 
     async def exchange(

@@ -5,7 +5,7 @@ from statistics import fmean
 import pytest
 
 from sectrust_node.lab.balancing.choosers import BALANCER, CHOOSERS, ORACLE
-from sectrust_node.lab.balancing.world import ACCIDENT_RATE, Setting, World
+from sectrust_node.lab.balancing.world import Setting, World
 from sectrust_node.lab.experiments.balancing import SETTINGS
 
 
@@ -20,7 +20,8 @@ def test_a_seed_repeats_its_run():
 
 @pytest.mark.parametrize("setting", SETTINGS)
 def test_only_accidents_go_wrong_for_the_oracle(setting):
-    assert run(SETTINGS[setting], ORACLE).wrong_percent < 5 * 100 * ACCIDENT_RATE
+    unavoidable = SETTINGS[setting].accidents + SETTINGS[setting].refusals
+    assert run(SETTINGS[setting], ORACLE).wrong_percent < 1 + 150 * unavoidable
 
 
 @pytest.mark.parametrize("chooser", CHOOSERS)
