@@ -56,6 +56,7 @@ class Observed:
     paused_until: float = -math.inf
     strikes: float = 0.0
     good: int = 0  # answers
+    bad: int = 0
     bad_run: int = 0
     rests_until_pick: float = 0.0
     tried: bool = False  # whether any pick of it has ended in an answer or a failure
@@ -97,9 +98,11 @@ class Observed:
             self.strikes = max(0.0, self.strikes - 1 / GOOD_PER_STRIKE)
         else:
             weight = min(1.0, surprise * RUN_GROWTH ** min(self.bad_run, 8))
-            strikes = self.strikes + weight * (1 + UNPROVEN_STRIKES / (1 + self.good))
+            self.bad += 1
+            bad_share = self.bad / (self.bad + self.good)
+            strikes = self.strikes + weight * (1 + self.bad_run + UNPROVEN_STRIKES * bad_share)
             self.strikes, self.bad_run = min(MAX_STRIKES, strikes), self.bad_run + 1
-            self.rests_until_pick = picks + FIRST_REST_PICKS * REST_GROWTH**self.strikes
+            self.rests_until_pick = picks + weight * FIRST_REST_PICKS * REST_GROWTH**self.strikes
 
     def failed(self, began_at: float, usual_s: float, now: float) -> None:
         """Begin the next pause. Requests that were in flight together count as one failure."""

@@ -20,7 +20,7 @@ MAX_OPEN = 8192  # unfinished picks that count as load in one context; the oldes
 REGULARS = 8  # the latest providers of a good answer, which a Node always considers
 
 # Cost
-SPEED_FLOOR = 0.5  # of the usual latency, added to every wait, so that speed cannot buy trust
+SPEED_FLOOR = 0.25  # of the usual latency, added to every wait, so that speed cannot buy trust
 STRIKE_COST = 1.0  # each strike adds this share to the cost
 USUAL_SAMPLES = 50.0  # the usual latency is a mean over about this many good answers
 NOISE_SAMPLES = 20.0, 200.0  # least and most answers behind the favourites' share of bad ones
@@ -218,7 +218,7 @@ class Picker:
                 self._trials += 1
         elif trial:
             self._trials -= WRONG_TRIAL
-        surprise = 1 / (1 + self._noise / TELLING_NOISE)
+        surprise = 1 / (1 + (self._noise / TELLING_NOISE) ** 2)
         row.answered(took_s, outcome, surprise, self.picks, now)
 
     def heard_from(self, subject: str) -> None:
