@@ -383,9 +383,12 @@ components:
             pick teaches nothing.
           type: boolean
           default: true
-      anyOf:
+      oneOf:
         - required: [their_fault]
-          properties: { satisfaction: { type: "null" }, their_fault: { const: false } }
+          properties:
+            satisfaction: { type: "null" }
+            answered: { const: true }
+            their_fault: { const: false }
         - required: [satisfaction]
           properties: { satisfaction: { type: number }, answered: { const: true } }
         - required: [answered]

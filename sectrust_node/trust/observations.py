@@ -116,6 +116,9 @@ class Observed:
         self.paused_until = now + min(longest_s, first_s * PAUSE_GROWTH ** min(self.failures, 32))
         self.failures += 1
 
+    def pardon(self) -> None:
+        self.strikes = self.rests_until_pick = self.bad = self.bad_run = 0
+
     def standing(self, now: float) -> Standing:
         availability = self.availability if self.tried else None
         paused_for_s = max(0.0, self.paused_until - now)

@@ -32,6 +32,7 @@ EARLY_SHARE, LEAST_SHARE = 0.7, 0.02  # each pick earns EARLY_SHARE / √picks o
 OPTIMISM = 0.3  # times √ln picks: by how many deviations a latency may be better than it seemed
 SAMPLE_DEVIATION, POPULATION_DEVIATION = 1.0, 2.5  # of the logarithm of a latency
 WRONG_TRIAL = 1.0  # the trials that a bad answer to a trial forfeits
+WARY_PICKS = 400.0  # after a rest, in which only a far faster provider gets a second chance
 NEWCOMERS_SHARE = 0.25  # of the trials, in which an untried provider comes before any other
 
 Motive = Literal["best", "silent", "suspect", "trial", "probe", "explore", "spread"]
@@ -121,15 +122,17 @@ class Picker:
         untried_s = self._untried_s * math.exp(-optimism * POPULATION_DEVIATION)
         for subject in candidates:
             row = self.observed.get(subject, _UNSEEN)
-            if row.open or now < row.paused_until:
-                continue
-            if picks < row.rests_until_pick and subject in self.ledger.partners:  # or forgotten
+            if row.bad and self.ledger.is_newcomer(subject):  # the engine was told to forget it
+                row.pardon()
+            if row.open or now < row.paused_until or picks < row.rests_until_pick:
                 continue
             hope_s = untried_s * (1 + row.failures)
             if row.samples:
                 deviation = SAMPLE_DEVIATION / math.sqrt(row.confidence(picks))
                 hope_s = row.latency_s * math.exp(-optimism * min(POPULATION_DEVIATION, deviation))
             hope = (hope_s + floor_s) / row.quality**TRUST_POWER
+            if row.bad_run and picks < row.rests_until_pick + WARY_PICKS:
+                hope *= 1 + STRIKE_COST * row.strikes
             if hope < best.cost and subject != best.subject:
                 hopes.append((hope, self._rng.random(), subject, row))
         found = None

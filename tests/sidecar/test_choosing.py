@@ -164,11 +164,20 @@ async def test_a_pick_fetches_reports_without_waiting_for_them(sidecar, rig, ask
 
 async def test_a_pick_that_was_not_their_fault_teaches_nothing(sidecar):
     call = await sidecar()
-    for ending in {"answered": False}, {"satisfaction": 0}:
+    for ending in {"answered": False}, {}:
         ticket = (await pick(call, "bob"))["ticket"]
-        await call("/v1/done", {"ticket": ticket, "their_fault": False, **ending})
+        done = await call("/v1/done", {"ticket": ticket, "their_fault": False, **ending})
+        assert done.status == 204
     _, bob = await call("/v1/trust?subject=bob")
     assert (bob["deals"], bob["availability"], bob["in_flight"]) == (0, None, 0)
+
+
+async def test_an_excused_answer_counts_against_availability_alone(sidecar):
+    call = await sidecar()
+    ticket = (await pick(call, "bob"))["ticket"]
+    await call("/v1/done", {"ticket": ticket, "their_fault": False, "satisfaction": 0})
+    _, bob = await call("/v1/trust?subject=bob")
+    assert (bob["deals"], bob["availability"]) == (0, 0.9)
 
 
 async def test_it_says_when_the_least_trust_is_the_obstacle(sidecar):

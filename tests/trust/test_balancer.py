@@ -76,6 +76,44 @@ def test_a_favourite_that_slows_down_is_left_but_one_stall_is_forgiven(model):
     assert client.use(20, a=(0.2, 1), b=(0.03, 1))["a"] <= 4
 
 
+SLOW_PAIR = {"a": (0.2, 1), "b": (0.2, 1)}
+
+
+@both_models
+def test_two_bad_answers_do_not_exile_a_good_provider(model):
+    client = Client(model)
+    client.use(300, fast=(0.01, 1), **SLOW_PAIR)
+    client.use(2, fast=(0.01, 0))
+    client.use(1500, fast=(0.01, 1), **SLOW_PAIR)
+    assert client.use(100, fast=(0.01, 1), **SLOW_PAIR)["fast"] > 90
+
+
+def test_forgetting_a_provider_ends_its_rest():
+    client = Client()
+    client.use(5, fast=(0.01, 0))
+    client.engine.forget("fast")
+    assert client.use(200, fast=(0.01, 1), **SLOW_PAIR)["fast"] > 100
+
+
+@pytest.mark.parametrize(
+    ("model", "mishap"), [("hardened", 0), ("hardened", None), ("sectrust", None)]
+)
+def test_mishaps_that_all_providers_have_do_not_cost_the_fastest_its_share(model, mishap):
+    client, rng, picked = Client(model), Random(1), Counter()
+    for _ in range(1000):
+        outcome = mishap if rng.random() < 0.05 else 1
+        picked += client.use(1, fast=(0.01, outcome), a=(0.2, outcome), b=(0.2, outcome))
+    assert picked["fast"] > 700
+
+
+@both_models
+def test_a_provider_that_was_given_a_zero_for_its_first_silence_is_probed(model):
+    client = Client(model)
+    client.use(1, fast=(1, None))
+    client.engine.record("fast", 0)
+    assert client.use(500, fast=(0.01, 1), **SLOW_PAIR)["fast"] > 200
+
+
 @both_models
 def test_requests_in_flight_spread(model):
     client = Client(model)

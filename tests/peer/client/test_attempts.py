@@ -1,12 +1,14 @@
 """Whom `Node.transact` asks, and when it asks another."""
 
 import asyncio
+import gc
 import json
+import weakref
 from collections import Counter
 
 import pytest
 
-from sectrust_node import Busy, DealError
+from sectrust_node import Busy, DealError, Node
 from sectrust_node.peer.local import now
 from tests.peer.rig import both_models, counters, echo, hang, stop
 from tests.support import runtime_of, until
@@ -293,3 +295,46 @@ async def test_one_outage_costs_one_outcome_and_the_cheat_is_no_fallback(rig, mo
     await me.ask(good.id)
     assert not any(peer.backed_off for peer in me.peers())
     assert await providers_of(me, 10, context="x") == {good.id: 10}
+
+
+@pytest.mark.parametrize(("junk", "zeros"), [(b"", 1), (b"7", 0)])
+async def test_a_reply_that_makes_the_verdict_invalid_does_not_keep_the_traffic(rig, junk, zeros):
+    cheat, honest = await rig.node(handler=lambda *_: junk), await rig.node()
+    me = await rig.client(cheat, honest, judge=lambda _, reply: reply and float(reply), ask=0)
+    favour(me, cheat)
+    assert (await me.transact(b"1", attempts=2)).provider == honest.id
+    assert me.engine.explain(cheat.id).deals == 20 + zeros
+    with pytest.raises(ValueError, match="a judge must return a number"):
+        await me.transact(b"1", candidates=[cheat.id])
+
+
+async def test_outcomes_recorded_after_an_unjudged_transaction_count(rig):
+    cheat, honest = (
+        await rig.node(handler=lambda *_: b"junk"),
+        await rig.node(handler=taking(0.002)),
+    )
+    me, cheated = await rig.client(cheat, honest, ask=0), 0
+    for _ in range(100):
+        deal = await me.transact(b"hi")
+        me.engine.record(deal.provider, deal.reply == b"hi")
+        cheated += deal.provider == cheat.id
+    assert cheated <= 3
+
+
+async def test_reports_are_awaited_before_giving_up_for_want_of_trust(rig):
+    cheat, stranger, witness = await rig.node(), await rig.node(), await rig.node()
+    favour(witness, stranger)
+    me = await rig.client(cheat, stranger, witness, min_trust=0.1, ask="auto")
+    me.engine.record(cheat.id, 0)
+    assert (await me.transact(b"hi", candidates=[cheat.id, stranger.id])).provider == stranger.id
+
+
+async def test_a_started_node_serves_although_nothing_refers_to_it(rig):
+    node = await Node(handler=echo).__aenter__()
+    url, runtime = node.url, weakref.ref(runtime_of(node))
+    del node
+    gc.collect()
+    rig.push_async_callback(runtime().stop)
+    me = await rig.node(join=[url])
+    await me.wait_for_peers()
+    assert (await me.transact(b"hi")).reply == b"hi"
