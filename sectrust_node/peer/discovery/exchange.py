@@ -64,6 +64,7 @@ class Discovery:
     ) -> None:
         self._local, self._rpc, self._attribution, self._tasks = local, rpc, attribution, tasks
         self._join = join
+        self._ungreeted = local.rng.sample(join, len(join))
         self._unreachable: set[str] = set()  # join addresses already complained of
         self._join_peers: dict[str, str] = {}  # who last answered at each join address
         self._join_due_at = NEVER
@@ -153,10 +154,10 @@ class Discovery:
         self._exchanged_at, self._draws = at, 0
         longest_s = _REJOIN_INTERVALS * local.limits.exchange_interval_s
         hellos, joining = [], len(local.address_book) <= SAMPLE_PEERS
-        if at >= self._join_due_at or self._alone():
+        if at >= self._join_due_at or self._alone() or (self._ungreeted and joining):
             self._join_due_at = at + self._jitter(self._join_pause_s)
             self._join_pause_s = min(2 * self._join_pause_s, longest_s)
-            urls = local.rng.sample(self._join, min(len(self._join), _JOINS_AT_ONCE))
+            urls = self._next_joins()
             hellos += [self._greet_join(url, math.ceil(want / len(urls))) for url in urls]
             if lost := local.address_book.lost():
                 record = local.rng.choice(lost)
@@ -173,6 +174,11 @@ class Discovery:
         if not settled and not self._lacking():  # too large to be one of the islands of a start
             self._join_due_at, self._join_pause_s = at + self._jitter(longest_s), longest_s
         return found
+
+    def _next_joins(self) -> list[str]:
+        """Return each join address once before any again, as they may not know each other."""
+        urls, self._ungreeted = self._ungreeted[:_JOINS_AT_ONCE], self._ungreeted[_JOINS_AT_ONCE:]
+        return urls or self._local.rng.sample(self._join, min(len(self._join), _JOINS_AT_ONCE))
 
     def has_joined(self) -> bool:
         """Return whether any peer has answered yet, or there is no swarm to join."""

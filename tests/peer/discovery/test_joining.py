@@ -7,7 +7,7 @@ import pytest
 
 from sectrust_node.peer.client.transport import Response, Transport
 from sectrust_node.peer.discovery import address_book, exchange
-from sectrust_node.peer.discovery.exchange import SAMPLE_PEERS
+from sectrust_node.peer.discovery.exchange import SAMPLE_PEERS, Discovery
 from sectrust_node.peer.local import now
 from sectrust_node.peer.managed import ManagedNode
 from sectrust_node.wire.messages import Hello
@@ -197,3 +197,11 @@ async def test_a_new_address_goes_first_to_the_peers_that_use_the_old_one(rig, m
     runtime_of(me).discovery.announce()
     await until(lambda: counters(customer).served["hello"] + counters(provider).served["hello"])
     assert counters(customer).served["hello"] == 1
+
+
+async def test_every_join_address_is_greeted_before_any_is_greeted_again(rig):
+    strangers = [await rig.node() for _ in range(12)]
+    me = await rig.client(join=[peer.url for peer in strangers])
+    for _ in range(4):
+        await Discovery.exchange(runtime_of(me).discovery)
+    assert len(me.peers()) == 12
