@@ -24,6 +24,7 @@ SPEED_FLOOR = 0.25  # of the usual latency, added to every wait, so that speed c
 STRIKE_COST = 1.0  # each strike adds this share to the cost
 USUAL_SAMPLES = 50.0  # the usual latency is a mean over about this many good answers
 NOISE_SAMPLES = 20.0, 200.0  # least and most answers behind the favourites' share of bad ones
+NOISE_DISCOUNT = 0.5  # of the power of trust, where bad answers are common and so scores jumpy
 TELLING_NOISE = 0.01  # at that share, a bad answer is worth half a strike
 
 # Trials
@@ -63,6 +64,7 @@ class Picker:
         self.regulars: dict[str, None] = {}
         self.picks = 0
         self.usual_s = 0.0
+        self._surprise = 1.0  # how much one bad answer says, at that share
         self._noise = 0.0  # the share of bad answers from favourites
         self._rng, self._is_silent, self._trials = rng, is_silent, FIRST_TRIALS
         self._open: OrderedDict[int, Observed] = OrderedDict()  # by the pick's number
@@ -103,6 +105,7 @@ class Picker:
             if (0, bound) >= least:  # no risk is under 1, so the rest need no score
                 break
             trust, risk, suspect, _ = self.assessments[subject]
+            risk **= 1 - NOISE_DISCOUNT * (1 - self._surprise)
             tier = 2 if suspect else 1 if row.is_down(now) or self._is_silent(subject) else 0
             if (tier, bound * risk) < least and policy.accepts(self.ledger, subject, trust):
                 least = tier, bound * risk
@@ -206,6 +209,7 @@ class Picker:
         if selection.motive == "best" and row.samples and not row.bad_run:
             least, most = NOISE_SAMPLES
             self._noise += ((outcome < ACCEPTABLE) - self._noise) / min(most, least + self._answers)
+            self._surprise = 1 / (1 + (self._noise / TELLING_NOISE) ** 2)
         self.regulars.pop(selection.subject, None)
         if outcome >= ACCEPTABLE:
             self.regulars[selection.subject] = None
@@ -221,8 +225,7 @@ class Picker:
                 self._trials += 1
         elif trial:
             self._trials -= WRONG_TRIAL
-        surprise = 1 / (1 + (self._noise / TELLING_NOISE) ** 2)
-        row.answered(took_s, outcome, surprise, self.picks, now)
+        row.answered(took_s, outcome, self._surprise, self.picks, now)
 
     def heard_from(self, subject: str) -> None:
         """End a provider's pause and allow a probe, as it has answered some other request."""
