@@ -175,3 +175,10 @@ def test_a_saved_report_waits_while_its_issuer_is_not_admitted(order):
     assert blocking.score("cheat").trust == 0
     ledger_of(open_again).restore(saved(blocking), 0)
     assert open_again.recommenders("cheat") == {"liar"}
+
+
+def test_a_banned_subject_ranks_last_with_no_trust():
+    engine = TrustEngine("me")
+    engine.record("good", 1.0)
+    engine.ban("good")
+    assert engine.rank(["good", "stranger"])[-1] == ("good", 0.0)
