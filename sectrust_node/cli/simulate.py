@@ -6,7 +6,7 @@ from sectrust_node.cli.common import option, versioned_json
 from sectrust_node.cli.output.files import Outputs, output_options
 from sectrust_node.cli.output.tables import jobs_option, show_tables
 from sectrust_node.cli.runs import SCENARIO_HELP, progress, recent_rates, scenario_options
-from sectrust_node.lab.simulator import Simulation
+from sectrust_node.lab.simulator import Simulation, check_simulable
 from sectrust_node.lab.sweep import MAX_RUNS, as_table, parse_grid, sweep
 from sectrust_node.results.runs import explain_sample, run_data
 from sectrust_node.scenario.schema import Scenario
@@ -38,6 +38,7 @@ def command(
     outputs: Outputs,
 ) -> None:
     """Run a scenario without a network. The same seed always gives the same output."""
+    check_simulable(scenario)
     if seeds or sweeps:
         if outputs.report or outputs.series:
             raise click.UsageError("--report and --series save one run; save a sweep with --json")

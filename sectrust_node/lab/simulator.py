@@ -6,6 +6,7 @@ from random import Random
 
 from sectrust_node.adversary.behaviour import Service, overrides
 from sectrust_node.adversary.cabal import Cabal
+from sectrust_node.common.errors import InputError
 from sectrust_node.results.samples import Turn, full_view, view_of
 from sectrust_node.results.totals import MAX_VIEWERS, PeerRecord, Totals
 from sectrust_node.scenario.schema import Group, Scenario
@@ -18,6 +19,17 @@ from sectrust_node.trust.report_store import ReportStore
 from sectrust_node.trust.values import Report, trusted_report
 
 ROUND_TRIP_S = 0.01  # as the Balancer sees it; the same for all, so only stalling counts
+
+
+def check_simulable(scenario: Scenario) -> None:
+    """Raise InputError if the scenario has peers that only a real swarm can run."""
+    for group in scenario.groups:
+        if group.external and group.size:
+            command = "swarm" if group.command else "deploy"
+            raise InputError(
+                f"group {group.name!r} runs its own program, which cannot be simulated; "
+                f"use `sectrust {command}`"
+            )
 
 
 class SimulatedPeer:
@@ -58,6 +70,7 @@ class Simulation:
     def __init__(
         self, scenario: Scenario, *, informed: bool = False, share_reports: bool = True
     ) -> None:
+        check_simulable(scenario)
         self.scenario, self.informed = scenario, informed
         self.round = 0
         self.now = 0.0

@@ -14,6 +14,8 @@ MAX_IDS = 200_000  # whitewashers make ids without end; beyond this, the older h
 TRUST_BINS = 20  # so percentiles of trust are within 0.05
 LATENCY_BINS_PER_DOUBLING = 4  # so percentiles of latency are within 10%
 
+EXTERNAL = "external"  # the behaviour and the model of a group that runs the user's own program
+
 # A row of a matrix has one byte per peer record.
 UNSEEN = 255
 FULL_TRUST = 250  # the byte for a trust of 1
@@ -104,7 +106,9 @@ class Totals:
         record = PeerRecord(len(self.records), f"{group.name}-{len(group.records) + 1}", group)
         self.records.append(record)
         group.records.append(record)
-        if not group.malicious and self._viewers < MAX_VIEWERS:
+        if group.behaviour == EXTERNAL:  # it sends no samples, so its label stands for its quality
+            record.declare(0, float(not group.malicious))
+        elif not group.malicious and self._viewers < MAX_VIEWERS:
             self._viewers += 1
             record.trust_row, record.verdict_row = bytearray(), bytearray()
         return record

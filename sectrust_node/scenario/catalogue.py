@@ -36,7 +36,8 @@ def vary(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """The scenario with some settings changed; a change of None is no change.
 
     `peers` and `malicious` rescale the groups. `behaviour` and `options.KEY` apply to the
-    malicious groups, `model` and `params.KEY` to all, and `policy.KEY` to the honest ones.
+    malicious groups, `model` and `params.KEY` to all, and `policy.KEY` to the honest ones. A group
+    that runs the user's own program changes only in size.
     """
     changes = {key: value for key, value in changes.items() if value is not None}
     data = scenario.model_dump()
@@ -50,14 +51,16 @@ def vary(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     if "behaviour" in changes:
         name, options = split_spec(changes["behaviour"])
         make_behaviour(name, options)
-        for group in attackers:
+        if not _built_in(attackers):
+            raise InputError("no behaviour can be set: every attacker runs a command or an image")
+        for group in _built_in(attackers):
             if group["name"] == group["behaviour"]:
                 _rename(data, group, name.rpartition(":")[2])
             group.update(behaviour=name, options=dict(options))
     if "model" in changes:
         name, params = split_spec(changes["model"])
         find_model(name).parameters.parse(params)
-        for group in data["groups"]:
+        for group in _built_in(data["groups"]):
             kept = group["params"] if group.get("model") == name else {}
             group.update(model=name, params=kept | params)
     if "peers" in changes or "malicious" in changes:
@@ -66,7 +69,8 @@ def vary(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     for key, value in changes.items():
         table, _, name = key.partition(".")
         if name and table in _TABLES:
-            for group in {"options": attackers, "policy": honest}.get(table, data["groups"]):
+            groups = {"options": attackers, "policy": honest}.get(table, data["groups"])
+            for group in _built_in(groups):
                 group[table][name] = value
         elif key in Workload.model_fields:
             data["workload"][key] = value
@@ -78,7 +82,11 @@ def vary(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
 
 
 def _is_malicious(group: Data) -> bool:
-    return find_behaviour(group["behaviour"]).malicious
+    return group.get("malicious") or find_behaviour(group["behaviour"]).malicious
+
+
+def _built_in(groups: list[Data]) -> list[Data]:
+    return [group for group in groups if "command" not in group and "image" not in group]
 
 
 def _rename(data: Data, group: Data, name: str) -> None:

@@ -1,9 +1,17 @@
 """A swarm's description: who takes part, what they do, and when."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_serializer,
+    model_validator,
+)
 
 from sectrust_node.adversary.behaviour import Behaviour
 from sectrust_node.adversary.registry import find_behaviour, make_behaviour
@@ -19,9 +27,25 @@ MAX_PEERS = 100_000
 Round = Annotated[int, Field(ge=0, le=10**9)]
 Action = Literal["join", "leave", "crash"]
 
+# Looser than a registry's grammar, but nothing that a shell, YAML or Compose would interpret.
+_IMAGE = re.compile(r"[A-Za-z0-9][A-Za-z0-9._:/@-]{0,511}")
+_BUILT_IN_KEYS = "behaviour", "options", "model", "params", "policy"
+
 
 class _Table(BaseModel):
     model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, frozen=True)
+
+    @classmethod
+    def known_keys(cls) -> dict[str, str]:
+        """Map each key of the file to its attribute."""
+        return {field.alias or name: name for name, field in cls.model_fields.items()}
+
+    @model_serializer(mode="wrap")
+    def _as_written(self, dump: Callable[[Self], dict[str, Any]]) -> dict[str, Any]:
+        """Dump the table as a file would hold it. TOML has no null, so None is left out."""
+        data = dump(self)
+        keys = self.known_keys().items()
+        return {key: data[name] for key, name in keys if data.get(name) is not None}
 
 
 class Group(_Table):
@@ -32,9 +56,19 @@ class Group(_Table):
     model: str = "sectrust"
     params: dict[str, Any] = {}
     policy: dict[str, Any] = {}
+    command: list[str] | None = None  # the user's own peer, as a process
+    image: str | None = None  # the same, in a container
+    declared_malicious: bool | None = Field(default=None, alias="malicious")
+
+    @property
+    def external(self) -> bool:
+        """Whether its peers are the user's own program. They send the observer no samples."""
+        return self.command is not None or self.image is not None
 
     @property
     def malicious(self) -> bool:
+        if self.external:
+            return bool(self.declared_malicious)
         return find_behaviour(self.behaviour).malicious
 
     def new_behaviour(self) -> Behaviour:
@@ -51,7 +85,24 @@ class Group(_Table):
             Policy.parse(self.policy)
         except InputError as error:
             raise _KeyedError(key, error) from None
+        if self.external:
+            self._check_program()
+        elif self.declared_malicious is not None:
+            problem = "is for a group with a command or an image; here the behaviour decides it"
+            raise _KeyedError("malicious", problem)
         return self
+
+    def _check_program(self) -> None:
+        for key in _BUILT_IN_KEYS:
+            if getattr(self, key) != Group.model_fields[key].default:
+                raise _KeyedError(key, "has no effect on a group with a command or an image")
+        if self.command is not None:
+            if not (self.command and self.command[0].strip()):
+                raise _KeyedError("command", "names no program")
+            if any("\0" in word for word in self.command):
+                raise _KeyedError("command", "cannot hold a NUL character")
+        if self.image is not None and not _IMAGE.fullmatch(self.image):
+            raise _KeyedError("image", f"must be a name such as my-peer:1, not {self.image!r:.60}")
 
 
 class Workload(_Table):
@@ -110,6 +161,9 @@ class Scenario(_Table):
             raise _KeyedError("groups", f"a swarm has 2 to {MAX_PEERS:,} peers, not {self.peers:,}")
         if not any(group.size and not group.malicious for group in self.groups):
             raise _KeyedError("groups", "there is no honest peer, so nothing to measure")
+        if all(group.malicious or group.external for group in self.groups if group.size):
+            problem = "only built-in peers are measured, so add a group of honest ones"
+            raise _KeyedError("groups", problem)
         if self.starters < 2:
             raise _KeyedError("events", "at least two peers must be there from the start")
         return self
@@ -146,7 +200,7 @@ def _describe(error: Mapping[str, Any]) -> str:
         location, problem = [*location, cause.key], cause
     elif error["type"] == "extra_forbidden":
         table = _TABLES[location[0]] if len(location) > 1 else Scenario
-        problem = unknown("key", location[-1], table.model_fields)
+        problem = unknown("key", location[-1], table.known_keys())
     elif error["type"] == "missing":
         problem = "is missing"
     elif location[:2] == ["workload", "ask"]:
@@ -154,6 +208,8 @@ def _describe(error: Mapping[str, Any]) -> str:
             location[:2],
             f"must be 0 to 64, 'auto' or 'all', not {error['input']!r:.60}",
         )
+    elif location[-1] == "command":
+        problem = 'must be a list of words, such as ["node", "peer.js"], as no shell reads it'
     elif location == ["workload", "choose"]:
         problem = unknown("rule", error["input"], get_args(Rule))
     elif location[-1] == "action":
