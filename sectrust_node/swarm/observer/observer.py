@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from sectrust_node.common.errors import SectrustError
-from sectrust_node.results.totals import PeerRecord, Totals
+from sectrust_node.results.totals import EXTERNAL, PeerRecord, Totals
 from sectrust_node.swarm.checkin import MAX_WAIT_S, CheckIn, Metadata, Orders
 from sectrust_node.swarm.observer.start_barrier import StartBarrier
 
@@ -37,6 +37,11 @@ class Member:
         self.wants_view = False
         self.questions: dict[str, asyncio.Future[dict[str, Any]]] = {}
         self._changed = asyncio.Event()
+
+    @property
+    def external(self) -> bool:
+        """Whether it is the user's own program, which never calls the observer."""
+        return self.record.group.behaviour == EXTERNAL
 
     def wake(self) -> None:
         self._changed.set()
@@ -83,6 +88,21 @@ class Observer:
         self.members[metadata.member] = member
         self._barrier.arrive(self._clock())
         return member
+
+    def enrol_external(self, name: str, group: str, malicious: bool) -> Member:
+        """Return a member that sends no samples, adding it if it is new. Raises SwarmFullError.
+
+        The caller gives it its id with `totals.identify`, and keeps `record.up` true to the facts.
+        """
+        metadata = Metadata(
+            member=name,
+            group=group,
+            behaviour=EXTERNAL,
+            model=EXTERNAL,
+            malicious=malicious,
+            deals_per_s=1,  # read only from check-ins
+        )
+        return self.enrol(metadata)
 
     async def check_in(self, call: CheckIn) -> Orders:
         """Count a check-in, then wait up to its `wait_s` for new orders to return."""
@@ -161,7 +181,8 @@ class Observer:
         if not self._lock_step:
             now = self._clock()
             for member in self.members.values():
-                member.record.up = now < member.due_at
+                if not member.external:
+                    member.record.up = now < member.due_at
 
     def close(self) -> None:
         """Answer every held call."""
@@ -205,6 +226,6 @@ class Observer:
     def _reclaim_record(self, group: str) -> PeerRecord | None:
         """Free the record of a member that is down: a restarted container has a new name."""
         for name, member in self.members.items():
-            if member.record.group.name == group and not member.record.up:
+            if member.record.group.name == group and not (member.record.up or member.external):
                 return self.members.pop(name).record
         return None
