@@ -24,7 +24,17 @@ x-peer: &peer
   depends_on: [observer]
   volumes: ["token:/run/sectrust:ro"]
 
+# Every setting but the groups' sizes. When one changes, `up` replaces the observer and all the
+# peers, and the new observer counts none of the old peers.
+x-run: &run >-
+  ${SECTRUST_MODEL:-} ${SECTRUST_DEALS_PER_S:-} ${SECTRUST_DURATION_S:-} ${SECTRUST_ASK:-}
+  ${SECTRUST_CHOOSE:-} ${SECTRUST_HONEST_BEHAVIOUR:-} ${SECTRUST_LIAR_BEHAVIOUR:-}
+  ${SECTRUST_COLLUDER_BEHAVIOUR:-} ${SECTRUST_OSCILLATOR_BEHAVIOUR:-}
+  ${SECTRUST_CAMOUFLAGE_BEHAVIOUR:-} ${SECTRUST_WHITEWASHER_BEHAVIOUR:-}
+  ${SECTRUST_MIRROR_BEHAVIOUR:-} ${SECTRUST_FRONT_BEHAVIOUR:-} ${SECTRUST_MEMORY:-}
+
 x-settings: &settings
+  SECTRUST_RUN: *run
   SECTRUST_MODEL: ${SECTRUST_MODEL:-sectrust}
   SECTRUST_DEALS_PER_S: ${SECTRUST_DEALS_PER_S:-0.12}
   SECTRUST_DURATION_S: ${SECTRUST_DURATION_S:-3600}
@@ -57,13 +67,15 @@ services:
     cpu_shares: 65536 # or a busy machine gives it one peer's share, and it falls silent
     volumes: ["token:/run/sectrust"]
     environment:
+      SECTRUST_RUN: *run
       SECTRUST_LISTEN: 0.0.0.0:8700
       SECTRUST_PUBLIC_URL: http://127.0.0.1:${SECTRUST_PORT:-8700}
       SECTRUST_TOKEN_FILE: /run/sectrust/token
 
+  # Without `mode`, podman-compose starts one replica.
   honest:
     <<: *peer
-    deploy: {replicas: "${SECTRUST_HONEST_PEERS:-120}"}
+    deploy: {mode: replicated, replicas: "${SECTRUST_HONEST_PEERS:-120}"}
     environment:
       <<: *settings
       SECTRUST_GROUP: honest
@@ -71,7 +83,7 @@ services:
 
   liar:
     <<: *peer
-    deploy: {replicas: "${SECTRUST_LIAR_PEERS:-32}"}
+    deploy: {mode: replicated, replicas: "${SECTRUST_LIAR_PEERS:-32}"}
     environment:
       <<: *attacker-settings
       SECTRUST_GROUP: liar
@@ -79,7 +91,7 @@ services:
 
   colluder:
     <<: *peer
-    deploy: {replicas: "${SECTRUST_COLLUDER_PEERS:-20}"}
+    deploy: {mode: replicated, replicas: "${SECTRUST_COLLUDER_PEERS:-20}"}
     environment:
       <<: *attacker-settings
       SECTRUST_GROUP: colluder
@@ -87,7 +99,7 @@ services:
 
   oscillator:
     <<: *peer
-    deploy: {replicas: "${SECTRUST_OSCILLATOR_PEERS:-10}"}
+    deploy: {mode: replicated, replicas: "${SECTRUST_OSCILLATOR_PEERS:-10}"}
     environment:
       <<: *attacker-settings
       SECTRUST_GROUP: oscillator
@@ -95,7 +107,7 @@ services:
 
   camouflage:
     <<: *peer
-    deploy: {replicas: "${SECTRUST_CAMOUFLAGE_PEERS:-6}"}
+    deploy: {mode: replicated, replicas: "${SECTRUST_CAMOUFLAGE_PEERS:-6}"}
     environment:
       <<: *attacker-settings
       SECTRUST_GROUP: camouflage
@@ -103,7 +115,7 @@ services:
 
   whitewasher:
     <<: *peer
-    deploy: {replicas: "${SECTRUST_WHITEWASHER_PEERS:-4}"}
+    deploy: {mode: replicated, replicas: "${SECTRUST_WHITEWASHER_PEERS:-4}"}
     environment:
       <<: *attacker-settings
       SECTRUST_GROUP: whitewasher
@@ -111,7 +123,7 @@ services:
 
   mirror:
     <<: *peer
-    deploy: {replicas: "${SECTRUST_MIRROR_PEERS:-4}"}
+    deploy: {mode: replicated, replicas: "${SECTRUST_MIRROR_PEERS:-4}"}
     environment:
       <<: *attacker-settings
       SECTRUST_GROUP: mirror
@@ -119,7 +131,7 @@ services:
 
   front:
     <<: *peer
-    deploy: {replicas: "${SECTRUST_FRONT_PEERS:-4}"}
+    deploy: {mode: replicated, replicas: "${SECTRUST_FRONT_PEERS:-4}"}
     environment:
       <<: *attacker-settings
       SECTRUST_GROUP: front

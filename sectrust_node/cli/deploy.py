@@ -1,15 +1,15 @@
 """`sectrust deploy`."""
 
-import json
 import shlex
 from pathlib import Path
 
 import click
 
-from sectrust_node.cli.common import json_option, option
+from sectrust_node.cli.common import json_option, option, versioned_json
 from sectrust_node.cli.runs import SCENARIO_HELP, scenario_options
 from sectrust_node.common.errors import InputError, printable
 from sectrust_node.scenario.schema import Scenario
+from sectrust_node.swarm.checkin import MAX_PER_CONTAINER
 from sectrust_node.swarm.deploy.docker import compose, stack
 from sectrust_node.swarm.deploy.folder import write_folder
 from sectrust_node.swarm.deploy.kubernetes import kubernetes
@@ -29,6 +29,13 @@ from sectrust_node.swarm.observer.observer import MAX_MEMBERS
 @option("--out", type=click.Path(path_type=Path), help="A new folder.  [default: NAME-TARGET]")
 @option("--image", help="The image's name.  [default: sectrust-node:NAME]")
 @option("--addresses", is_flag=True, help="With Compose, give each container its own address.")
+@option(
+    "--per-container",
+    type=click.IntRange(1, MAX_PER_CONTAINER),
+    default=1,
+    metavar="N",
+    help="The most peers in a container. Each is a process, and they share the libraries' memory.",
+)
 @json_option
 def command(
     scenario: Scenario,
@@ -36,6 +43,7 @@ def command(
     out: Path | None,
     image: str | None,
     addresses: bool,
+    per_container: int,
     as_json: bool,
 ) -> None:
     """Write the files that run a scenario in containers, on one machine or on many."""
@@ -44,7 +52,7 @@ def command(
             f"the observer follows up to {MAX_MEMBERS:,} peers, not {scenario.peers:,}; "
             "`sectrust simulate` can run more"
         )
-    plan = make_plan(scenario, image)
+    plan = make_plan(scenario, image, per_container)
     commands = [f"sh deploy/build-image.sh {plan.image}"]
     if target == "compose":
         deployment = compose(plan, addresses)
@@ -69,11 +77,16 @@ def command(
     commands = [f"cd {shlex.quote(str(folder.absolute()))}", *commands, *deployment.commands]
     if as_json:
         files = [*deployment.files, *deployment.secret_files]
-        answer = {"version": 1, "folder": str(folder), "files": files, "commands": commands}
-        click.echo(json.dumps(answer))
+        steps = {"commands": commands, "teardown": deployment.teardown}
+        click.echo(versioned_json(folder=str(folder), files=files, **steps))
     else:
-        click.echo(f"Wrote {printable(str(folder))}, for {scenario.peers:,} peers. To run it:")
-        for line in commands:
-            click.echo(f"  {printable(line)}")
-    for note in notes:
+        size = f"{plan.peers:,} peers in {plan.containers:,} containers"
+        _show(f"Wrote {printable(str(folder))}, for {size}. To run it:", commands)
+        _show("To remove it:", deployment.teardown)
+    for note in *deployment.notes, *notes:
         click.echo(note, err=True)
+
+
+def _show(heading: str, commands: list[str]) -> None:
+    if commands:
+        click.echo("\n  ".join([heading, *map(printable, commands)]))

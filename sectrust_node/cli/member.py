@@ -4,6 +4,7 @@ import json
 import math
 import re
 import secrets
+from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
@@ -15,7 +16,8 @@ from sectrust_node.common.errors import InputError
 from sectrust_node.common.options import split_spec
 from sectrust_node.peer.discovery.networks import parse_listen, parse_url
 from sectrust_node.scenario.timetable import parse_events
-from sectrust_node.swarm.member.container import Container
+from sectrust_node.swarm.checkin import MAX_PER_CONTAINER, secret_of_run
+from sectrust_node.swarm.member.container import PacedMember, run_members
 from sectrust_node.swarm.member.settings import MemberSettings
 from sectrust_node.swarm.secret import await_secret
 from sectrust_node.trust.choice import Policy
@@ -61,6 +63,14 @@ class _Table(click.ParamType):  # type: ignore[type-arg]
 @option("--observer", default="http://127.0.0.1:8700", metavar="URL", help="Whom to tell.")
 @option("--token", help="The members' token. It overrides --token-file.")
 @option("--token-file", type=click.Path(path_type=Path), help="A file with it, to wait for.")
+@option("--run", metavar="TEXT", help="What sets this run apart; the observer must have the same.")
+@option(
+    "--per-container",
+    type=click.IntRange(1, MAX_PER_CONTAINER),
+    default=1,
+    metavar="N",
+    help="Fork this many peers. All but the first listen on a free port.",
+)
 @option("--meet", type=click.IntRange(0), default=5, help="Peers to know before the clock starts.")
 @option("--deals-per-s", type=_Number(1e-4, 1e4), default=0.2, help="Its pace.")
 @option("--duration-s", type=_Number(0, 1e13, min_open=True), default=3600, help="Time to trade.")
@@ -68,8 +78,8 @@ class _Table(click.ParamType):  # type: ignore[type-arg]
 @option("--ask", type=Ask(64), default="auto", help=ASK_HELP)
 @option("--choose", type=click.Choice(get_args(Rule)), default="trust", help=CHOOSE_HELP)
 @option("--events", default="", metavar="ROUND:ACTION,…", help="When to join, leave or crash.")
-def command(**given: Any) -> None:
-    """Run one peer of a swarm that keeps its own pace. This is a container's command."""
+def command(**given: Any) -> int:
+    """Run a peer of a swarm, or several, at its own pace. This is a container's command."""
     behaviour, options = split_spec(given["behaviour"])
     model, params = split_spec(given["model"])
     options, params = options | given["options"], params | given["params"]
@@ -82,11 +92,12 @@ def command(**given: Any) -> None:
             raise InputError(f"a name is up to {_MAX_NAME} printable characters, not {text!r:.60}")
     places = _meeting_places(given["meeting_ports"])
     parse_listen(given["listen"], "--listen")
+    any_port = given["listen"].rpartition(":")[0] + ":0"
     rounds = round(given["duration_s"] * given["deals_per_s"], 9)
     spells = parse_events(given["events"], group).spells(group, rounds)
-    unchanged = "policy", "deals_per_s", "candidates", "ask", "choose", "cabal", "listen", "meet"
-    settings = MemberSettings(
-        name=f"{group}-{secrets.token_hex(6)}",  # replicas are given the very same options
+    unchanged = "policy", "deals_per_s", "candidates", "ask", "choose", "cabal", "meet"
+    new_settings = partial(
+        MemberSettings,
         group=group,
         behaviour=behaviour,
         options=options,
@@ -94,10 +105,16 @@ def command(**given: Any) -> None:
         params=params,
         join=[parse_url("--join", url) for url in (*given["join"], *places)],
         observer_url=parse_url("--observer", given["observer"]),
-        swarm_secret=await_secret(given["token"], given["token_file"]),
+        swarm_secret=secret_of_run(await_secret(given["token"], given["token_file"]), given["run"]),
         **{name: given[name] for name in unchanged},
     )
-    Container(settings, spells, places).run()
+
+    def new_member(listen: str) -> PacedMember:
+        name = f"{group}-{secrets.token_hex(6)}"  # replicas are given the very same options
+        return PacedMember(new_settings(name=name, listen=listen), spells, places)
+
+    others = [any_port] * (given["per_container"] - 1)
+    return run_members([new_member(listen) for listen in (given["listen"], *others)])
 
 
 def _meeting_places(text: str | None) -> list[str]:

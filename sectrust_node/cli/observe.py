@@ -11,6 +11,7 @@ from sectrust_node.cli.output.files import Outputs, output_options
 from sectrust_node.cli.watching import conclude, until_signal
 from sectrust_node.common.errors import InputError, printable
 from sectrust_node.peer.discovery.networks import parse_listen
+from sectrust_node.swarm.checkin import secret_of_run
 from sectrust_node.swarm.observer.guard import DashboardGuard
 from sectrust_node.swarm.observer.observer import Observer
 from sectrust_node.swarm.observer.server import DEFAULT_PORT, serve
@@ -33,6 +34,7 @@ _PATIENCE_S = 5.0  # for a report's explanations; Compose allows ten seconds to 
 @option("--operator-token", help="The token for the dashboard's switches.  [default: a new one]")
 @option("--public-url", metavar="URL", help="The dashboard's address as a browser reaches it.")
 @option("--name", default="swarm", help="The run's name, on the page and in the summary.")
+@option("--run", "run_label", metavar="TEXT", help="Count only the members that have this --run.")
 @option("--duration-s", type=click.FloatRange(0), help="Stop after this long.  [default: never]")
 @output_options
 def command(
@@ -42,6 +44,7 @@ def command(
     operator_token: str | None,
     public_url: str | None,
     name: str,
+    run_label: str | None,
     duration_s: float | None,
     outputs: Outputs,
 ) -> None:
@@ -50,9 +53,10 @@ def command(
     guard = DashboardGuard.parse(operator_token, public_url)
     if duration_s and math.isnan(duration_s):
         raise InputError("--duration-s must be a number of seconds")
-    swarm_secret = ensure_secret(token, token_file)
-    if swarm_secret == guard.operator_token:
+    token = ensure_secret(token, token_file)
+    if token == guard.operator_token:
         raise InputError("--operator-token must differ from the members': every attacker has that")
+    swarm_secret = secret_of_run(token, run_label)
     watch = Watch(Observer(lock_step=False), printable(name))
 
     async def wait(url: str) -> None:

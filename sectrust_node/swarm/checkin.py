@@ -21,6 +21,7 @@ MAX_WAIT_S = 10.0
 # ten seconds would keep half a core busy.
 LOCK_STEP_WAIT_S = 240.0
 MAX_TURNS = 64  # a member keeps this many while the observer is away
+MAX_PER_CONTAINER = 1_000  # peers; a slip of the finger must not fork without end
 
 Name = Annotated[str, Field(max_length=256)]
 
@@ -70,6 +71,11 @@ class Orders(_Message):
     starts: int = 0  # rises when more members have started, so that it samples the swarm again
     send_view: bool = False
     victims: dict[Name, Name] = Field(default_factory=dict)  # for attackers only: id to group
+
+
+def secret_of_run(token: str, run: str | None) -> str:
+    """Return the swarm's secret. Members of another run cannot check in, even with this token."""
+    return f"{token}\n{run}" if run else token
 
 
 def mac(swarm_secret: str, body: bytes, answering: str = "") -> str:

@@ -17,23 +17,25 @@ from sectrust_node.swarm.deploy.plan import (
 
 BRIDGE_PORTS = 1023  # Linux's limit
 _MEETING_PORTS = f"{PEER_PORT}-{PEER_PORT + 7}"
-_DEFAULT_OVERLAY_PEERS = 240  # an overlay is a /24, less an address for each node
+_DEFAULT_OVERLAY_CONTAINERS = 240  # an overlay is a /24, less an address for each node
 _OBSERVER_CPU_SHARES = 65536  # with one peer's share, a busy machine would starve it
+_TASKS = 64  # processes and threads in a container
+_TASKS_PER_PEER = 16  # most are threads that look names up
 _LARGE_OVERLAY = "10.200.0.0/16"
 _ON_PEERS_NETWORK: Data = {"networks": {"peers": {"aliases": ["peers"]}}}
 
 
 def compose(plan: Plan, addresses: bool = False) -> Deployment:
     """Return the files for Compose. Without `addresses`, peers share one network namespace."""
-    if addresses and plan.peers >= BRIDGE_PORTS:
+    if addresses and plan.containers >= BRIDGE_PORTS:
         raise InputError(
-            f"a bridge has {BRIDGE_PORTS:,} ports, too few for {plan.peers:,} peers and the "
-            "observer; leave out --addresses, or use several machines with --target kubernetes"
+            f"a bridge has {BRIDGE_PORTS:,} ports, too few for {plan.containers:,} containers and "
+            "the observer; raise --per-container, or leave out --addresses"
         )
     common = _container(plan) | {
         "pull_policy": "never",
         "security_opt": ["no-new-privileges:true"],
-        "pids_limit": 64,
+        "pids_limit": _TASKS,
     }
     published = f"127.0.0.1:${{SECTRUST_PORT:-{OBSERVER_PORT}}}"
     front = {
@@ -59,10 +61,13 @@ def compose(plan: Plan, addresses: bool = False) -> Deployment:
             **common | place | _member(service, settings, _literal),
             "depends_on": ["observer"],
             "mem_limit": f"{service.limit_mib}m",
-            "deploy": {"replicas": service.size},
+            "pids_limit": _TASKS + _TASKS_PER_PEER * (service.peers_each - 1),
+            # Without the mode, podman-compose starts one replica.
+            "deploy": {"mode": "replicated", "replicas": service.size},
         }
     files = {"docker-compose.yml": to_yaml(document)}
-    return Deployment(files, _secrets(plan), ["docker compose up --detach"])
+    commands = ["docker compose up --detach --remove-orphans"]
+    return Deployment(files, _secrets(plan), commands, ["docker compose down"])
 
 
 def stack(plan: Plan) -> Deployment:
@@ -89,7 +94,7 @@ def stack(plan: Plan) -> Deployment:
             "deploy": deploy(service.size, service.limit_mib, "none"),
         }
     network: Data = {"driver": "overlay", "internal": True}
-    if plan.peers > _DEFAULT_OVERLAY_PEERS:
+    if plan.containers > _DEFAULT_OVERLAY_CONTAINERS:
         network["ipam"] = {"config": [{"subnet": _LARGE_OVERLAY}]}
     document = {"version": "3.9", "services": services, "networks": {"peers": network}}
     command = f"docker stack deploy --compose-file stack.yml {plan.name}"

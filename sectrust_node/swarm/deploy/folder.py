@@ -5,7 +5,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,8 @@ class Deployment:
     files: Mapping[str, str]
     secret_files: Mapping[str, str]
     commands: list[str]  # to run in the folder, once the image is built
+    teardown: list[str] = field(default_factory=list)  # commands that remove all of it
+    notes: list[str] = field(default_factory=list)
 
 
 class _Dumper(yaml.SafeDumper):

@@ -1,8 +1,10 @@
 """A scenario as services and their settings, whatever then runs them."""
 
 import json
+import math
 import re
 import secrets
+from collections import Counter
 from dataclasses import dataclass, field
 from itertools import count
 
@@ -17,14 +19,17 @@ OBSERVER_LIMIT_MIB = 512
 
 _RESERVED = ("network", "observer", "peers", "localhost")
 _SLUG_LENGTH = 24  # two of them and a suffix must fit a DNS label
+_LIBRARIES_MIB = 20  # of a lone peer's memory, the part that forked peers share
+_HEADROOM = 3  # a memory limit, as a multiple of the expected use
 
 
 @dataclass(frozen=True)
 class GroupPlan:
-    """One group. Its peers are replicas, so they all have these settings."""
+    """Identical containers of one group. A group that they do not divide evenly has two kinds."""
 
     name: str
-    size: int
+    size: int  # containers
+    peers_each: int
     malicious: bool
     limit_mib: int
     environment: dict[str, str]
@@ -37,14 +42,25 @@ class Plan:
     image: str
     peers: int
     services: list[GroupPlan]
+    run: str  # new for each plan, so that the observer of an earlier one is replaced
     token: str = field(default_factory=lambda: secrets.token_hex(16), repr=False)
     cabal: str = field(default_factory=lambda: secrets.token_hex(16), repr=False)
 
+    @property
+    def containers(self) -> int:
+        """The number that hold peers."""
+        return sum(service.size for service in self.services)
+
     def observer_environment(self) -> dict[str, str]:
-        return {"SECTRUST_LISTEN": f"0.0.0.0:{OBSERVER_PORT}", "SECTRUST_NAME": self.title}
+        return {
+            "SECTRUST_LISTEN": f"0.0.0.0:{OBSERVER_PORT}",
+            "SECTRUST_NAME": self.title,
+            "SECTRUST_RUN": self.run,
+        }
 
 
-def make_plan(scenario: Scenario, image: str | None = None) -> Plan:
+def make_plan(scenario: Scenario, image: str | None = None, per_container: int = 1) -> Plan:
+    """Raises InputError if containers cannot run the scenario."""
     if scenario.workload.ask == "all":
         raise InputError("a live peer asks at most 64 others; `sectrust simulate` can ask all")
     for text in scenario.name, *(group.name for group in scenario.groups):
@@ -55,16 +71,27 @@ def make_plan(scenario: Scenario, image: str | None = None) -> Plan:
     if not re.fullmatch(r"[a-z0-9][\w.:/@-]{0,254}", image, re.ASCII):
         raise InputError(f"--image must be a name such as host/team/sectrust:1, not {image!r}")
     services: list[GroupPlan] = []
+    run, taken = secrets.token_hex(4), set(_RESERVED)
     for group in scenario.groups:
-        taken = [*_RESERVED, *(service.name for service in services)]
-        stem = slug(group.name, "group")
-        labels = (f"{stem}-{number}" if number > 1 else stem for number in count(1))
-        label = next(label for label in labels if label not in taken)
-        if group.size:
-            limit_mib = 3 * memory_mib(group, scenario)
-            environment = _environment(group, scenario)
-            services.append(GroupPlan(label, group.size, group.malicious, limit_mib, environment))
-    return Plan(name, scenario.name, image, scenario.peers, services)
+        for peers, size in share_out(group.size, per_container).items():
+            limit_mib = _HEADROOM * memory_mib(group, scenario, peers)
+            environment = _environment(group, scenario, peers, run)
+            label = _new_label(group.name, taken)
+            services.append(GroupPlan(label, size, peers, group.malicious, limit_mib, environment))
+    return Plan(name, scenario.name, image, scenario.peers, services, run)
+
+
+def share_out(peers: int, per_container: int) -> Counter[int]:
+    """Spread peers evenly over the fewest containers. Return how many hold each number of peers."""
+    containers = math.ceil(peers / per_container)
+    return Counter(len(range(first, peers, containers)) for first in range(containers))
+
+
+def _new_label(group: str, taken: set[str]) -> str:
+    stem = slug(group, "group")
+    labels = (f"{stem}-{number}" if number > 1 else stem for number in count(1))
+    taken.add(label := next(label for label in labels if label not in taken))
+    return label
 
 
 def identities(scenario: Scenario) -> int:
@@ -72,12 +99,13 @@ def identities(scenario: Scenario) -> int:
     return sum(group.size * group.new_behaviour().identity_count() for group in scenario.groups)
 
 
-def memory_mib(group: Group, scenario: Scenario) -> int:
+def memory_mib(group: Group, scenario: Scenario, peers: int = 1) -> int:
     """What one container is expected to use. docs/containers.md has the measurements."""
     known = min(identities(scenario), 2048)  # the size of an address book
     crashes = any(e.group == group.name and e.action == "crash" for e in scenario.events)
     siblings = group.new_behaviour().identity_count() - 1
-    return 40 + known // 12 + siblings * (1 + known // 300) + 20 * crashes
+    alone_mib = 40 + known // 12 + siblings * (1 + known // 300) + 20 * crashes
+    return alone_mib if peers == 1 else 40 + peers * (alone_mib - _LIBRARIES_MIB)
 
 
 def slug(text: str, fallback: str) -> str:
@@ -97,11 +125,13 @@ def reachable_at(peers: str, observer: str) -> dict[str, str]:
     }
 
 
-def _environment(group: Group, scenario: Scenario) -> dict[str, str]:
+def _environment(group: Group, scenario: Scenario, peers: int, run: str) -> dict[str, str]:
     workload = scenario.workload
     events = [(event.round, event.action) for event in scenario.events if event.group == group.name]
     settings = {
+        "RUN": run,
         "GROUP": group.name,
+        "PER_CONTAINER": peers,
         "BEHAVIOUR": group.behaviour,
         "OPTIONS": group.options and json.dumps(group.options),
         "MODEL": group.model,

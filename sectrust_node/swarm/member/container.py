@@ -1,4 +1,4 @@
-"""What runs inside a container: one peer that keeps its own pace and its own timetable."""
+"""What runs inside a container: peers that each keep their own pace and timetable."""
 
 import asyncio
 import gc
@@ -11,7 +11,8 @@ import time
 from collections.abc import Callable, Coroutine, Sequence
 from contextlib import AsyncExitStack, suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from sectrust_node.adversary.behaviour import overrides
 from sectrust_node.adversary.registry import make_behaviour
@@ -23,7 +24,11 @@ from sectrust_node.swarm.member.host import Host
 from sectrust_node.swarm.member.loop import meet, play, wait_at_barrier
 from sectrust_node.swarm.member.settings import MemberSettings
 
+if TYPE_CHECKING:
+    from multiprocessing.process import BaseProcess
+
 _STOP_S = 1.5  # after SIGTERM; a name lookup cannot be cancelled, and may take longer
+_STOP_FORKED_S = 8.0  # for all of a container's peers; Docker allows ten seconds
 _MEETING_PATIENCE_S = 30.0  # without meeting anyone new
 _LONELY_PATIENCE_S = 600.0  # without meeting anyone at all: hundreds take minutes to start
 _LONGEST_LINGER_S = 300.0
@@ -32,7 +37,7 @@ _stopping = threading.Event()
 
 
 @dataclass(frozen=True)
-class Container:
+class PacedMember:
     settings: MemberSettings
     spells: Sequence[Spell]
     meeting_places: Sequence[str]  # HOST:PORT to listen on if free, as others join there
@@ -71,17 +76,7 @@ class Container:
 
     def _play_in_child(self, spell: Spell) -> None:
         """A real SIGKILL needs a process to spare, so that the container can join again."""
-        import multiprocessing
-
-        def play_until_killed() -> None:
-            try:
-                with suppress(asyncio.CancelledError):
-                    _run(self._play(spell))
-            except InputError as error:
-                sys.exit(f"sectrust: {error}")
-
-        child = multiprocessing.get_context("fork").Process(target=play_until_killed)
-        child.start()
+        child = _fork(lambda: _run(self._play(spell)))
         _on_stop(child.terminate)
         child.join()
         if child.exitcode != -signal.SIGKILL:
@@ -117,6 +112,61 @@ class Container:
         return await stack.enter_async_context(self.settings.make_host())
 
 
+def run_members(members: Sequence[PacedMember]) -> int:
+    """Run one member in this process, or fork one process for each. Return the exit status.
+
+    The death of one forked member leaves the others running, and makes the status 1.
+    """
+    if len(members) == 1:
+        members[0].run()
+        return 0
+    from multiprocessing.connection import wait
+
+    import_module("sectrust_node.swarm.member.preload")  # what it builds is shared by all
+    running: dict[Any, tuple[str, BaseProcess]] = {}
+
+    def stop() -> None:
+        for _, child in running.values():
+            child.terminate()
+
+    _on_stop(lambda: None, _STOP_FORKED_S)
+    try:
+        for member in members:
+            if not _stopping.is_set():
+                child = _fork(member.run)
+                running[child.sentinel] = member.settings.name, child
+    except OSError as error:
+        stop()
+        raise InputError(f"cannot fork peer {len(running) + 1}: {error.strerror}") from None
+    _on_stop(stop, _STOP_FORKED_S)
+    status = 0
+    while running:
+        for sentinel in wait(running):
+            name, child = running.pop(sentinel)
+            child.join()
+            if code := child.exitcode:
+                status = 1
+                _say(
+                    f"{name} died " + (f"of signal {-code}" if code < 0 else f"with status {code}")
+                )
+    return status
+
+
+def _fork(work: Callable[[], None]) -> "BaseProcess":
+    import multiprocessing  # here, as a lone peer seldom needs it
+
+    def main() -> None:
+        try:
+            with suppress(asyncio.CancelledError):
+                work()
+        except InputError as error:
+            sys.exit(f"sectrust: {error}")
+
+    child = multiprocessing.get_context("fork").Process(target=main)
+    child.start()
+    return child
+
+
 async def _linger(host: Host, quiet_s: float, longest_s: float) -> None:
     """Keep serving the containers that started later, or they would record failures at the end."""
     deadline, seen = time.monotonic() + longest_s, None
@@ -140,7 +190,7 @@ def _run(work: Coroutine[Any, Any, None]) -> None:
     asyncio.run(cancellable())
 
 
-def _on_stop(stop: Callable[[], object]) -> None:
+def _on_stop(stop: Callable[[], object], within_s: float = _STOP_S) -> None:
     """The handler never raises: an exception could land in the middle of building a loop."""
 
     def handle(*_: object) -> None:
@@ -148,7 +198,7 @@ def _on_stop(stop: Callable[[], object]) -> None:
         for number in signal.SIGTERM, signal.SIGINT:
             signal.signal(number, signal.SIG_IGN)
         signal.signal(signal.SIGALRM, lambda *_: os._exit(0))
-        signal.setitimer(signal.ITIMER_REAL, _STOP_S)
+        signal.setitimer(signal.ITIMER_REAL, within_s)
         stop()
 
     for number in signal.SIGTERM, signal.SIGINT:
@@ -158,4 +208,5 @@ def _on_stop(stop: Callable[[], object]) -> None:
 
 
 def _say(news: str) -> None:
-    print(news, file=sys.stderr, flush=True)
+    sys.stderr.write(news + "\n")  # in one piece, as forked peers share the log
+    sys.stderr.flush()

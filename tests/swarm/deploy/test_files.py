@@ -85,6 +85,39 @@ def test_the_image_pins_what_the_package_needs_at_the_tested_versions():
     assert set(pins) <= set((ROOT / "requirements-dev.txt").read_text().splitlines())
 
 
+def test_a_change_of_any_peers_setting_replaces_every_peer_and_the_observer():
+    services = checkout("docker-compose.yml")["services"]
+    del services["network"]
+    [run] = {service["environment"].pop("SECTRUST_RUN") for service in services.values()}
+    del services["observer"]
+    settings = json.dumps([service["environment"] for service in services.values()])
+    variables = set(re.findall(r"\$\{(\w+)", settings)) - {"SECTRUST_CABAL"}
+    assert "SECTRUST_MODEL" in variables and variables <= set(re.findall(r"\w+", run))
+    assert "PEERS" not in run  # a group may grow during a run
+
+
+def test_replicas_state_their_mode_as_podman_compose_needs(deploy):
+    for document in checkout("docker-compose.yml"), deploy():
+        groups = [s for s in document["services"].values() if s.get("command") == ["member"]]
+        assert {service["deploy"]["mode"] for service in groups} == {"replicated"}
+
+
+def test_peers_are_spread_evenly_over_the_fewest_containers(deploy):
+    services = deploy("churn", "--per-container", "6")["services"]
+    found = {
+        name: (s["deploy"]["replicas"], int(s["environment"]["SECTRUST_PER_CONTAINER"]))
+        for name, s in services.items()
+        if "deploy" in s
+    }
+    assert found == {
+        "honest": (1, 6),
+        "honest-2": (2, 5),
+        "fragile": (1, 4),
+        "liar": (1, 6),
+        "colluder": (1, 6),
+    }
+
+
 @pytest.mark.parametrize("args", [*([name] for name in shipped_scenarios()), ["--addresses"]])
 def test_compose_files_follow_the_specification(deploy, args):
     document = deploy(*args)

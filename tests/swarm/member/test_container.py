@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 
@@ -95,6 +96,28 @@ async def test_it_waits_for_the_token_and_meets_others_at_a_free_meeting_port(me
     assert (await line_with(heir, "joins"))[-1] == node.url
 
 
+@pytest.mark.slow
+async def test_forked_peers_have_their_own_keys_and_ports_and_all_stop_on_sigterm(member):
+    process = await member(per_container=3, meet=0)
+    joins = [await line_with(process, "joins") for _ in range(3)]
+    assert len({line[1] for line in joins}) == len({line[-1] for line in joins}) == 3
+    process.terminate()
+    _, log = await process.communicate()  # returns once no child holds the pipe either
+    assert process.returncode == 0 and b"Traceback" not in log
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+async def test_the_death_of_a_forked_peer_is_named_and_spares_the_others(member):
+    process = await member(per_container=2, meet=0, duration_s=1)
+    await line_with(process, "joins")
+    children = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+    os.kill(int(children[0]), signal.SIGKILL)
+    log = (await process.communicate())[1].decode()
+    assert process.returncode == 1
+    assert log.count("died of signal 9") == log.count("finish after") == 1
+
+
 def test_it_imports_nothing_that_only_an_operator_needs():
     code = "import sys, sectrust_node.cli.member; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
@@ -113,6 +136,7 @@ def test_it_imports_nothing_that_only_an_operator_needs():
         (["--deals-per-s", "nan"], "must be a number"),
         (["--duration-s", "0"], "--duration-s"),
         (["--meeting-ports", "7707-7700"], "--meeting-ports is"),
+        (["--per-container", "0"], "--per-container"),
         (["--events", "soon"], "an event is"),
         (["--group", "a\x1b[2J"], "printable"),
         (["--token-file", "/"], "Is a directory"),
