@@ -3,12 +3,9 @@
 from collections.abc import Callable
 
 from sectrust_node.adversary.behaviour import Behaviour
-from sectrust_node.adversary.liars import HUGE_COUNT, Liar, amended
+from sectrust_node.adversary.liars import BLAME, HUGE_COUNT, PRAISE, Liar, amended
 from sectrust_node.common.options import setting
 from sectrust_node.trust.values import Opinion, Report
-
-PRAISE = Opinion(1.0, 1.0, HUGE_COUNT)  # as firm and as fresh as a claim can be
-BLAME = Opinion(0.0, 0.0, HUGE_COUNT)
 
 
 class _Adaptive(Liar):

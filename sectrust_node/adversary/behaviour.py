@@ -42,7 +42,7 @@ class Behaviour(AutoOptions):
         return 1.0
 
     def targets(self) -> tuple[str, ...]:
-        """Return the ids or groups that `quality` applies to, or () for all. Others fare well."""
+        """Return the ids or groups that it attacks, or () for all. Others get good service."""
         return ()
 
     def serve(self, asker: str) -> Service:

@@ -13,6 +13,10 @@ class Cabal:
     def own_ids(self) -> Sequence[str]:
         return ()
 
+    def known_peers(self) -> Sequence[str]:
+        """Every id in the peer's address book, allied or not."""
+        return ()
+
     def is_ally(self, peer: str) -> bool:
         return False
 

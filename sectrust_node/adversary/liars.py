@@ -8,6 +8,8 @@ from sectrust_node.common.options import setting
 from sectrust_node.trust.values import Opinion, Report, trusted_report
 
 HUGE_COUNT = 1_000_000
+PRAISE = Opinion(1.0, 1.0, HUGE_COUNT)  # as firm and as fresh as a claim can be
+BLAME = Opinion(0.0, 0.0, HUGE_COUNT)
 
 
 def amended(report: Report, opinions: Mapping[str, Opinion]) -> Report:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from sectrust_node.adversary import adaptive_attacks, liars, protocol_attacks
+from sectrust_node.adversary import adaptive_attacks, liars, protocol_attacks, smear
 from sectrust_node.adversary.behaviour import Behaviour, Honest
 from sectrust_node.common.errors import InputError
 from sectrust_node.common.plugins import load_class
@@ -21,6 +21,7 @@ BEHAVIOURS: dict[str, type[Behaviour]] = {
     "promoter": adaptive_attacks.Promoter,
     "hedger": adaptive_attacks.Hedger,
     "sniper": adaptive_attacks.Sniper,
+    "smear": smear.Smear,
     "free-rider": protocol_attacks.FreeRider,
     "staller": protocol_attacks.Staller,
     "forger": protocol_attacks.Forger,

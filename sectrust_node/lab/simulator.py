@@ -327,6 +327,9 @@ class _Cabal(Cabal):
     def own_ids(self) -> Sequence[str]:
         return self._peer.record.ids
 
+    def known_peers(self) -> Sequence[str]:
+        return self._simulation.directory
+
     def is_ally(self, peer: str) -> bool:
         other = self._simulation.by_id.get(peer)
         return other is not None and other.behaviour.malicious

@@ -11,6 +11,9 @@ from sectrust_node.adversary.cabal import Cabal, cabal_tag, marks_ally
 from sectrust_node.adversary.registry import make_behaviour
 from sectrust_node.common.errors import InputError
 from sectrust_node.common.options import split_spec
+from sectrust_node.lab.simulator import Simulation
+from sectrust_node.scenario.catalogue import load_scenario, vary
+from sectrust_node.scenario.schema import parse_scenario
 
 TRUTH = Report("me", {"ally": Opinion(0.1, 0.05, 3), "honest": Opinion(0.9, 0.8, 4)})
 
@@ -188,3 +191,34 @@ def test_a_sniper_lies_only_where_the_asker_cannot_check():
     theirs = Report("asker", {"ally": Opinion(0.2, 0.2, 1)})
     said = behave("sniper").tailor(TRUTH, theirs).opinions
     assert (said["ally"], said["honest"].satisfaction) == (theirs.opinions["ally"], 0)
+
+
+def slandered(simulation):
+    """Return, for each smearer, the peers of which it speaks ill."""
+    smearers = [peer for peer in simulation.peers if peer.group.malicious]
+    reports = [peer.behaviour.advise(peer.engine.report()) for peer in smearers]
+    return [{x for x, said in r.opinions.items() if said.satisfaction < 0.5} for r in reports]
+
+
+@pytest.mark.parametrize("rounds", [0, 5])
+def test_smearers_agree_on_a_sixth_of_the_honest_peers_met_or_not(rounds):
+    simulation = Simulation(vary(load_scenario(), {"behaviour": "smear", "peers": 20}))
+    for _ in range(rounds):
+        simulation.step()
+    honest = sorted(peer.engine.me for peer in simulation.peers if not peer.group.malicious)
+    assert slandered(simulation) == [set(honest[:2])] * 8
+
+
+def test_a_smear_can_name_a_group():
+    smear = {"name": "smear", "size": 2, "behaviour": "smear", "options": {"victims": ["few"]}}
+    groups = [{"name": "few", "size": 3}, {"name": "rest", "size": 4}, smear]
+    simulation = Simulation(parse_scenario({"groups": groups}, "test"))
+    few = {peer.engine.me for peer in simulation.peers[:3]}
+    assert slandered(simulation) == [few, few]
+
+
+def test_a_smearer_is_otherwise_honest_and_puts_its_slander_first():
+    smearer = behave("smear:victims=honest")
+    assert conduct(smearer) == HONEST
+    said = smearer.advise(TRUTH).opinions
+    assert list(said.items()) == [("honest", Opinion(0, 0, 10**6)), ("ally", TRUTH.opinions["ally"])]

@@ -44,7 +44,7 @@ def test_a_seed_repeats_and_another_differs():
 def test_every_behaviour_runs(behaviour):
     summary = simulate(peers=12, rounds=30, behaviour=behaviour, seed=1000)
     assert summary["transactions"] == summary["honest"]["peers"] * 30
-    assert (summary["random_rate"] < 1) == (behaviour not in ("honest", "front"))
+    assert (summary["random_rate"] < 1) == (behaviour not in ("honest", "front", "smear"))
     assert summary["honest_blamed"] == 0
 
 

@@ -249,6 +249,9 @@ class _TaggedCabal(Cabal):
     def own_ids(self) -> Sequence[str]:
         return self._host.ids
 
+    def known_peers(self) -> Sequence[str]:
+        return [contact.id for contact in self._host.node.address_book.unverified()]
+
     def is_ally(self, peer: str) -> bool:
         contact = self._host.node.address_book.get(peer)
         tagged = contact is not None and marks_ally(self._secret, peer, contact.record.tag)
