@@ -1,11 +1,12 @@
 """Attackers that know how the hardened model works, each aimed at one of its rules."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 
-from sectrust_node.adversary.behaviour import Behaviour
 from sectrust_node.adversary.liars import BLAME, HUGE_COUNT, PRAISE, Liar, amended
 from sectrust_node.common.options import setting
 from sectrust_node.trust.values import Opinion, Report
+
+_NEUTRAL = Opinion(0.5, 0.5, 1)  # what a lie in one field starts from, for a peer never met
 
 
 class _Adaptive(Liar):
@@ -13,6 +14,25 @@ class _Adaptive(Liar):
 
     def judge(self, provider: str, outcome: float) -> float:
         return outcome
+
+    def advise(self, report: Report) -> Report | None:
+        return report
+
+    def _at_its_rate(self, subjects: Iterable[str]) -> list[str]:
+        """Return those of the subjects that it lies about this time."""
+        share = self._share(self.feedback)
+        return [subject for subject in subjects if share == 1 or self.rng.random() < share]
+
+    def _lying(self, report: Report, subjects: Iterable[str]) -> Report:
+        lies = {}
+        for subject in self._at_its_rate(subjects):
+            if (lie := self._bias(subject)) is None:
+                continue
+            if self.field == "all":
+                lies[subject] = PRAISE if lie else BLAME
+            else:
+                lies[subject] = self._false_opinion(report.opinions.get(subject, _NEUTRAL), lie)
+        return amended(report, lies)
 
 
 class Promoter(_Adaptive):
@@ -22,8 +42,9 @@ class Promoter(_Adaptive):
     """
 
     def advise(self, report: Report) -> Report | None:
-        truths = {subject: _fresh(said) for subject, said in report.opinions.items()}
-        return amended(report, truths | dict.fromkeys(self.cabal.ring(), PRAISE))
+        puffed = self._at_its_rate(report.opinions) if self.field == "all" else ()
+        truths = {subject: _fresh(report.opinions[subject]) for subject in puffed}
+        return self._lying(amended(report, truths), self.cabal.ring())
 
     def ring_name(self) -> str:
         return "promoters"
@@ -46,7 +67,7 @@ class Hedger(_Adaptive):
             subject: self._lies_about.get(subject, self.rng.random() < self.share)
             for subject in report.opinions
         }
-        return _lying(self, report, self._lies_about.__getitem__)
+        return self._lying(report, filter(self._lies_about.get, report.opinions))
 
 
 class Sniper(_Adaptive):
@@ -56,15 +77,11 @@ class Sniper(_Adaptive):
     """
 
     def tailor(self, report: Report, theirs: Report) -> Report:
-        lies = _lying(self, report, lambda subject: subject not in theirs.opinions)
-        return amended(lies, theirs.opinions)
+        if not self._ever_lies():
+            return report
+        untried = (subject for subject in report.opinions if subject not in theirs.opinions)
+        return amended(self._lying(report, untried), theirs.opinions)
 
 
 def _fresh(opinion: Opinion) -> Opinion:
     return opinion._replace(count=HUGE_COUNT, age=0.0)
-
-
-def _lying(liar: Behaviour, report: Report, about: Callable[[str], bool]) -> Report:
-    subjects = filter(about, report.opinions)
-    lies = {subject: PRAISE if liar.cabal.is_ally(subject) else BLAME for subject in subjects}
-    return amended(report, lies)

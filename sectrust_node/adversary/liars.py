@@ -57,25 +57,35 @@ class Liar(Behaviour):
             return 0.0
         return self.rate if override is None else override
 
+    def _ever_lies(self) -> bool:
+        """Whether it plays its own trick on reports, such as faking transactions or echoing."""
+        return self._share(self.feedback) > 0
+
     def _lie_about(self, peer: str) -> float | None:
-        """1 for an ally and 0 for a victim, or None where it tells the truth."""
-        if self.rng.random() >= self._share(self.feedback):
-            return None
+        """Return the lie to tell of a peer this time, or None for the truth."""
+        return self._bias(peer) if self.rng.random() < self._share(self.feedback) else None
+
+    def _bias(self, peer: str) -> float | None:
+        """Return 1 for an ally, 0 for a victim, and None for anyone else."""
         if self.cabal.is_ally(peer):
             return 1.0
         return 0.0 if self.cabal.is_among(peer, self.victims) else None
 
     def _falsified(self, report: Report) -> Report:
         opinions = dict(report.opinions)
-        for subject, (satisfaction, direct_trust, count, age) in report.opinions.items():
+        for subject, truth in report.opinions.items():
             if (lie := self._lie_about(subject)) is not None:
-                opinions[subject] = Opinion(
-                    lie if self.field in ("all", "satisfaction") else satisfaction,
-                    lie if self.field in ("all", "direct_trust") else direct_trust,
-                    (HUGE_COUNT if lie else 1) if self.field == "count" else count,
-                    age,
-                )
+                opinions[subject] = self._false_opinion(truth, lie)
         return trusted_report(report.issuer, opinions, report.extra, report.context)
+
+    def _false_opinion(self, truth: Opinion, lie: float) -> Opinion:
+        satisfaction, direct_trust, count, age = truth
+        return Opinion(
+            lie if self.field in ("all", "satisfaction") else satisfaction,
+            lie if self.field in ("all", "direct_trust") else direct_trust,
+            (HUGE_COUNT if lie else 1) if self.field == "count" else count,
+            age,
+        )
 
 
 class Colluder(Liar):
@@ -89,7 +99,7 @@ class Colluder(Liar):
 
     def fake_deals(self) -> list[str]:
         members = self.cabal.ring()
-        return self.rng.choices(members, k=self.fakes) if members else []
+        return self.rng.choices(members, k=self.fakes) if members and self._ever_lies() else []
 
 
 class Oscillator(Liar):
@@ -130,6 +140,8 @@ class Inflator(Liar):
     deals: int = setting(HUGE_COUNT, "transactions claimed in every opinion", 1, 1e18)
 
     def advise(self, report: Report) -> Report | None:
+        if not self._ever_lies():
+            return report
         said = (super().advise(report) or report).opinions
         opinions = {name: Opinion(s, d, self.deals, age) for name, (s, d, _, age) in said.items()}
         return trusted_report(report.issuer, opinions, report.extra, report.context)
@@ -139,7 +151,7 @@ class Mirror(Liar):
     """Echoes the asker's own opinions, and lies about the rest."""
 
     def tailor(self, report: Report, theirs: Report) -> Report:
-        return amended(report, theirs.opinions)
+        return amended(report, theirs.opinions) if self._ever_lies() else report
 
 
 class Whitewasher(Liar):
@@ -155,7 +167,8 @@ class Whitewasher(Liar):
 
     def advise(self, report: Report) -> Report | None:
         said = (super().advise(report) or report).opinions
-        praise = dict.fromkeys(self.cabal.ring() if self.vouches else (), Opinion(1.0, 1.0, 1))
+        vouched = self.cabal.ring() if self.vouches and self._ever_lies() else ()
+        praise = dict.fromkeys(vouched, Opinion(1.0, 1.0, 1))
         return trusted_report(report.issuer, {**praise, **said}, report.extra, report.context)
 
     def serve(self, asker: str) -> Service:
@@ -179,4 +192,4 @@ class Sybil(Liar):
         return self.identities
 
     def fake_deals(self) -> list[str]:
-        return list(self.cabal.own_ids())
+        return list(self.cabal.own_ids()) if self._ever_lies() else []

@@ -221,4 +221,7 @@ def test_a_smearer_is_otherwise_honest_and_puts_its_slander_first():
     smearer = behave("smear:victims=honest")
     assert conduct(smearer) == HONEST
     said = smearer.advise(TRUTH).opinions
-    assert list(said.items()) == [("honest", Opinion(0, 0, 10**6)), ("ally", TRUTH.opinions["ally"])]
+    assert list(said.items()) == [
+        ("honest", Opinion(0, 0, 10**6)),
+        ("ally", TRUTH.opinions["ally"]),
+    ]
