@@ -61,7 +61,7 @@ def _use_config(context: click.Context, _: click.Parameter, path: Path | None) -
     metavar="KIND|CIDR",
     multiple=True,
     show_default="the kinds of my own and my join addresses",
-    help="Where learned addresses may lead: loopback, private, public, or a block.",
+    help="Where learned addresses may lead: loopback, private, reserved, public, or a block.",
 )
 @option(
     "--encryption",

@@ -1,14 +1,21 @@
 """Which addresses a peer may dial, and how the operator spells its own."""
 
 import ipaddress
+import logging
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 
 from sectrust_node.common.errors import InputError, unknown
 from sectrust_node.wire.records import IPAddress, host_of
 
-KINDS = ("loopback", "private", "public")
+log = logging.getLogger(__name__)
 
+# Nearest first. The Internet does not route reserved addresses, but some clusters give their pods
+# 240.0.0.0/4, and some overlays use unassigned IPv6 space.
+KINDS = ("loopback", "private", "reserved", "public")
+
+# "This host", broadcast, and the IPv6 forms that may carry an IPv4 address in an unknown place.
+_NO_HOST = tuple(map(ipaddress.ip_network, ("0.0.0.0/8", "255.255.255.255/32", "::/8")))
 _NAT64 = ipaddress.IPv6Network("64:ff9b::/96")
 # Clouds serve credentials at these, although they are not link-local.
 _METADATA = frozenset(
@@ -34,11 +41,12 @@ def kind_of(address: IPAddress) -> str | None:
     if (
         address.is_link_local
         or address.is_multicast
-        or address.is_reserved
         or address in _METADATA
-        or (address.version == 4 and address.packed[0] == 0)  # "this host"
+        or any(address in block for block in _NO_HOST)
     ):
         return None
+    if address.is_reserved:
+        return "reserved"
     site_local = isinstance(address, ipaddress.IPv6Address) and address.is_site_local
     return "public" if address.is_global and not site_local else "private"
 
@@ -57,9 +65,12 @@ class Networks:
                 self._kinds.add(name)
                 continue
             try:
-                self._blocks.append(ipaddress.ip_network(name, strict=False))
+                block = ipaddress.ip_network(name, strict=False)
             except ValueError:
                 raise unknown("network", name, (*KINDS, "a block such as 10.0.0.0/8")) from None
+            if block.is_link_local or block.is_multicast:
+                log.warning("the network %s is link-local or multicast, so never dialled", block)
+            self._blocks.append(block)
 
     def adopt(self, address: IPAddress) -> None:
         """Take note of an address that the operator gave."""

@@ -96,7 +96,7 @@ def _facing(targets: Sequence[IPAddress], versions: Iterable[int]) -> IPAddress 
     for version in versions:
         for target in targets:
             mine = source_towards(target) if target.version == version else None
-            if mine and kind_of(mine) in ("private", "public"):
+            if mine and kind_of(mine) not in (None, "loopback"):
                 return mine
     return None
 
