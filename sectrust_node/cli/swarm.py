@@ -2,6 +2,8 @@
 
 import asyncio
 import secrets
+from contextlib import AsyncExitStack
+from pathlib import Path
 
 import click
 
@@ -38,14 +40,19 @@ def command(scenario: Scenario, outputs: Outputs, dashboard_port: int | None, ho
     watch, guard = Watch(observer, scenario), DashboardGuard()
 
     async def play(launcher: Launcher) -> None:
+        with progress(scenario.starters, "started") as update:
+            await launcher.begin(lambda done: update(done, ""))
         with progress(scenario.workload.rounds) as update:
             await launcher.run(lambda done: update(done, recent_rates(observer.totals)))
 
     async def run() -> list[str]:
         async with serve(watch, swarm_secret, guard, port=dashboard_port) as url:
-            launcher = Launcher(scenario, observer, url, swarm_secret)
-            click.echo(f"Dashboard: {guard.link(url)}\nStarting {scenario.peers} peers.", err=True)
-            async with launcher:
+            launcher = Launcher(scenario, observer, url, swarm_secret, _scenario_folder())
+            click.echo(
+                f"Dashboard: {guard.link(url)}\nStarting {scenario.starters} peers.", err=True
+            )
+            async with launcher, AsyncExitStack() as stack:
+                stack.callback(_describe_failures, launcher)
                 watch.stopped = not await until_signal(play(launcher))
                 if watch.stopped:
                     click.echo("Stopped early.", err=True)
@@ -53,9 +60,25 @@ def command(scenario: Scenario, outputs: Outputs, dashboard_port: int | None, ho
                 if hold and not watch.stopped:
                     click.echo(f"The dashboard stays at {url}/ until Ctrl-C.", err=True)
                     await until_signal(asyncio.Event().wait())
-        return launcher.failures
+        return [slot.settings.name for slot, _ in launcher.failures]
 
     if failures := asyncio.run(run()):
         more = f" and {len(failures) - _NAMED} more" if len(failures) > _NAMED else ""
         raise click.ClickException(printable(f"peers died: {', '.join(failures[:_NAMED])}{more}"))
     return 130 if watch.stopped else 0
+
+
+def _scenario_folder() -> Path:
+    """A shipped scenario's name has no folder, so it gives the current one."""
+    return Path(click.get_current_context().params["scenario"] or "").parent
+
+
+def _describe_failures(launcher: Launcher) -> None:
+    """Copies of one program tend to fail alike, so show only the first of each group."""
+    firsts = {slot.group.name: (slot, failure) for slot, failure in reversed(launcher.failures)}
+    for slot, failure in reversed(firsts.values()):
+        command = f" ({slot.program})" if slot.program else ""
+        lines = [f"{slot.settings.name}{command} {failure.problem}"]
+        if failure.stderr:
+            lines += ["The end of its standard error:", *(f"  | {x}" for x in failure.stderr)]
+        click.echo("\n".join(printable(line.expandtabs()) for line in lines), err=True)

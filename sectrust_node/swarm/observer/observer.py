@@ -35,6 +35,9 @@ class Member:
         self.ready = False
         self.due_at = float("inf")
         self.wants_view = False
+        self.known: set[str] | None = (
+            None  # the subjects of its view, while somebody waits for them
+        )
         self.questions: dict[str, asyncio.Future[dict[str, Any]]] = {}
         self._changed = asyncio.Event()
 
@@ -165,16 +168,22 @@ class Observer:
 
     async def collect_views(self, timeout_s: float) -> None:
         """Bring the whole matrix up to date; turns alone show only the candidates."""
-
-        async def collect(member: Member) -> None:
-            member.wants_view = True
-            member.wake()
-            await member.wait(lambda: not (member.wants_view and member.record.up), timeout_s)
-
         viewers = [
             m for m in self.members.values() if m.record.up and m.record.trust_row is not None
         ]
-        await asyncio.gather(*map(collect, viewers))
+        await asyncio.gather(*(self._request_view(member, timeout_s) for member in viewers))
+
+    async def peers_known_to(self, member: Member, timeout_s: float) -> set[str]:
+        """Ask a member whom it can choose from. One that is away knows nobody."""
+        known = member.known = set()
+        await self._request_view(member, timeout_s)
+        member.known = None
+        return known
+
+    async def _request_view(self, member: Member, timeout_s: float) -> None:
+        member.wants_view = True
+        member.wake()
+        await member.wait(lambda: not (member.wants_view and member.record.up), timeout_s)
 
     def mark_overdue(self) -> None:
         """Mark members that have stopped calling as down. In lock-step the launcher does it."""
@@ -208,7 +217,10 @@ class Observer:
                 if name in totals.refusals or len(totals.refusals) < MAX_REFUSAL_CLASSES:
                     totals.refusals[name] += count
         if call.view:
-            totals.add_view(record, call.view)
+            if member.known is None:
+                totals.add_view(record, call.view)
+            else:
+                member.known.update(subject for subject, _ in call.view.trusts)
             member.wants_view = False
         for subject, explanation in call.explanations.items():
             if answer := member.questions.pop(subject, None):
