@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -q
-QUICK := not slow and not containers and not browser and not extras and not release
+QUICK := not slow and not containers and not kubernetes and not browser and not extras and not release
 
 .PHONY: run test test-slow test-containers test-browser test-release lint compose-up compose-down
 
@@ -10,10 +10,20 @@ run: .venv/.run  ## A swarm of 30 peers; pass options as ARGS="--peers 100"
 
 test: .venv/.dev
 	$(PYTEST) -n 2 -m "$(QUICK) and not versions"
-	@echo "Not run: make test-slow test-containers test-browser test-extras test-release test-lowest test-newest"
+	@echo "Not run: make test-slow test-containers test-kubernetes test-browser test-extras test-release test-lowest test-newest"
 
 test-slow test-containers test-browser test-release: test-%: .venv/.dev
 	$(PYTEST) -m $*
+
+# CONTEXT counts only on the command line, so that no cluster is used by accident.
+.PHONY: test-kubernetes
+test-kubernetes: .venv/.dev  ## CONTEXT=kind-kind, with LOAD="kind load docker-image" or REGISTRY=host/team
+	$(if $(and $(CONTEXT),$(filter command line,$(origin CONTEXT))),,$(error \
+		Name a context of kubectl: make test-kubernetes CONTEXT=kind-kind LOAD="kind load docker-image"))
+	$(PYTEST) -m kubernetes tests/kubernetes
+test-kubernetes: export SECTRUST_TEST_CONTEXT = $(CONTEXT)
+test-kubernetes: export SECTRUST_TEST_LOAD = $(LOAD)
+test-kubernetes: export SECTRUST_TEST_REGISTRY = $(REGISTRY)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

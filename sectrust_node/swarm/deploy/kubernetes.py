@@ -15,82 +15,146 @@ from sectrust_node.swarm.deploy.plan import (
     reachable_at,
 )
 
-_SWARM = "app.kubernetes.io/instance"
+# A label of our own, since what it selects is deleted: another application may share the name.
+_SWARM = "sectrust-swarm"
+_INSTANCE = "app.kubernetes.io/instance"
 _ROLE = "app.kubernetes.io/component"
+
+# A busy node shares its processors in proportion to these requests, in thousandths of a core.
+_POD_MILLICORES = 10
+_FURTHER_PEER_MILLICORES = 2
+_OBSERVER_MILLICORES = 250, 1000  # and one for each peer, up to the core that it can use
+_START_S = 300  # for the observer to be scheduled, pulled and listening
 
 
 def kubernetes(plan: Plan) -> Deployment:
-    observer = {_SWARM: plan.name, _ROLE: "observer"}
-    pod = _pod(plan, "observe", plan.observer_environment(), ["members"], OBSERVER_LIMIT_MIB)
-    pod["containers"][0]["readinessProbe"] = {
-        "httpGet": {"path": "/healthz", "port": OBSERVER_PORT}
-    }
-    deployment = {
-        "replicas": 1,
-        "strategy": {"type": "Recreate"},  # two observers would each see half the swarm
-        "selector": {"matchLabels": observer},
-        "template": {"metadata": {"labels": observer}, "spec": pod},
-    }
-    front = {"selector": observer, "ports": [{"port": OBSERVER_PORT}]}
+    front = {"selector": _labels(plan, "observer"), "ports": [{"port": OBSERVER_PORT}]}
     directory = {
         "clusterIP": "None",  # its name resolves to the peers themselves
-        "selector": {_SWARM: plan.name, _ROLE: "peer"},
+        "selector": _labels(plan, "peer"),
         "ports": [{"port": PEER_PORT}],
     }
     objects = [
         _object(plan, "networking.k8s.io/v1", "NetworkPolicy", "peers", spec=_network_policy(plan)),
         _object(plan, "v1", "Service", "observer", spec=front),
         _object(plan, "v1", "Service", "peers", spec=directory),
-        _object(plan, "apps/v1", "Deployment", "observer", spec=deployment),
-        *(_job(plan, service) for service in plan.services),
+        _observer(plan),
+        *(_members(plan, service) for service in plan.services),
     ]
     secrets = [
         _object(plan, "v1", "Secret", "members", stringData={"SECTRUST_TOKEN": plan.token}),
         _object(plan, "v1", "Secret", "attackers", stringData={"SECTRUST_CABAL": plan.cabal}),
     ]
-    commands = [
-        "kubectl apply --filename secrets.yml --filename kubernetes.yml",
-        f"kubectl port-forward service/{plan.name}-observer {OBSERVER_PORT}",
-    ]
     return Deployment(
-        {"kubernetes.yml": to_yaml(*objects)}, {"secrets.yml": to_yaml(*secrets)}, commands
+        {"kubernetes.yml": to_yaml(*objects)},
+        {"secrets.yml": to_yaml(*secrets)},
+        _commands(plan),
+        [_delete(plan, "job,deployment,service,networkpolicy,secret")],
     )
 
 
-def _job(plan: Plan, service: GroupPlan) -> Data:
+def _commands(plan: Plan) -> list[str]:
+    """Each command waits for what the next one needs, so that they can be pasted together."""
+    observer = f"{plan.name}-observer"
+    return [
+        # A Job cannot be changed or run again. Services stay, as DNS caches hold their addresses.
+        _delete(plan, "job,deployment"),
+        # The observer goes first: peers that do not find it begin without a start barrier.
+        f"kubectl apply --filename secrets.yml --filename kubernetes.yml --selector {_ROLE}!=peer",
+        f"kubectl rollout status deployment/{observer} --timeout {_START_S}s",
+        f"kubectl apply --filename kubernetes.yml --selector {_ROLE}=peer",
+        f"kubectl logs deployment/{observer}",
+        f"kubectl port-forward service/{observer} {OBSERVER_PORT}",
+    ]
+
+
+def _delete(plan: Plan, kinds: str) -> str:
+    """Return a command that ends only when the pods have gone."""
+    return f"kubectl delete {kinds} --selector {_SWARM}={plan.name} --cascade=foreground"
+
+
+def _observer(plan: Plan) -> Data:
+    least, most = _OBSERVER_MILLICORES
+    container = {
+        **_our_container(plan, "observe", plan.observer_environment(), ["members"]),
+        **_resources(min(least + plan.peers, most), OBSERVER_LIMIT_MIB),
+        # A readiness probe would take a busy observer out of its Service, and so from its members.
+        "startupProbe": {
+            "httpGet": {"path": "/healthz", "port": OBSERVER_PORT},
+            "periodSeconds": 1,
+            "timeoutSeconds": 5,
+            "failureThreshold": _START_S,
+        },
+    }
+    spec = {
+        "replicas": 1,
+        "strategy": {"type": "Recreate"},  # two observers would each see half the swarm
+        "selector": {"matchLabels": _labels(plan, "observer")},
+        "template": _pod(plan, "observer", container),
+    }
+    return _object(plan, "apps/v1", "Deployment", "observer", spec=spec)
+
+
+def _members(plan: Plan, service: GroupPlan) -> Data:
     settings = service.environment | reachable_at(f"{plan.name}-peers", f"{plan.name}-observer")
     secrets = ["members", "attackers"] if service.malicious else ["members"]
-    pod = _pod(plan, "member", settings, secrets, service.limit_mib) | {"restartPolicy": "Never"}
+    millicores = _POD_MILLICORES + _FURTHER_PEER_MILLICORES * (service.peers_each - 1)
+    container = _our_container(plan, "member", settings, secrets)
+    container |= _resources(millicores, service.limit_mib)
+    pod = _pod(plan, "peer", container, restartPolicy="Never")
+    return _peers_job(plan, service.name, service.size, pod)
+
+
+def _peers_job(plan: Plan, name: str, size: int, pod: Data, **more: Any) -> Data:
     spec = {
-        "parallelism": service.size,
-        "completions": service.size,
-        "backoffLimit": service.size,  # at the limit, the whole group is stopped
-        "template": {"metadata": {"labels": {_SWARM: plan.name, _ROLE: "peer"}}, "spec": pod},
+        "parallelism": size,
+        "completions": size,
+        # A pod that dies is not replaced, and the rest of its group go on.
+        "completionMode": "Indexed",
+        "backoffLimitPerIndex": 0,
+        "backoffLimit": size,
+        **more,
+        "template": pod,
     }
-    return _object(plan, "batch/v1", "Job", service.name, spec=spec)
+    job = _object(plan, "batch/v1", "Job", name, spec=spec)
+    job["metadata"]["labels"][_ROLE] = "peer"
+    return job
 
 
-def _pod(
-    plan: Plan, command: str, settings: Mapping[str, str], secrets: list[str], limit_mib: int
+def _our_container(
+    plan: Plan, command: str, settings: Mapping[str, str], secrets: list[str]
 ) -> Data:
-    container = {
-        "name": command,
-        "image": plan.image,
+    return {
+        **_container(command, plan.image, settings),
         "args": [command],
+        "envFrom": [{"secretRef": {"name": f"{plan.name}-{name}"}} for name in secrets],
+    }
+
+
+def _container(name: str, image: str, settings: Mapping[str, str]) -> Data:
+    # A second run may push new code under the same tag. Other images were loaded onto the nodes.
+    in_registry = "/" in image and not image.startswith("localhost/")
+    return {
+        "name": name,
+        "image": image,
+        "imagePullPolicy": "Always" if in_registry else "IfNotPresent",
         # Kubernetes would expand $(NAME) in a value.
         "env": [{"name": key, "value": text.replace("$", "$$")} for key, text in settings.items()],
-        "envFrom": [{"secretRef": {"name": f"{plan.name}-{name}"}} for name in secrets],
-        "resources": {
-            "requests": {"cpu": "10m", "memory": f"{limit_mib // 2}Mi"},
-            "limits": {"memory": f"{limit_mib}Mi"},
-        },
         "securityContext": {
             "allowPrivilegeEscalation": False,
             "readOnlyRootFilesystem": True,
             "capabilities": {"drop": ["ALL"]},
         },
     }
-    return {
+
+
+def _resources(millicores: int, limit_mib: int) -> Data:
+    requests = {"cpu": f"{millicores}m", "memory": f"{limit_mib // 2}Mi"}
+    return {"resources": {"requests": requests, "limits": {"memory": f"{limit_mib}Mi"}}}
+
+
+def _pod(plan: Plan, role: str, container: Data, **more: Any) -> Data:
+    spec = {
         "containers": [container],
         "securityContext": {
             "runAsNonRoot": True,
@@ -101,7 +165,13 @@ def _pod(
         "automountServiceAccountToken": False,
         "enableServiceLinks": False,  # a service named sectrust-… would set SECTRUST_* variables
         "shareProcessNamespace": True,  # as process 1, Python would ignore an early SIGTERM
+        **more,
     }
+    return {"metadata": {"labels": _labels(plan, role)}, "spec": spec}
+
+
+def _labels(plan: Plan, role: str) -> dict[str, str]:
+    return {_SWARM: plan.name, _INSTANCE: plan.name, _ROLE: role}
 
 
 def _network_policy(plan: Plan) -> Data:
@@ -109,7 +179,7 @@ def _network_policy(plan: Plan) -> Data:
     swarm = [{"podSelector": {"matchLabels": {_SWARM: plan.name}}}]
     dns = [{"protocol": protocol, "port": 53} for protocol in ("UDP", "TCP")]
     return {
-        "podSelector": {"matchLabels": {_SWARM: plan.name, _ROLE: "peer"}},
+        "podSelector": {"matchLabels": _labels(plan, "peer")},
         "policyTypes": ["Ingress", "Egress"],
         "ingress": [{"from": swarm}],
         "egress": [{"to": swarm}, {"ports": dns}],
@@ -117,5 +187,6 @@ def _network_policy(plan: Plan) -> Data:
 
 
 def _object(plan: Plan, api: str, kind: str, name: str, **body: Any) -> Data:
-    metadata = {"name": f"{plan.name}-{name}", "labels": {_SWARM: plan.name}}
+    labels = {_SWARM: plan.name, _INSTANCE: plan.name}
+    metadata = {"name": f"{plan.name}-{name}", "labels": labels}
     return {"apiVersion": api, "kind": kind, "metadata": metadata, **body}

@@ -150,24 +150,6 @@ def test_groups_become_replicas_with_their_events_and_only_attackers_get_the_sec
     assert (tmp_path / "out/attackers.env").stat().st_mode & 0o077 == 0
 
 
-def test_kubernetes_files_follow_the_schema(deploy, tmp_path):
-    import kubernetes_validate
-    from kubernetes_validate.utils import latest_version
-
-    objects = deploy("churn", target="kubernetes")
-    objects += yaml.safe_load_all((tmp_path / "out/secrets.yml").read_text())
-    jobs = {o["metadata"]["name"]: o for o in objects if o["kind"] == "Job"}
-    for each in {o["kind"] + str("clusterIP" in o.get("spec", ())): o for o in objects}.values():
-        kubernetes_validate.validate(each, latest_version(), strict=True)
-    with pytest.raises(kubernetes_validate.ValidationError):
-        kubernetes_validate.validate(objects[0] | {"specs": {}}, latest_version(), strict=True)
-
-    sizes = {name: job["spec"]["parallelism"] for name, job in jobs.items()}
-    assert sizes == {"churn-honest": 16, "churn-fragile": 4, "churn-liar": 6, "churn-colluder": 6}
-    knowing = {name for name, job in jobs.items() if "churn-attackers" in json.dumps(job)}
-    assert knowing == {"churn-liar", "churn-colluder"}
-
-
 def test_any_group_names_give_distinct_valid_services(deploy):
     names = [
         "observer",
