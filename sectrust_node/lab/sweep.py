@@ -16,7 +16,14 @@ from sectrust_node.scenario.catalogue import vary
 from sectrust_node.scenario.schema import Scenario
 
 MAX_RUNS = 100_000
-MEASURES = "success_rate", "random_rate", "oracle_rate", "requests_per_decision"
+MEASURES = (
+    "success_rate",
+    "random_rate",
+    "oracle_rate",
+    "requests_per_decision",
+    "ranking_accuracy",
+    "victim_load",
+)
 _HEADINGS = {"success_rate": "success", "random_rate": "blind", "oracle_rate": "all-knowing"}
 
 Grid = Mapping[str, list[Any]]
@@ -78,9 +85,12 @@ def sweep(
 
 
 def as_table(title: str, points: list[Point]) -> Table:
+    headings = dict(_HEADINGS)
+    if any(point.estimate("victim_load") for point in points):
+        headings["victim_load"] = "victims' load"
     rows = {
         " ".join(map(str, point.settings.values())): {
-            heading: point.estimate(measure) for measure, heading in _HEADINGS.items()
+            heading: point.estimate(measure) for measure, heading in headings.items()
         }
         for point in points
     }

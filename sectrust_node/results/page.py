@@ -30,10 +30,17 @@ def live_page() -> str:
 
 def report_page(runs: Sequence[Data]) -> str:
     """Return a page that shows one run in full, or several side by side."""
-    data: Data = {"version": FORMAT_VERSION, "runs": runs}
+    data: Data = {"version": FORMAT_VERSION, "runs": [_with_terms_once(run) for run in runs]}
     if len(runs) == 1:
         data["csv"] = as_csv(runs[0]["summary"])
     return _render(data, connect="'none'")
+
+
+def _with_terms_once(run: Data) -> Data:
+    """Keep the meanings of the terms in only one explanation of each viewer, to save space."""
+    terms = {one["viewer"]: one["terms"] for one in run["explanations"] if one.get("terms")}
+    thinned = [one | {"terms": terms.pop(one["viewer"], None)} for one in run["explanations"]]
+    return run | {"explanations": thinned}
 
 
 def _render(data: Data | None, connect: str) -> str:

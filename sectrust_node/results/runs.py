@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from sectrust_node import __version__
 from sectrust_node.common.data import Data
+from sectrust_node.results.samples import explain
 from sectrust_node.results.summary import summarise
 from sectrust_node.results.totals import PeerRecord, Totals
 from sectrust_node.scenario.schema import Scenario
@@ -105,7 +106,7 @@ def explain_sample(totals: Totals, engine_of: Callable[[str], TrustEngine]) -> l
     explanations = []
     for viewer, subjects in sample_to_explain(totals):
         for subject in subjects:
-            answer = engine_of(viewer.ids[0]).explain(subject.ids[0]).to_dict()
+            answer = explain(engine_of(viewer.ids[0]), subject.ids[0])
             explanations.append(explanation(totals, viewer, subject, answer, MAX_SAVED_WITNESSES))
     return explanations
 
@@ -126,6 +127,7 @@ def explanation(
         "keys": len(subject.ids),
         "deals": answer["deals"],
         "score": {term: round(value, 3) for term, value in terms.items()},
+        "terms": answer.get("terms"),
         "kept": len(kept),
         "heard": len(kept) + len(others),
         "witnesses": [_witness(totals, witness) for witness in listed],

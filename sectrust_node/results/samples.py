@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from sectrust_node.common.data import Data
+from sectrust_node.trust.engine import TrustEngine, ledger_of
 from sectrust_node.trust.ledger import Ledger
 from sectrust_node.trust.turn import Result
 
@@ -38,3 +40,8 @@ def view_of(ledger: Ledger, trusts: Sequence[tuple[str, float]], screened: Itera
 
 def full_view(ledger: Ledger, subjects: Sequence[str]) -> View:
     return view_of(ledger, [(name, ledger.score(name).trust) for name in subjects], subjects)
+
+
+def explain(engine: TrustEngine, subject: str) -> Data:
+    """Return the engine's explanation, with what each term means in its model."""
+    return engine.explain(subject).to_dict() | {"terms": dict(ledger_of(engine).model.terms)}

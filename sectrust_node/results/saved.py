@@ -34,6 +34,9 @@ class Rates(_Part):
     requests_per_decision: Amount
     latency_median_s: Amount
     latency_p95_s: Amount
+    # The first release saved none of the rest.
+    ranking_accuracy: Share = None
+    victim_load: Amount = None
 
 
 class GroupPoint(_Part):
@@ -116,6 +119,7 @@ class Explanation(_Part):
     keys: Count  # how many identities the subject has; this explains the first
     deals: Count
     score: dict[str, float]
+    terms: dict[str, str] | None = None  # their meanings; kept in one explanation of each viewer
     kept: Count
     heard: Count
     witnesses: list[Witness]

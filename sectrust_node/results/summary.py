@@ -22,6 +22,9 @@ from sectrust_node.results.totals import (
 
 FORMAT_VERSION = 1
 
+# These follow the groups' columns, so that every released column keeps its place.
+_LAST_COLUMNS = "ranking_accuracy", "victim_load"
+
 # A spreadsheet set to another separator may start a new cell in the middle of a name.
 _FORMULA_AFTER_SEPARATOR = re.compile(r"""([,;\t\r\n])(?=["\s]*[=+\-@])""")
 
@@ -66,15 +69,17 @@ def as_csv(summary: Data) -> str:
 
     A group's name comes only after a figure's, so no cell begins with a user's text.
     """
-    figures, group_figures = ["round", *_rates(Period())], list(_group_in(Period(), ""))
+    figures = ["round", *(name for name in _rates(Period()) if name not in _LAST_COLUMNS)]
+    group_figures = list(_group_in(Period(), ""))
     columns = [(figure, name) for name in summary["groups"] for figure in group_figures]
     headings = [_FORMULA_AFTER_SEPARATOR.sub(r"\1'", ":".join(column)) for column in columns]
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow([*figures, *headings])
+    writer.writerow([*figures, *headings, *_LAST_COLUMNS])
     for point in summary["series"]:
         by_group = (point["groups"][name][figure] for figure, name in columns)
-        writer.writerow([*(point[figure] for figure in figures), *by_group])
+        first, last = map(point.get, figures), map(point.get, _LAST_COLUMNS)
+        writer.writerow([*first, *by_group, *last])
     return text.getvalue()
 
 
@@ -97,6 +102,11 @@ def _rates(period: Period) -> Data:
         "requests_per_decision": _ratio(sums["requests"], count),
         "latency_median_s": _latency_s(period, 0.5),
         "latency_p95_s": _latency_s(period, 0.95),
+        "ranking_accuracy": _ratio(sums["pairs ordered"], sums["pairs"]),
+        "victim_load": _ratio(
+            sums["victims chosen"] * sums["others offered"],
+            sums["victims offered"] * sums["others chosen"],
+        ),
     }
 
 

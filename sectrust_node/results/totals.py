@@ -2,9 +2,12 @@
 
 import math
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import combinations
+from typing import NamedTuple
 
+from sectrust_node.adversary.smear import default_victims
 from sectrust_node.common.data import Data
 from sectrust_node.results.samples import Turn, View
 
@@ -13,6 +16,7 @@ MAX_VIEWERS = 400  # honest peers whose trust in each other peer is kept
 MAX_IDS = 200_000  # whitewashers make ids without end; beyond this, the older half is dropped
 TRUST_BINS = 20  # so percentiles of trust are within 0.05
 LATENCY_BINS_PER_DOUBLING = 4  # so percentiles of latency are within 10%
+AS_GOOD = 0.099  # qualities less than a tenth apart take hundreds of outcomes to tell apart
 
 EXTERNAL = "external"  # the behaviour and the model of a group that runs the user's own program
 
@@ -85,6 +89,40 @@ class Period:
         return self
 
 
+class _Candidate(NamedTuple):
+    record: PeerRecord
+    trust: float
+    quality: float
+
+
+def _count_pairs(sums: defaultdict[str, float], candidates: Sequence[_Candidate]) -> None:
+    """Count the pairs that differ in quality, and those that trust orders rightly."""
+    for (_, trust, quality), (_, other_trust, other_quality) in combinations(candidates, 2):
+        if quality != other_quality:
+            right = (trust > other_trust) == (quality > other_quality)
+            sums["pairs"] += 1
+            sums["pairs ordered"] += 0.5 if trust == other_trust else right
+
+
+def _count_offers(
+    sums: defaultdict[str, float],
+    candidates: Sequence[_Candidate],
+    provider: PeerRecord | None,
+    victims: set[PeerRecord],
+) -> None:
+    """Count how often victims and other honest peers could fairly be chosen, and are.
+
+    A peer is owed nothing while it is absent, or beside an honest peer that serves better.
+    """
+    honest = [candidate for candidate in candidates if not candidate.record.group.malicious]
+    best = max((candidate.quality for candidate in honest), default=0.0)
+    for record, _, quality in honest:
+        if quality > 0 and best - quality <= AS_GOOD:
+            kind = "victims" if record in victims else "others"
+            sums[f"{kind} offered"] += 1
+            sums[f"{kind} chosen"] += record is provider
+
+
 class Totals:
     """Sums honest peers' samples by period and group, and keeps their latest views."""
 
@@ -98,6 +136,7 @@ class Totals:
         self.refusals: Counter[str] = Counter()  # by honest peers, by class
         self.blamed: Counter[str] = Counter()  # outcomes of 0 for no response, by provider group
         self._viewers = 0
+        self._victims: set[PeerRecord] | None = None  # found again when somebody new appears
 
     def add_group(self, name: str, behaviour: str, model: str, malicious: bool) -> GroupRecord:
         return self.groups.setdefault(name, GroupRecord(name, behaviour, model, malicious))
@@ -115,6 +154,8 @@ class Totals:
 
     def identify(self, record: PeerRecord, ids: tuple[str, ...]) -> None:
         """Set a peer's ids. Its old ones still map to the record, as others go on naming them."""
+        if not (record.ids and record.group.malicious):
+            self._victims = None
         record.ids = ids
         for peer in ids:
             self.by_id[peer] = record
@@ -127,11 +168,14 @@ class Totals:
         round = turn.round if round is None else round
         period, by_id = self._period(round), self.by_id
         sums, groups = period.sums, period.groups
-        qualities = []
+        qualities, present = [], []
         for subject, trust in turn.view.trusts:
             record = by_id.get(subject)
-            qualities.append(record.quality_for(asker, round) if record else 0.0)
+            quality = record.quality_for(asker, round) if record else 0.0
+            qualities.append(quality)
             if record:
+                if record.up:
+                    present.append(_Candidate(record, trust, quality))
                 groups[record.group.name, "trust"] += trust
                 groups[record.group.name, min(int(trust * TRUST_BINS), TRUST_BINS - 1)] += 1
         for what, issuers in ("kept", turn.view.kept), ("dropped", turn.view.dropped):
@@ -148,7 +192,21 @@ class Totals:
         if provider := by_id.get(turn.provider or ""):
             provider.served += 1
             self.blamed[provider.group.name] += turn.result == "blamed"
+        _count_pairs(sums, present)
+        if victims := self.victims():
+            _count_offers(sums, present, provider, victims)
         self.add_view(asker, turn.view)
+
+    def victims(self) -> set[PeerRecord]:
+        """Return the honest peers that some attacker singles out."""
+        if self._victims is None:
+            honest = [record for record in self.records if not record.group.malicious]
+            attackers = [record for record in self.records if record.group.malicious]
+            named = {name for record in attackers for name in record.victims}
+            if any(x.group.behaviour == "smear" and not x.victims for x in attackers):
+                named.update(default_victims([peer for record in honest for peer in record.ids]))
+            self._victims = {x for x in honest if not named.isdisjoint((x.group.name, *x.ids))}
+        return self._victims
 
     def add_view(self, viewer: PeerRecord, view: View) -> None:
         trusts, verdicts, by_id = viewer.trust_row, viewer.verdict_row, self.by_id

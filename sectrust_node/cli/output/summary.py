@@ -34,12 +34,25 @@ def show_summary(summary: Data) -> None:
     console.print(_over_time(summary["series"], "█" if console.encoding == "utf-8" else "#"))
     console.print()
     console.print(_by_group(summary))
-    console.print(f"\n{summary['requests_per_decision']:.1f} requests a decision", end="")
+    console.print()
+    if (accuracy := summary["ranking_accuracy"]) is not None:
+        console.print(f"Trust put the better of two candidates first in {accuracy:.1%} of pairs.")
+    if summary["victim_load"] is not None:
+        console.print(_harm(summary))
+    console.print(f"{summary['requests_per_decision']:.1f} requests a decision", end="")
     if summary["latency_median_s"]:
         console.print(f", taking {summary['latency_median_s'] * 1000:.0f} ms (median)", end="")
     console.print(f". Honest peers blamed for silence: {summary['honest_blamed']}.")
     if refusals := ", ".join(f"{printable(k)} {n}" for k, n in summary["refusals"].items()):
         console.print(f"Messages refused: {refusals}.")
+
+
+def _harm(summary: Data) -> str:
+    text = f"Victims got {summary['victim_load']:.2f} of other honest peers' load"
+    late = summary["series"][len(summary["series"]) * 3 // 4 :]
+    if loads := [point["victim_load"] for point in late if point["victim_load"] is not None]:
+        text += f" ({sum(loads) / len(loads):.2f} in the last quarter)"
+    return f"{text}."
 
 
 def _table(first: str, *figures: str) -> Table:
@@ -108,6 +121,8 @@ def _figures(summary: Data) -> dict[str, Cell]:
         "success": summary["success_rate"],
         "blind": summary["random_rate"],
         "all-knowing": summary["oracle_rate"],
+        "ranking accuracy": summary["ranking_accuracy"],
+        "victims' load": summary["victim_load"],
         "trust in honest": summary["honest"]["trust"],
         "trust in malicious": summary["malicious"]["trust"],
         "honest recommenders dropped": _dropped(summary["honest"]),

@@ -29,9 +29,10 @@ function plotIn(host, height, options) {
 
 /**
  * Lines over rounds. `onPoint(round, values)` gets the point under the cursor, or else the last.
- * `band` shades between two of the lines, upper first. Without `format`, values are shares.
+ * `band` shades between two of the lines, upper first. Unless `shares` is false, the scale is
+ * from 0 to 1; otherwise it reaches at least `top`.
  */
-function timeChart({ lines, height, band, format, shares = true, labelMarks, onPoint }) {
+function timeChart({ lines, height, band, format, shares = true, top = 0, labelMarks, onPoint }) {
   const node = el("div.plot");
   let marks = [];
   const tell = ({ cursor, data: [rounds, ...columns] }) => {
@@ -41,7 +42,7 @@ function timeChart({ lines, height, band, format, shares = true, labelMarks, onP
   const plot = plotIn(node, height, {
     scales: {
       x: { time: false, range: (_, first, last) => [Math.min(first ?? 1, 1), Math.max(last ?? 0, 2)] },
-      y: { range: (_, low, high) => (shares ? [-0.02, 1.02] : [0, 1.1 * high || 1]) },
+      y: { range: (_, low, high) => (shares ? [-0.02, 1.02] : [0, 1.1 * Math.max(high, top) || 1]) },
     },
     axes: [
       axis(count, { size: 22, space: 44, incrs: WHOLE_STEPS, grid: { show: false } }),
@@ -216,6 +217,21 @@ function loadChart(onPeer) {
     },
   };
 }
+
+const HARM_SCALE = { format: decimal, shares: false, top: 1 };
+
+/** One figure by round, beside the level that it has when nothing is going on. */
+function figureChart(figure, label, [levelLabel, level], settings) {
+  const lines = [
+    { label, stroke: COLOURS.honest, spanGaps: true },
+    { label: levelLabel, stroke: COLOURS.quiet, width: 1.5, dash: [7, 4] },
+  ];
+  const chart = chartWithLegend({ height: 150, format: percent, lines, ...settings });
+  return { node: chart.node, update: (run) => drawSeries(chart, run, [(point) => point[figure], () => level]) };
+}
+
+const harmChart = () => figureChart("victim_load", "victims", ["other honest peers", 1], HARM_SCALE);
+const rankingChart = () => figureChart("ranking_accuracy", "by trust", ["blind", 0.5]);
 
 function latencyChart() {
   const chart = chartWithLegend({

@@ -18,6 +18,8 @@ const COMPARED = {
   success: ({ summary }) => el("b", tenths(summary.success_rate)),
   blind: ({ summary }) => tenths(summary.random_rate),
   "all-knowing": ({ summary }) => tenths(summary.oracle_rate),
+  "ranking accuracy": ({ summary }) => tenths(summary.ranking_accuracy),
+  "victims’ load": ({ summary }) => decimal(summary.victim_load),
   "trust in honest": ({ summary }) => decimal(summary.honest.trust),
   "trust in malicious": ({ summary }) => decimal(summary.malicious.trust),
   "honest recommenders dropped": ({ summary }) => percent(droppedOf(summary.honest).share),
@@ -25,12 +27,12 @@ const COMPARED = {
   "median decision": ({ summary }) => duration(summary.latency_median_s),
 };
 
-function overlay(runs) {
+function overlay(runs, figure, settings) {
   const lines = runs.map((run, index) => ({ label: run.label, spanGaps: true, ...RUN_STYLES[index] }));
-  const chart = chartWithLegend({ height: 300, format: percent, lines });
+  const chart = chartWithLegend({ height: 200, format: percent, lines, ...settings });
   const curves = runs.map(({ summary: { series } }) => [
     series.map((point) => point.round),
-    smoothed(series, (point) => point.success_rate),
+    smoothed(series, (point) => point[figure]),
   ]);
   const [rounds, ...columns] = uPlot.join(curves);
   chart.update(rounds, columns);
@@ -45,15 +47,18 @@ function comparisonPage(runs) {
       return el("div", el("h3.clip", run.label), view ? view.node : el("p.quiet", "Only a report keeps this; a summary does not."));
     }));
   const row = ([heading, cell]) => el("tr", el("td", heading), runs.map((run) => el("td", cell(run))));
+  const anyHas = (figure) => runs.some((run) => run.summary[figure] != null);
   const head = el("tr", el("th"), runs.map((run) => el("th", el("b", run.label))));
   document.title = `${runs.length} runs compared · sectrust`;
   fill(byId("name"), `${runs.length} runs compared`);
   byId("state").hidden = true;
   fill(
     document.querySelector("main"),
-    card("overlay", "Success rate", "Share of honest peers’ deals that went well, by round.", overlay(runs)),
+    card("overlay", "Success rate", "Share of honest peers’ deals that went well, by round.", overlay(runs, "success_rate", { height: 300 })),
     card("figures", "Whole runs", null, el("div.wide", el("table", head, Object.entries(COMPARED).map(row)))),
     card("successes", "Against blind and all-knowing", null, sideBySide(() => successChart(180))),
+    anyHas("victim_load") && card("harms", "Harm to victims", NOTES.harm, overlay(runs, "victim_load", HARM_SCALE)),
+    anyHas("ranking_accuracy") && card("rankings", "Ranking accuracy", NOTES.ranking, overlay(runs, "ranking_accuracy")),
     card("trusts", "Trust by group", NOTES.trust, sideBySide(trustCharts)),
     card("drops", "Algorithm 1 at work", NOTES.dropped, sideBySide(droppedCharts)),
     card(

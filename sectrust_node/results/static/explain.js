@@ -1,14 +1,14 @@
 // Why one peer scores another as it does.
 
-const TERMS = [
-  ["satisfaction", "satisfaction", "How its own deals with the subject went."],
-  ["direct", "direct trust", "That, faded by time and weighed by credibility."],
-  ["indirect", "indirect trust", "What the recommenders that it kept say."],
-  ["recent", "recent trust", "Direct and indirect trust together."],
-  ["historical", "historical trust", "Recent trust as it was at earlier deals."],
-  ["expected", "expected trust", "Recent and historical trust together."],
-  ["confidence", "confidence", "How much evidence there is, less any misuse."],
-];
+const TERM_LABELS = {
+  satisfaction: "satisfaction",
+  direct: "direct trust",
+  indirect: "indirect trust",
+  recent: "recent trust",
+  historical: "historical trust",
+  expected: "expected trust",
+  confidence: "confidence",
+};
 const EXAMPLE_ROUND = 5; // before it, there is little to explain
 const REASONS = { credible: "kept", "not-credible": "not credible", displaced: "displaced" };
 
@@ -63,18 +63,22 @@ function explanationView(ask, onChosen) {
 
   function describe(found, viewer, subject) {
     const { score, kept, heard, witnesses, deals, keys } = found;
-    const term = ([key, label, meaning]) => bar(el("span", { title: meaning }, label), score[key], decimal(score[key]));
+    // The viewer's model says which terms it has, and what they mean. An old report does not.
+    const terms = found.terms ?? run.explanations.find((one) => one.viewer === viewer.seat && one.terms)?.terms;
+    const shown = Object.keys(TERM_LABELS).filter((key) => !terms || key in terms);
+    const named = (key, label) => el("span", { title: terms?.[key] ?? "" }, label);
+    const term = (key) => bar(named(key, TERM_LABELS[key]), score[key], decimal(score[key]));
     const headings = [el("th", "witness"), el("th", "says"), el("th.roomy", "satisfied"), el("th", "deals"), el("th", "credibility"), el("th", "verdict")];
     return [
       el("p.lead", viewer.name, " trusts ", tag(subject.name, run.summary.groups[subject.group]), " at ", el("b", decimal(score.trust))),
       el(
         "p.quiet",
         deals ? `After ${plural(deals, "deal")} of its own` : "With no deal of its own",
-        score.misuse > 0 ? `, with a misuse of ${decimal(score.misuse)}. ` : ". ",
+        score.misuse > 0 ? [", with a ", named("misuse", "misuse"), ` of ${decimal(score.misuse)}. `] : ". ",
         keys > 1 && `This is the first of the subject’s ${keys} keys. `,
         run.live && ["As of round ", count(run.summary.rounds), ". ", link("Ask again", () => show(viewer, subject))],
       ),
-      el("div.bars", TERMS.map(term)),
+      el("div.bars", shown.map(term)),
       el("h3", heard ? `${count(kept)} of ${count(heard)} ${heard === 1 ? "witness" : "witnesses"} kept` : "No witness has an opinion"),
       witnesses.length < heard && el("p.quiet", `${witnesses.length} of them are listed.`),
       heard > 0 && el("div.witnesses", el("table", el("thead", el("tr", headings)), el("tbody", witnesses.map(witnessRow)))),

@@ -4,6 +4,8 @@ const NOTES = {
   success: "Share of honest peers’ deals that went well, by round (moving average), beside a blind and an all-knowing choice.",
   trust: "Honest peers’ mean trust in each group, by round, and the middle 80% of it.",
   dropped: "Share of each group’s recommenders dropped as not credible, by round.",
+  harm: "Load of the honest peers that attackers single out, as a share of other honest peers’, by round.",
+  ranking: "Share of the pairs of candidates of different quality that trust puts in the right order, by round.",
   matrix: "Each row is a peer, and each column an honest peer’s latest score of it.",
 };
 const STATES = { starting: "Starting", running: "Live", finished: "Finished", stopped: "Stopped early", lost: "Observer lost" };
@@ -124,7 +126,7 @@ function runPage(ask, switches) {
   const explanation = explanationView(ask, matrix.choose);
   const [verdict, success, trust, dropped] = [verdictView(), successChart(230), trustCharts(), droppedCharts()];
   const [load, latency, refusals, down] = [loadChart(onPeer), latencyChart(), refusalsView(), downView(onPeer)];
-  const scenario = scenarioView();
+  const [ranking, harm, scenario] = [rankingChart(), harmChart(), scenarioView()];
   const main = fill(
     document.querySelector("main"),
     verdict.node,
@@ -132,6 +134,11 @@ function runPage(ask, switches) {
     switches?.node,
     card("trust", "Trust by group", NOTES.trust, trust.node),
     card("dropped", "Algorithm 1 at work", NOTES.dropped, dropped.node),
+    el(
+      "div.row",
+      card("ranking", "Ranking accuracy", NOTES.ranking, ranking.node),
+      card("harm", "Harm to victims", NOTES.harm, harm.node),
+    ),
     card("matrix", "Who trusts whom", `${NOTES.matrix} Click a cell to see why.`, matrix.node),
     card("explanation", "Why that score", null, explanation.nodes),
     card("load", "Load per provider", "Deals that honest peers brought to each. Click a bar.", load.node),
@@ -140,11 +147,13 @@ function runPage(ask, switches) {
     card("down", "Peers down", "Crashed, gone, or yet to join.", down.node),
     scenario.node,
   );
-  const views = [verdict, success, switches, trust, dropped, matrix, explanation, load, latency, refusals, down, scenario];
+  const views = [verdict, success, switches, trust, dropped, ranking, harm, matrix, explanation, load, latency, refusals, down, scenario];
   return (run) => {
     showHeading(run);
     main.hidden = run.state === "starting";
     byId("matrix").hidden = byId("explanation").hidden = byId("load").hidden = !run.peers.length;
+    byId("ranking").hidden = run.summary.ranking_accuracy == null;
+    byId("harm").hidden = run.summary.victim_load == null;
     if (!main.hidden) for (const view of views) view?.update(run);
   };
 }

@@ -12,7 +12,7 @@ import aiohttp
 
 from sectrust_node.peer.discovery.exchange import SAMPLE_PEERS
 from sectrust_node.peer.managed import ManagedNode
-from sectrust_node.results.samples import Turn, View, full_view
+from sectrust_node.results.samples import Turn, View, explain, full_view
 from sectrust_node.swarm import checkin
 from sectrust_node.swarm.checkin import Call, CheckIn, Orders
 from sectrust_node.swarm.member.host import Host
@@ -25,13 +25,13 @@ _MEETING_PATIENCE_S = 10.0  # without meeting anyone new
 _CALL_TIMEOUT_S = 5.0  # beyond the time that the observer may hold a call
 _RETRY_S = 1.0
 _BARRIER_TRIES = 3
-_FAILURES = aiohttp.ClientError, OSError, ValueError
+FAILURES = aiohttp.ClientError, OSError, ValueError
 
 
-async def _post(
+async def post(
     session: aiohttp.ClientSession, settings: MemberSettings, path: str, call: Call, wait_s: float
 ) -> Orders:
-    """Raises one of _FAILURES."""
+    """Raises one of FAILURES."""
     secret, body = settings.swarm_secret, call.model_dump_json().encode()
     mac = checkin.mac(secret, body)
     async with (
@@ -86,8 +86,8 @@ class _ObserverClient:
             view=self._view,
         )
         try:
-            orders = await _post(self._session, self._settings, checkin.PATH, message, wait_s)
-        except _FAILURES as error:
+            orders = await post(self._session, self._settings, checkin.PATH, message, wait_s)
+        except FAILURES as error:
             if not self._lost:
                 url, cause = self._settings.observer_url, str(error) or "no answer in time"
                 log.warning("no observer at %s (%.200r); trading goes on", url, cause)
@@ -108,7 +108,7 @@ class _ObserverClient:
         host.switch(orders.active)
         host.victim_groups = orders.victims
         for subject in orders.explain:
-            explanation = self._explanations[subject] = engine.explain(subject).to_dict()
+            explanation = self._explanations[subject] = explain(engine, subject)
             del explanation["witnesses"][MAX_EXPLAINED_WITNESSES:]
         if orders.send_view:
             self._view = full_view(host.node.ledger, host.node.address_book.usable())
@@ -122,10 +122,10 @@ async def wait_at_barrier(settings: MemberSettings) -> None:
             await asyncio.sleep(failures * _RETRY_S)
             call = Call(nonce=secrets.token_hex(8), metadata=settings.metadata)
             try:
-                if not (await _post(session, settings, path, call, checkin.MAX_WAIT_S)).wait:
+                if not (await post(session, settings, path, call, checkin.MAX_WAIT_S)).wait:
                     return
                 failures = 0
-            except _FAILURES:
+            except FAILURES:
                 failures += 1
 
 

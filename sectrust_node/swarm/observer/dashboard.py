@@ -30,7 +30,7 @@ class _Switch(BaseModel, strict=True):
 
 class Dashboard:
     def __init__(self, watch: Watch, guard: DashboardGuard) -> None:
-        self._watch, self._guard, self._totals = watch, guard, watch.observer.totals
+        self._watch, self._guard = watch, guard
         self._questions = asyncio.Semaphore(MAX_QUESTIONS)
         self._reporting = asyncio.Lock()
 
@@ -91,14 +91,14 @@ class Dashboard:
             switch = _Switch.model_validate_json(await request.read())
         except ValidationError:
             raise web.HTTPBadRequest(text='send {"group": NAME, "active": true or false}') from None
-        group = self._totals.groups.get(switch.group)
+        group = self._watch.observer.totals.groups.get(switch.group)
         if not (group and group.malicious):
             raise web.HTTPNotFound(text="no group of attackers has that name")
         self._watch.switch(switch.group, switch.active)
         return web.Response(status=204)
 
     def _peer(self, request: web.Request, role: str) -> PeerRecord:
-        text, records = request.query.get(role, ""), self._totals.records
+        text, records = request.query.get(role, ""), self._watch.observer.totals.records
         if not (text.isascii() and text.isdigit() and len(text) < 9 and int(text) < len(records)):
             raise web.HTTPBadRequest(text=f"{role} must be a peer's index")
         return records[int(text)]
