@@ -1,6 +1,6 @@
 """The manual's code runs, and its links lead somewhere.
 
-Each page gets a scratch directory, with `sectrust` and `python` on the PATH.
+Each page gets a scratch directory with a copy of examples/, and `sectrust` and `python` on PATH.
 
 - A python or toml block whose first line is `# NAME.py` or `# NAME.toml` is saved, not run.
 - Any other python block is run by itself, in a new interpreter.
@@ -10,6 +10,7 @@ Each page gets a scratch directory, with `sectrust` and `python` on the PATH.
 
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -85,7 +86,10 @@ def test_python_blocks_run(page, tmp_path):
 @pytest.mark.slow
 @pytest.mark.timeout(900)
 @pytest.mark.parametrize("page", pages_that_run("sh"), ids=name_of)
-def test_shell_blocks_run(page, tmp_path):
+def test_shell_blocks_run(page, tmp_path, need):
+    if any("peer.js" in block.code for block in blocks_of(page)):
+        need(shutil.which("node"), "Node.js is not installed")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     run_page(page, {"python", "sh"}, tmp_path)
 
 

@@ -20,6 +20,7 @@ COMMANDS = {
     "doctor": "Check that this machine can carry a scenario.",
     "member": "Run one peer of a swarm in containers.",
     "observe": "Keep the score of a swarm in containers, and serve its dashboard.",
+    "conformance": "Show where another program's peer departs from the protocol.",
     "compare": "Put saved runs side by side.",
     "replay": "Try a model on a history of real ratings.",
     "reproduce": "Repeat an experiment from the papers.",

@@ -18,10 +18,10 @@ from sectrust_node.wire.refusal import MessageError
 MAX_WORK_BITS = 32  # days on one core
 ID_PATTERN = re.compile(r"[a-z2-7]{26}")
 
-_P = 2**255 - 19
+FIELD_PRIME = 2**255 - 19
 _ORDER_8_Y = 0x05FC536D880238B13933C6D305ACDFD5F098EFF289F4C345B027B2C28F95E826
 # The eight points of small order have these five y coordinates. Anybody can sign for them.
-_SMALL_ORDER_Y = frozenset({0, 1, _P - 1, _ORDER_8_Y, _P - _ORDER_8_Y})
+SMALL_ORDER_Y = frozenset({0, 1, FIELD_PRIME - 1, _ORDER_8_Y, FIELD_PRIME - _ORDER_8_Y})
 
 
 class Identity:
@@ -68,7 +68,7 @@ def sign(identity: Identity, data: bytes) -> bytes:
 
 def verify(key: bytes, signature: bytes, data: bytes) -> None:
     y = int.from_bytes(key, "little") & ~(1 << 255)
-    if y >= _P or y in _SMALL_ORDER_Y:
+    if y >= FIELD_PRIME or y in SMALL_ORDER_Y:
         raise MessageError("weak-key")
     try:
         Ed25519PublicKey.from_public_bytes(key).verify(signature, data)

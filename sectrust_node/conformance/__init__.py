@@ -1,0 +1,1 @@
+"""Checks of another program's peer against protocol/, made from outside over HTTP."""
