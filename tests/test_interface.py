@@ -75,7 +75,7 @@ def test_every_error_of_the_package_has_the_one_base_class():
     errors = {
         thing
         for module in pkgutil.walk_packages(sectrust_node.__path__, "sectrust_node.")
-        if not module.name.endswith(".plots")  # needs matplotlib
+        if not module.name.endswith((".plots", ".tpe"))  # these need extras
         for thing in vars(import_module(module.name)).values()
         if inspect.isclass(thing)
         and issubclass(thing, Exception)

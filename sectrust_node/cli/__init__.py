@@ -23,6 +23,7 @@ COMMANDS = {
     "conformance": "Show where another program's peer departs from the protocol.",
     "compare": "Put saved runs side by side.",
     "replay": "Try a model on a history of real ratings.",
+    "attack": "Search for the attack that does a model the most harm.",
     "reproduce": "Repeat an experiment from the papers.",
     "bench": "Measure speed and memory beside their baselines.",
 }

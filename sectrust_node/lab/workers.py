@@ -5,8 +5,9 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from multiprocessing.connection import Connection
@@ -15,9 +16,12 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 _MOST_ON_WINDOWS = 61  # workers: ProcessPoolExecutor refuses more
+_AHEAD = 2  # calls in hand for each worker, so that one slow call idles no other
 
 Progress = Callable[[int, str], AbstractContextManager[Callable[[int, str], None]]]
 """Given a total and a unit, opens a display and yields its `update(done, note)`."""
+
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 
 def no_progress(total: int, unit: str) -> AbstractContextManager[Callable[[int, str], None]]:
@@ -38,9 +42,7 @@ def run_all(
     progress: Progress = no_progress,
 ) -> list[T]:
     """Return `function(*call)` for each call, in order. It must be a top-level function."""
-    jobs = min(jobs or core_count(), len(calls))
-    if sys.platform == "win32":
-        jobs = min(jobs, _MOST_ON_WINDOWS)
+    jobs = min(_worker_count(jobs), len(calls))
     results: dict[int, T] = {}
     with progress(len(calls), "run") as update:
         if jobs <= 1:
@@ -55,6 +57,32 @@ def run_all(
                     results[futures[future]] = future.result()
                     update(len(results), "")
     return [results[index] for index in range(len(calls))]
+
+
+@contextmanager
+def worker_map(jobs: int | None = None) -> Iterator[Map]:
+    """Yield a `map` whose workers last from call to call. It works a little ahead."""
+    if (jobs := _worker_count(jobs)) == 1:
+        yield map
+        return
+    with _pool(jobs) as pool:
+
+        def in_workers(function: Callable[[Any], T], arguments: Iterable[Any]) -> Iterator[T]:
+            # Not `pool.map`: Python 3.11 prints a traceback if a pool ends with cancelled calls.
+            ahead: deque[Future[T]] = deque()
+            for argument in arguments:
+                with _interrupts_blocked():
+                    ahead.append(pool.submit(function, argument))
+                if len(ahead) > _AHEAD * jobs:
+                    yield ahead.popleft().result()
+            yield from (future.result() for future in ahead)
+
+        yield in_workers
+
+
+def _worker_count(jobs: int | None) -> int:
+    jobs = jobs or core_count()
+    return min(jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else jobs
 
 
 @contextmanager

@@ -1,22 +1,32 @@
 """Every model against every behaviour, with two controls: no reports, and honest ones only."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from sectrust_node.adversary.registry import BEHAVIOURS
+from sectrust_node.common.data import Data
 from sectrust_node.common.options import split_spec
 from sectrust_node.lab.experiments.bench import Bench
+from sectrust_node.lab.search.findings import as_tables
+from sectrust_node.lab.search.search import GOALS, Budget, Search
+from sectrust_node.lab.search.space import Space
 from sectrust_node.lab.simulator import Simulation
-from sectrust_node.lab.stats import estimate
+from sectrust_node.lab.stats import Estimate, estimate
 from sectrust_node.lab.table import Plot, Table
 from sectrust_node.results.summary import summarise
 from sectrust_node.scenario.catalogue import vary
 from sectrust_node.scenario.schema import Scenario, parse_scenario
 from sectrust_node.trust.models import MODELS
+from sectrust_node.trust.turn import Rule
 
 UNTUNED_SEEDS = 1000  # the hardened model's constants were chosen on seeds below 100
 INFORMED = "informed"
 HEADLINE = ("alone", "sectrust", "hardened", INFORMED)
+MEASURES = {
+    "success_rate": "success rate",
+    "ranking_accuracy": "accuracy of the ranking",
+    "victim_load": "victims' load, as a share of other honest peers'",
+}
 
 # What perfect credibility would give: honest reports alone, and all of those believed.
 _CREDULOUS = "hardened:first_odds=20,unproven_deals=10"
@@ -27,6 +37,7 @@ class Attack(NamedTuple):
 
     shares: tuple[tuple[str, float], ...]
     failure_rate: float = 0.0
+    choose: Rule = "trust"
 
 
 def _attack(shares: Mapping[str, float], failure_rate: float = 0.0) -> Attack:
@@ -57,53 +68,87 @@ HARDEST = {
     "30% snipers that serve well, 40% liars": _attack({"sniper:service=0": 0.3, "liar": 0.4}),
 }
 
-SEARCHED = (
-    {"sniper:service=0": 0.15, "liar": 0.4},
-    {"sniper:service=0": 0.45, "liar": 0.4},
-    {"sniper:service=0": 0.3, "whitewasher": 0.4},
-    {"sniper:service=0": 0.3, "oscillator": 0.4},
-    {"hedger:service=0": 0.3, "liar": 0.4},
-    {"promoter:service=0": 0.3, "whitewasher:vouches=true": 0.4},
-    {"sniper:service=0.1": 0.7},
-    {"liar:rate=0.1": 0.7},
-    {"liar:feedback=0": 0.7},
-    {"hedger:share=0.5": 0.7},
-    {"colluder:fakes=10": 0.7},
-    {"oscillator:good=10,bad=2": 0.7},
-    {"oscillator:good=1,bad=1": 0.7},
-    {"camouflage:until=50": 0.7},
-    {"sybil:identities=16": 0.1},
-)
+WELL_BEHAVED = {
+    "smear by 40%": _attack({"smear": 0.4}),
+    "smear by 40%, with the Balancer": _attack({"smear": 0.4})._replace(choose="balancer"),
+    "betrayal by 70%": _attack({"camouflage:until=60": 0.7}),  # of 80 rounds
+    "30% snipers that serve well, 40% liars": _attack({"sniper:service=0": 0.3, "liar": 0.4}),
+}
 
 EVERY_BEHAVIOUR = {
     name: _attack({name: 0.4}) for name, behaviour in BEHAVIOURS.items() if behaviour.malicious
 }
 
 
+class Suite(NamedTuple):
+    """Attacks that share a table and a size."""
+
+    title: str
+    rows: Mapping[str, Attack]
+    peers: int
+    rounds: int
+    seeds: int
+    models: Sequence[str] = HEADLINE
+
+
+_EVERY_MODEL = (*HEADLINE, *(model for model in MODELS if model not in HEADLINE))
+SUITES = {
+    "standard": Suite("The standard attacks", STANDARD, 100, 100, seeds=3),
+    "hardest": Suite("The hardest attacks found", HARDEST, 100, 100, seeds=2),
+    "well-behaved": Suite("Attackers that behave well where checked", WELL_BEHAVED, 80, 80, 4),
+    "every": Suite("40% of each behaviour", EVERY_BEHAVIOUR, 50, 40, 1, _EVERY_MODEL),
+}
+
+
 def attacks(bench: Bench) -> list[Table]:
     """Every model against every behaviour, and the hardest attacks."""
-    full, small = bench.size((100, 100), (15, 10)), bench.size((50, 40), (10, 5))
-    rivals = [model for model in MODELS if model not in HEADLINE]
-    return [
-        _table(bench, "The standard attacks", STANDARD, HEADLINE, full, seeds=3),
-        _table(bench, "The hardest attacks found", HARDEST, HEADLINE, full, seeds=2),
-        _table(bench, "40% of each behaviour", EVERY_BEHAVIOUR, [*HEADLINE, *rivals], small, 1),
-    ]
+    return [table for name in SUITES for table in suite_tables(bench, name)]
+
+
+def suite_tables(bench: Bench, name: str, models: Sequence[str] = ()) -> list[Table]:
+    """Return a suite's table for each measure, from the same runs. `models` picks the columns.
+
+    A table leaves out the rows that lack its measure, such as those with no victims.
+    """
+    suite = SUITES[name]
+    models = models or suite.models
+    quick = (15, 10) if len(models) <= len(HEADLINE) else (10, 5)
+    peers, rounds = bench.size((suite.peers, suite.rounds), quick)
+    cases = [(attack, model, peers, rounds) for model in models for attack in suite.rows.values()]
+    runs = bench.repeat(measure, cases, bench.size(suite.seeds, 1))
+    note = f"{peers} peers, {rounds} rounds, best of 5, 8 reports a decision."
+    tables = []
+    for key, words in MEASURES.items():
+        rows = {}
+        for row, attack in suite.rows.items():
+            cells = {model: _mean(runs[attack, model, peers, rounds], key) for model in models}
+            if any(cells.values()):
+                rows[row] = cells
+        plot: Plot = "bars" if key == "success_rate" and len(models) <= len(HEADLINE) else None
+        if rows:
+            tables.append(Table(suite.title, "attack", rows, words, plot, note))
+    return tables
 
 
 def worst_case(bench: Bench) -> list[Table]:
-    """The hardened model under other options and mixes."""
-    rows = {
-        ", ".join(f"{share:.0%} {spec}" for spec, share in shares.items()): _attack(shares)
-        for shares in SEARCHED
-    }
-    size = bench.size((60, 60), (15, 10))
-    return [_table(bench, "Options and mixes", rows, ("alone", "hardened"), size, seeds=4)]
+    """A search for the attacks that put the hardened model furthest below no advice."""
+    space = bench.size(Space(), Space(peers=15, rounds=10))
+    trials, finds = bench.size((200, 5), (16, 2), full=(2000, 10))
+    budget = Budget(trials=trials, finds=finds, seeds=bench.seeds or bench.size(8, 2, full=30))
+    search = Search("hardened", space, GOALS["below-alone"], budget)
+    search.run(bench.jobs, bench.progress)
+    return as_tables(search)
+
+
+def measure(attack: Attack, model: str, peers: int, rounds: int, seed: int) -> Data:
+    """Return the `MEASURES` of one run."""
+    run = Simulation(scenario(attack, model, peers, rounds, seed), informed=model == INFORMED)
+    summary = summarise(run.run())
+    return {key: summary[key] for key in MEASURES}
 
 
 def success_rate(attack: Attack, model: str, peers: int, rounds: int, seed: int) -> float:
-    run = Simulation(scenario(attack, model, peers, rounds, seed), informed=model == INFORMED)
-    return float(summarise(run.run())["success_rate"])
+    return float(measure(attack, model, peers, rounds, seed)["success_rate"])
 
 
 def scenario(attack: Attack, model: str, peers: int, rounds: int, seed: int) -> Scenario:
@@ -118,25 +163,11 @@ def scenario(attack: Attack, model: str, peers: int, rounds: int, seed: int) -> 
         "size": peers - sum(round(share * peers) for _, share in attack.shares),
         "options": {"failure_rate": attack.failure_rate},
     }
-    data = {"workload": {"rounds": rounds}, "groups": [honest, *groups]}
+    data = {"workload": {"rounds": rounds, "choose": attack.choose}, "groups": [honest, *groups]}
     changes = {"seed": UNTUNED_SEEDS + seed, "model": _CREDULOUS if model == INFORMED else model}
     return vary(parse_scenario(data, "attacks"), changes)
 
 
-def _table(
-    bench: Bench,
-    title: str,
-    rows: Mapping[str, Attack],
-    models: Iterable[str],
-    size: tuple[int, int],
-    seeds: int,
-) -> Table:
-    cases = {(row, model): (rows[row], model, *size) for model in models for row in rows}
-    results = bench.repeat(success_rate, cases.values(), bench.size(seeds, 1))
-    cells = {
-        row: {model: estimate(results[case]) for (key, model), case in cases.items() if key == row}
-        for row in rows
-    }
-    note = f"{size[0]} peers, {size[1]} rounds, best of 5, 8 reports a decision."
-    plot: Plot = "bars" if models is HEADLINE else None
-    return Table(title, "attack", cells, "success rate", plot, note)
+def _mean(runs: Sequence[Data], key: str) -> Estimate | None:
+    values = [run[key] for run in runs if run[key] is not None]
+    return estimate(values) if values else None

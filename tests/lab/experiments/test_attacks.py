@@ -1,6 +1,14 @@
 import pytest
 
-from sectrust_node.lab.experiments.attacks import INFORMED, STANDARD, success_rate
+from sectrust_node.lab.experiments.attacks import (
+    INFORMED,
+    STANDARD,
+    WELL_BEHAVED,
+    measure,
+    success_rate,
+    suite_tables,
+)
+from sectrust_node.lab.experiments.bench import Bench
 
 
 @pytest.mark.slow
@@ -11,3 +19,23 @@ def test_hardened_lies_between_its_rivals_and_perfect_credibility(row):
         for model in ("alone", "sectrust", "hardened", INFORMED)
     )
     assert max(alone, sectrust) + 0.03 < hardened < informed + 0.01
+
+
+def test_one_column_of_a_suite_has_every_measure_that_its_rows_have():
+    tables = suite_tables(Bench(quick=True, jobs=1), "well-behaved", ["alone"])
+    success, ranking, load = tables
+    assert [table.columns for table in tables] == [["alone"]] * 3
+    assert list(success.rows) == list(WELL_BEHAVED)
+    assert list(load.rows) == [row for row in WELL_BEHAVED if "smear" in row]
+    snipers = "30% snipers that serve well, 40% liars"
+    run = measure(WELL_BEHAVED[snipers], "alone", 15, 10, seed=1)
+    assert success.rows[snipers]["alone"].mean == run["success_rate"]
+    assert ranking.rows[snipers]["alone"].mean == run["ranking_accuracy"]
+
+
+@pytest.mark.slow
+def test_a_smear_costs_its_victims_their_load_and_buyers_nothing():
+    smear = WELL_BEHAVED["smear by 40%"]
+    alone, fooled = (measure(smear, model, 40, 30, seed=1) for model in ("alone", "beta"))
+    assert alone["success_rate"] == fooled["success_rate"] == 1
+    assert fooled["victim_load"] < 0.2 < 0.5 < alone["victim_load"]

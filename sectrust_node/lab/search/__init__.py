@@ -1,0 +1,1 @@
+"""The search for the attack that does a model the most harm."""
