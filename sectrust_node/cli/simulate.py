@@ -4,10 +4,12 @@ import click
 
 from sectrust_node.cli.common import option, versioned_json
 from sectrust_node.cli.output.files import Outputs, output_options
+from sectrust_node.cli.output.summary import check_expectations, check_runs
 from sectrust_node.cli.output.tables import jobs_option, show_tables
 from sectrust_node.cli.runs import SCENARIO_HELP, progress, recent_rates, scenario_options
+from sectrust_node.common.data import Data
 from sectrust_node.lab.simulator import Simulation, check_simulable
-from sectrust_node.lab.sweep import MAX_RUNS, as_table, parse_grid, sweep
+from sectrust_node.lab.sweep import MAX_RUNS, Point, as_table, parse_grid, sweep
 from sectrust_node.results.runs import explain_sample, run_data
 from sectrust_node.scenario.schema import Scenario
 
@@ -47,6 +49,7 @@ def command(
             click.echo(versioned_json(scenario=scenario.name, points=[p.as_data() for p in points]))
         else:
             show_tables([as_table(scenario.name, points)])
+        check_runs({_label(point, run): run for point in points for run in point.runs})
         return
     simulation = Simulation(scenario)
     with progress(scenario.workload.rounds) as update:
@@ -58,3 +61,9 @@ def command(
             simulation.totals, lambda x: simulation.by_id[x].engine
         )
     outputs.deliver(run)
+    check_expectations(run["summary"])
+
+
+def _label(point: Point, run: Data) -> str:
+    settings = point.settings | {"seed": run["seed"]}
+    return f"with {' '.join(f'{key}={value}' for key, value in settings.items())}, "

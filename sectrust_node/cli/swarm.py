@@ -9,6 +9,7 @@ import click
 
 from sectrust_node.cli.common import option
 from sectrust_node.cli.output.files import Outputs, output_options
+from sectrust_node.cli.output.summary import check_expectations
 from sectrust_node.cli.runs import SCENARIO_HELP, progress, recent_rates, scenario_options
 from sectrust_node.cli.watching import conclude, until_signal
 from sectrust_node.common.errors import printable
@@ -65,7 +66,10 @@ def command(scenario: Scenario, outputs: Outputs, dashboard_port: int | None, ho
     if failures := asyncio.run(run()):
         more = f" and {len(failures) - _NAMED} more" if len(failures) > _NAMED else ""
         raise click.ClickException(printable(f"peers died: {', '.join(failures[:_NAMED])}{more}"))
-    return 130 if watch.stopped else 0
+    if watch.stopped:
+        return 130
+    check_expectations(watch.summary())
+    return 0
 
 
 def _scenario_folder() -> Path:

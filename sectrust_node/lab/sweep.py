@@ -11,7 +11,7 @@ from sectrust_node.lab.simulator import Simulation
 from sectrust_node.lab.stats import Estimate, estimate
 from sectrust_node.lab.table import Table, cell_as_data
 from sectrust_node.lab.workers import Progress, no_progress, run_all
-from sectrust_node.results.summary import summarise
+from sectrust_node.results.runs import named_summary
 from sectrust_node.scenario.catalogue import vary
 from sectrust_node.scenario.schema import Scenario
 
@@ -21,10 +21,13 @@ MEASURES = (
     "random_rate",
     "oracle_rate",
     "requests_per_decision",
+    "good_answer_median_s",
+    "good_answer_p95_s",
     "ranking_accuracy",
     "victim_load",
 )
 _HEADINGS = {"success_rate": "success", "random_rate": "blind", "oracle_rate": "all-knowing"}
+_OCCASIONAL_HEADINGS = {"victim_load": "victims' load", "good_answer_median_s": "good answer, s"}
 
 Grid = Mapping[str, list[Any]]
 
@@ -85,9 +88,11 @@ def sweep(
 
 
 def as_table(title: str, points: list[Point]) -> Table:
-    headings = dict(_HEADINGS)
-    if any(point.estimate("victim_load") for point in points):
-        headings["victim_load"] = "victims' load"
+    headings = _HEADINGS | {
+        measure: heading
+        for measure, heading in _OCCASIONAL_HEADINGS.items()
+        if any(point.estimate(measure) for point in points)
+    }
     rows = {
         " ".join(map(str, point.settings.values())): {
             heading: point.estimate(measure) for measure, heading in headings.items()
@@ -99,8 +104,10 @@ def as_table(title: str, points: list[Point]) -> Table:
 
 
 def _measure(scenario: Scenario, seed: int) -> Data:
-    summary = summarise(Simulation(vary(scenario, {"seed": seed})).run())
-    return {"seed": seed} | {name: summary[name] for name in ("peers", "transactions", *MEASURES)}
+    scenario = vary(scenario, {"seed": seed})
+    summary = named_summary(Simulation(scenario).run(), scenario)
+    kept = "seed", "peers", "transactions", *MEASURES, "expectations"
+    return {name: summary[name] for name in kept}
 
 
 def _value(text: str) -> object:

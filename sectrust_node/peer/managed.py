@@ -1,6 +1,6 @@
 """The internal interface of a Node, for the sidecar and the swarm, which make their own."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from sectrust_node.peer.counters import Counters
@@ -103,6 +103,17 @@ class ManagedNode(Node):
     def intercept_replies(self, change: Callable[[str, bytes], bytes]) -> None:
         """Send `change(kind, signed reply)` in place of each reply, encrypted as that would be."""
         self._runtime.endpoint.responder.intercept = change
+
+    def delay_requests(
+        self,
+        outgoing: Callable[[str | None], Awaitable[None]],
+        incoming: Callable[[str], Awaitable[None]],
+    ) -> None:
+        """Await these with the other peer's id before each request is sent, or answered.
+
+        The wait counts towards the request's time-out. A join address may have no id yet.
+        """
+        self._runtime.rpc.delay, self._runtime.endpoint.responder.delay = outgoing, incoming
 
     def meet(self, other: "ManagedNode") -> None:
         """Learn the address of another running node of this process, without a request."""

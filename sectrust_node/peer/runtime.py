@@ -58,7 +58,7 @@ class Runtime:
         for host in hosts:
             if host and not isinstance(host, str):
                 local.networks.adopt(host)
-        rpc = RpcClient(local, self._transport)
+        self.rpc = rpc = RpcClient(local, self._transport)
         attribution = Attribution(local, rpc, self._tasks)
         self.recommendations = Recommendations(
             local, rpc, attribution, self._tasks, ask, responder.reporting

@@ -25,9 +25,12 @@ State = Literal["starting", "running", "finished", "stopped"]
 
 
 def named_summary(totals: Totals, scenario: Scenario | str) -> Data:
-    """Return the summary with the run's name and seed. `sectrust observe` has only a name."""
-    name, seed = (scenario, None) if isinstance(scenario, str) else (scenario.name, scenario.seed)
-    return {"scenario": name, "seed": seed, **summarise(totals)}
+    """Return the summary with the run's name, seed and pass marks. A name alone has neither."""
+    summary = summarise(totals)
+    if isinstance(scenario, str):
+        return {"scenario": scenario, "seed": None, **summary, "expectations": []}
+    checked = [expectation.check(summary) for expectation in scenario.expectations]
+    return {"scenario": scenario.name, "seed": scenario.seed, **summary, "expectations": checked}
 
 
 def run_data(

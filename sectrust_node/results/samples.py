@@ -26,6 +26,8 @@ class Turn(NamedTuple):
     result: Result
     requests: int
     latency_s: float  # until the choice was made
+    duration_s: float | None = None  # until the result; None in a simulation without a network
+    reach: Sequence[float] = ()  # each candidate's chance to get through; none means 1 for all
 
 
 def view_of(ledger: Ledger, trusts: Sequence[tuple[str, float]], screened: Iterable[str]) -> View:

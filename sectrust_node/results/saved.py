@@ -35,6 +35,8 @@ class Rates(_Part):
     latency_median_s: Amount
     latency_p95_s: Amount
     # The first release saved none of the rest.
+    good_answer_median_s: Amount = None
+    good_answer_p95_s: Amount = None
     ranking_accuracy: Share = None
     victim_load: Amount = None
 
@@ -67,6 +69,14 @@ class Group(Standing):
     blamed: Count
 
 
+class PassMark(_Part):
+    figure: str
+    min: float | None
+    max: float | None
+    value: float | None
+    met: bool
+
+
 class Summary(Rates):
     version: int
     scenario: str = ""
@@ -80,6 +90,7 @@ class Summary(Rates):
     refusals: dict[str, Count]
     groups: dict[str, Group]
     series: list[Point]
+    expectations: list[PassMark] = []
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -91,7 +102,7 @@ class Summary(Rates):
 class Mark(_Part):
     round: Count  # how many rounds came before it
     group: str
-    action: Literal["join", "leave", "crash", "on", "off"]
+    action: Literal["join", "leave", "crash", "partition", "heal", "on", "off"]
 
 
 class SavedPeer(_Part):

@@ -23,7 +23,7 @@ from sectrust_node.results.totals import (
 FORMAT_VERSION = 1
 
 # These follow the groups' columns, so that every released column keeps its place.
-_LAST_COLUMNS = "ranking_accuracy", "victim_load"
+_LAST_COLUMNS = "ranking_accuracy", "victim_load", "good_answer_median_s", "good_answer_p95_s"
 
 # A spreadsheet set to another separator may start a new cell in the middle of a name.
 _FORMULA_AFTER_SEPARATOR = re.compile(r"""([,;\t\r\n])(?=["\s]*[=+\-@])""")
@@ -31,7 +31,9 @@ _FORMULA_AFTER_SEPARATOR = re.compile(r"""([,;\t\r\n])(?=["\s]*[=+\-@])""")
 
 def summarise(totals: Totals) -> Data:
     """Return the summary, whose keys docs/swarms.md describes."""
-    ungrouped = (Period(period.sums, latencies=period.latencies) for period in totals.periods)
+    ungrouped = (
+        Period(x.sums, latencies=x.latencies, good_answers=x.good_answers) for x in totals.periods
+    )
     whole = reduce(Period.absorb, ungrouped, Period())
     matrices = [
         totals.matrix(record.trust_row for record in totals.records),
@@ -100,8 +102,10 @@ def _rates(period: Period) -> Data:
         "random_rate": _ratio(sums["random"], count),
         "oracle_rate": _ratio(sums["oracle"], count),
         "requests_per_decision": _ratio(sums["requests"], count),
-        "latency_median_s": _latency_s(period, 0.5),
-        "latency_p95_s": _latency_s(period, 0.95),
+        "latency_median_s": _seconds(period.latencies, 0.5),
+        "latency_p95_s": _seconds(period.latencies, 0.95),
+        "good_answer_median_s": _seconds(period.good_answers, 0.5),
+        "good_answer_p95_s": _seconds(period.good_answers, 0.95),
         "ranking_accuracy": _ratio(sums["pairs ordered"], sums["pairs"]),
         "victim_load": _ratio(
             sums["victims chosen"] * sums["others offered"],
@@ -151,8 +155,8 @@ def _group_in(period: Period, name: str) -> Data:
     }
 
 
-def _latency_s(period: Period, share: float) -> float | None:
-    index = _quantile(period.latencies, share)
+def _seconds(histogram: Mapping[int, int], share: float) -> float | None:
+    index = _quantile(histogram, share)
     return None if index is None else round(2 ** ((index - 0.5) / LATENCY_BINS_PER_DOUBLING), 5)
 
 

@@ -4,7 +4,7 @@ import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations
+from itertools import chain, combinations, repeat
 from typing import NamedTuple
 
 from sectrust_node.adversary.smear import default_victims
@@ -16,6 +16,7 @@ MAX_VIEWERS = 400  # honest peers whose trust in each other peer is kept
 MAX_IDS = 200_000  # whitewashers make ids without end; beyond this, the older half is dropped
 TRUST_BINS = 20  # so percentiles of trust are within 0.05
 LATENCY_BINS_PER_DOUBLING = 4  # so percentiles of latency are within 10%
+NO_TIME_S = 1e-6  # a shorter time has no bin of its own, and is shown as 0
 AS_GOOD = 0.099  # qualities less than a tenth apart take hundreds of outcomes to tell apart
 
 EXTERNAL = "external"  # the behaviour and the model of a group that runs the user's own program
@@ -47,6 +48,7 @@ class PeerRecord:
     ids: tuple[str, ...] = ()
     up: bool = True
     served: int = 0  # transactions that honest peers sent it
+    unserved_s: float = 0.0  # spent on its turns since the last good answer
     victims: tuple[str, ...] = ()
     qualities: deque[tuple[int, float]] = field(default_factory=lambda: deque(maxlen=32))
     trust_row: bytearray | None = None
@@ -78,6 +80,7 @@ class Period:
         default_factory=lambda: defaultdict(float)
     )
     latencies: Counter[int] = field(default_factory=Counter)
+    good_answers: Counter[int] = field(default_factory=Counter)  # the times to them
     point: Data | None = None  # its latest summary; an open page asks again and again
 
     def absorb(self, other: "Period") -> "Period":
@@ -86,6 +89,7 @@ class Period:
         for key, amount in other.groups.items():
             self.groups[key] += amount
         self.latencies.update(other.latencies)
+        self.good_answers.update(other.good_answers)
         return self
 
 
@@ -93,11 +97,16 @@ class _Candidate(NamedTuple):
     record: PeerRecord
     trust: float
     quality: float
+    reach: float
+
+
+def _bin_of(seconds: float) -> int:
+    return math.ceil(math.log2(max(seconds, NO_TIME_S)) * LATENCY_BINS_PER_DOUBLING)
 
 
 def _count_pairs(sums: defaultdict[str, float], candidates: Sequence[_Candidate]) -> None:
     """Count the pairs that differ in quality, and those that trust orders rightly."""
-    for (_, trust, quality), (_, other_trust, other_quality) in combinations(candidates, 2):
+    for (_, trust, quality, _), (_, other_trust, other_quality, _) in combinations(candidates, 2):
         if quality != other_quality:
             right = (trust > other_trust) == (quality > other_quality)
             sums["pairs"] += 1
@@ -114,9 +123,9 @@ def _count_offers(
 
     A peer is owed nothing while it is absent, or beside an honest peer that serves better.
     """
-    honest = [candidate for candidate in candidates if not candidate.record.group.malicious]
-    best = max((candidate.quality for candidate in honest), default=0.0)
-    for record, _, quality in honest:
+    honest = [(x.record, x.quality * x.reach) for x in candidates if not x.record.group.malicious]
+    best = max((quality for _, quality in honest), default=0.0)
+    for record, quality in honest:
         if quality > 0 and best - quality <= AS_GOOD:
             kind = "victims" if record in victims else "others"
             sums[f"{kind} offered"] += 1
@@ -135,6 +144,7 @@ class Totals:
         self.rounds = 0
         self.refusals: Counter[str] = Counter()  # by honest peers, by class
         self.blamed: Counter[str] = Counter()  # outcomes of 0 for no response, by provider group
+        self.id_changes = 0  # so that what is derived from the ids can be kept meanwhile
         self._viewers = 0
         self._victims: set[PeerRecord] | None = None  # found again when somebody new appears
 
@@ -157,6 +167,7 @@ class Totals:
         if not (record.ids and record.group.malicious):
             self._victims = None
         record.ids = ids
+        self.id_changes += 1
         for peer in ids:
             self.by_id[peer] = record
         if len(self.by_id) > MAX_IDS:
@@ -169,13 +180,14 @@ class Totals:
         period, by_id = self._period(round), self.by_id
         sums, groups = period.sums, period.groups
         qualities, present = [], []
-        for subject, trust in turn.view.trusts:
+        reaches = chain(turn.reach, repeat(1.0))
+        for (subject, trust), reach in zip(turn.view.trusts, reaches, strict=False):
             record = by_id.get(subject)
             quality = record.quality_for(asker, round) if record else 0.0
-            qualities.append(quality)
+            qualities.append(quality * reach)
             if record:
-                if record.up:
-                    present.append(_Candidate(record, trust, quality))
+                if record.up and reach:
+                    present.append(_Candidate(record, trust, quality, reach))
                 groups[record.group.name, "trust"] += trust
                 groups[record.group.name, min(int(trust * TRUST_BINS), TRUST_BINS - 1)] += 1
         for what, issuers in ("kept", turn.view.kept), ("dropped", turn.view.dropped):
@@ -187,8 +199,13 @@ class Totals:
         sums["random"] += sum(qualities) / (len(qualities) or 1)
         sums["oracle"] += max(qualities, default=0.0)
         sums["requests"] += turn.requests
-        if turn.latency_s > 0:
-            period.latencies[math.ceil(math.log2(turn.latency_s) * LATENCY_BINS_PER_DOUBLING)] += 1
+        if turn.latency_s > 0 or turn.duration_s is not None:
+            period.latencies[_bin_of(turn.latency_s)] += 1
+        if turn.duration_s is not None:
+            asker.unserved_s += turn.duration_s
+            if turn.result == "good":
+                period.good_answers[_bin_of(asker.unserved_s)] += 1
+                asker.unserved_s = 0.0
         if provider := by_id.get(turn.provider or ""):
             provider.served += 1
             self.blamed[provider.group.name] += turn.result == "blamed"

@@ -51,10 +51,11 @@ def vary(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     if "behaviour" in changes:
         name, options = split_spec(changes["behaviour"])
         make_behaviour(name, options)
+        expected = {x.path[1] for x in scenario.expectations if x.path[0] == "groups"}
         if not _built_in(attackers):
             raise InputError("no behaviour can be set: every attacker runs a command or an image")
         for group in _built_in(attackers):
-            if group["name"] == group["behaviour"]:
+            if group["name"] == group["behaviour"] and group["name"] not in expected:
                 _rename(data, group, name.rpartition(":")[2])
             group.update(behaviour=name, options=dict(options))
     if "model" in changes:

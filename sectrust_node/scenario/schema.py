@@ -16,6 +16,16 @@ from pydantic import (
 from sectrust_node.adversary.behaviour import Behaviour
 from sectrust_node.adversary.registry import find_behaviour, make_behaviour
 from sectrust_node.common.errors import InputError, unknown
+from sectrust_node.scenario.expectations import Expectation, parse_expectations
+from sectrust_node.scenario.network import (
+    COMMON_ZONE,
+    Capacity,
+    Conditions,
+    Loss,
+    Milliseconds,
+    Timeout,
+    Zone,
+)
 from sectrust_node.scenario.timetable import Timetable
 from sectrust_node.trust.choice import Policy
 from sectrust_node.trust.models import find_model
@@ -25,11 +35,11 @@ FORMAT_VERSION = 1
 MAX_PEERS = 100_000
 
 Round = Annotated[int, Field(ge=0, le=10**9)]
-Action = Literal["join", "leave", "crash"]
+Action = Literal["join", "leave", "crash", "partition", "heal"]
 
 # Looser than a registry's grammar, but nothing that a shell, YAML or Compose would interpret.
 _IMAGE = re.compile(r"[A-Za-z0-9][A-Za-z0-9._:/@-]{0,511}")
-_BUILT_IN_KEYS = "behaviour", "options", "model", "params", "policy"
+_BUILT_IN_KEYS = "behaviour", "options", "model", "params", "policy", "service_ms", "capacity"
 
 
 class _Table(BaseModel):
@@ -48,6 +58,18 @@ class _Table(BaseModel):
         return {key: data[name] for key, name in keys if data.get(name) is not None}
 
 
+class Link(_Table):
+    """A group's own network. What it leaves out is as in the scenario's."""
+
+    delay_ms: Milliseconds | None = None
+    jitter_ms: Milliseconds | None = None
+    loss: Loss | None = None
+
+
+class Network(Link):
+    timeout_s: Timeout | None = None
+
+
 class Group(_Table):
     name: str = Field(min_length=1, max_length=64)
     size: int = Field(ge=0, le=MAX_PEERS)
@@ -56,6 +78,9 @@ class Group(_Table):
     model: str = "sectrust"
     params: dict[str, Any] = {}
     policy: dict[str, Any] = {}
+    network: Link | None = None
+    service_ms: Milliseconds | None = None  # for each transaction
+    capacity: Capacity | None = None  # transactions served at once
     command: list[str] | None = None  # the user's own peer, as a process
     image: str | None = None  # the same, in a container
     declared_malicious: bool | None = Field(default=None, alias="malicious")
@@ -90,6 +115,8 @@ class Group(_Table):
         elif self.declared_malicious is not None:
             problem = "is for a group with a command or an image; here the behaviour decides it"
             raise _KeyedError("malicious", problem)
+        if self.capacity and not self.service_ms:
+            raise _KeyedError("capacity", "needs a service_ms, or no transaction would ever wait")
         return self
 
     def _check_program(self) -> None:
@@ -128,6 +155,8 @@ class Scenario(_Table):
     workload: Workload = Workload()
     groups: list[Group] = Field(min_length=1, max_length=64)
     events: list[Event] = Field(default=[], max_length=1000)
+    network: Network | None = None
+    expect: dict[str, Any] | None = None
 
     @property
     def peers(self) -> int:
@@ -143,6 +172,49 @@ class Scenario(_Table):
         timetable = self.timetable
         return sum(group.size for group in self.groups if timetable.starts_present(group.name))
 
+    @property
+    def expectations(self) -> list[Expectation]:
+        return parse_expectations(self.expect or {}, (group.name for group in self.groups))
+
+    @property
+    def zones(self) -> dict[str, int]:
+        """The network zone of each group that is not in the common one."""
+        if not self._has_conditions:
+            return {}
+        cut = {event.group for event in self.events if event.action == "partition"}
+        apart = [x.name for x in self.groups if x.network or x.external or x.name in cut]
+        return {name: zone for zone, name in enumerate(apart, COMMON_ZONE + 1)}
+
+    def conditions(self, group: Group) -> dict[str, Any] | None:
+        """Return a group's `Conditions` as plain data, or None if the scenario sets none."""
+        if not self._has_conditions:
+            return None
+        common = (self.network or Network()).model_dump()
+        serving = group.model_dump(include={"service_ms", "capacity"})
+        if "timeout_s" in common:
+            serving["timeout_s"] = common.pop("timeout_s")
+        zones, timetable = self.zones, self.timetable
+        apart = [
+            Zone(
+                **common | (other.network or Link()).model_dump(),
+                partitions=timetable.partitions(other.name),
+                external=other.external,
+            )
+            for other in self.groups
+            if other.name in zones
+        ]
+        zone = zones.get(group.name, COMMON_ZONE)
+        conditions = Conditions(zones=[Zone(**common), *apart], zone=zone, **serving)
+        return conditions.model_dump(mode="json", exclude_defaults=True) | {"zone": zone}
+
+    @property
+    def _has_conditions(self) -> bool:
+        return (
+            self.network is not None
+            or any(group.network or group.service_ms for group in self.groups)
+            or any(event.action == "partition" for event in self.events)
+        )
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         names = [group.name for group in self.groups]
@@ -157,6 +229,15 @@ class Scenario(_Table):
             if event.group not in names:
                 key = f"events[{index + 1}].group"
                 raise _KeyedError(key, unknown("group", event.group, names))
+            if event.action == "heal" and not any(
+                (other.group, other.action) == (event.group, "partition") for other in self.events
+            ):
+                problem = f"{event.group!r} is never partitioned, so there is nothing to heal"
+                raise _KeyedError(f"events[{index + 1}].group", problem)
+        try:
+            parse_expectations(self.expect or {}, names)
+        except InputError as error:
+            raise _KeyedError("expect", error) from None
         if not 2 <= self.peers <= MAX_PEERS:
             raise _KeyedError("groups", f"a swarm has 2 to {MAX_PEERS:,} peers, not {self.peers:,}")
         if not any(group.size and not group.malicious for group in self.groups):
@@ -190,7 +271,12 @@ class _KeyedError(InputError):
         self.key = key
 
 
-_TABLES: dict[str, type[_Table]] = {"groups": Group, "workload": Workload, "events": Event}
+_TABLES: dict[str, type[_Table]] = {
+    "groups": Group,
+    "workload": Workload,
+    "events": Event,
+    "network": Network,
+}
 
 
 def _describe(error: Mapping[str, Any]) -> str:
@@ -200,6 +286,8 @@ def _describe(error: Mapping[str, Any]) -> str:
         location, problem = [*location, cause.key], cause
     elif error["type"] == "extra_forbidden":
         table = _TABLES[location[0]] if len(location) > 1 else Scenario
+        if table is Group and "network" in location[:-1]:
+            table = Link
         problem = unknown("key", location[-1], table.known_keys())
     elif error["type"] == "missing":
         problem = "is missing"
@@ -208,11 +296,13 @@ def _describe(error: Mapping[str, Any]) -> str:
             location[:2],
             f"must be 0 to 64, 'auto' or 'all', not {error['input']!r:.60}",
         )
+    elif error["type"] in ("model_type", "dict_type"):
+        problem = f"must be a table, not {error['input']!r:.60}"
     elif location[-1] == "command":
         problem = 'must be a list of words, such as ["node", "peer.js"], as no shell reads it'
     elif location == ["workload", "choose"]:
         problem = unknown("rule", error["input"], get_args(Rule))
     elif location[-1] == "action":
-        problem = unknown("action", error["input"], ("join", "leave", "crash"))
+        problem = unknown("action", error["input"], get_args(Action))
     key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)
     return f"{key.lstrip('.')}: {problem}"

@@ -1,4 +1,4 @@
-"""When a scenario's groups are present. The simulator, the launcher and containers all use this."""
+"""When a scenario's groups are present or cut off, for the simulator, launcher and containers."""
 
 import re
 from collections.abc import Iterable
@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from sectrust_node.common.errors import InputError
 
+_PRESENCE = "join", "leave", "crash"
 _EVENT = re.compile(r"([0-9]{1,10}):(join|leave|crash)")
 
 
@@ -27,8 +28,14 @@ class Timetable:
     def __init__(self, events: Iterable[tuple[int, str, str]]) -> None:
         self._late: set[str] = set()
         self._changes: dict[int, list[tuple[str, str]]] = {}
+        self._cuts: dict[str, list[int]] = {}  # the rounds of each partition and its healing
         present: dict[str, bool] = {}
         for round, group, action in sorted(events, key=lambda event: event[0]):
+            if action not in _PRESENCE:
+                cuts = self._cuts.setdefault(group, [])
+                if (action == "heal") == len(cuts) % 2:
+                    cuts.append(round)
+                continue
             joins = action == "join"
             if joins and group not in present:
                 self._late.add(group)
@@ -40,8 +47,13 @@ class Timetable:
         return group not in self._late
 
     def changes_at(self, round: int) -> list[tuple[str, str]]:
-        """Return each (group, action) that is due once `round` rounds are over."""
+        """Return each (group, action) of coming or going, once `round` rounds are over."""
         return self._changes.get(round, [])
+
+    def partitions(self, group: str) -> list[tuple[int, int | None]]:
+        """Return the rounds at which the group is cut off, each with that of its healing if any."""
+        cuts = self._cuts.get(group, [])
+        return list(zip(cuts[::2], [*cuts[1::2], None], strict=False))
 
     def spells(self, group: str, rounds: float) -> list[Spell]:
         """Return the group's times of presence, in a run of this length."""
@@ -53,8 +65,8 @@ class Timetable:
 
 
 def format_events(events: Iterable[tuple[int, str]]) -> str:
-    """Write one group's events as `sectrust member --events` takes them."""
-    return ",".join(f"{round}:{action}" for round, action in events)
+    """Write one group's comings and goings as `sectrust member --events` takes them."""
+    return ",".join(f"{round}:{action}" for round, action in events if action in _PRESENCE)
 
 
 def parse_events(text: str, group: str) -> Timetable:

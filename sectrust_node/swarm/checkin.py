@@ -61,6 +61,7 @@ class CheckIn(Call):
     refusals: dict[Name, int] = Field(default_factory=dict, max_length=64)  # since the last call
     explanations: dict[Name, dict[str, Any]] = Field(default_factory=dict)
     view: View | None = None
+    zones_version: int = 0  # of the network zones that it holds
 
 
 class Orders(_Message):
@@ -71,6 +72,8 @@ class Orders(_Message):
     starts: int = 0  # rises when more members have started, so that it samples the swarm again
     send_view: bool = False
     victims: dict[Name, Name] = Field(default_factory=dict)  # for attackers only: id to group
+    zones: dict[Name, Annotated[int, Field(ge=0)]] | None = None  # by id; sent when they change
+    zones_version: int = 0
 
 
 def secret_of_run(token: str, run: str | None) -> str:

@@ -86,7 +86,9 @@ class Launcher:
         # most of the memory of each peer, and that parent has never seen the scenario.
         self._context = multiprocessing.get_context("forkserver")
         self._context.set_forkserver_preload(["sectrust_node.cli", process.__name__, _PRELOAD])
+        observer.zones = scenario.zones
         for group in scenario.groups:
+            conditions = scenario.conditions(group)
             program = Program.find(group, folder) if group.external and group.size else None
             for number in range(1, group.size + 1):
                 settings = MemberSettings(
@@ -94,6 +96,7 @@ class Launcher:
                     group=group.name,
                     **group.model_dump(include=_GROUP_SETTINGS),
                     **scenario.workload.model_dump(exclude={"rounds"}),
+                    conditions=conditions,
                     observer_url=url,
                     swarm_secret=swarm_secret,
                     cabal=cabal if group.malicious else None,

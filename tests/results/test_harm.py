@@ -47,7 +47,7 @@ def test_the_series_shows_victims_regain_their_load():
     summary = summarise(totals)
     assert [point["victim_load"] for point in summary["series"]] == [0, 0.5]
     assert summary["victim_load"] == 0.25
-    assert as_csv(summary).splitlines()[2].split(",")[-1] == "0.5"
+    assert as_csv(summary).splitlines()[2].split(",")[-3] == "0.5"
 
 
 @pytest.mark.parametrize("reason", ["absent", "serves badly"])

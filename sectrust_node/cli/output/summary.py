@@ -1,7 +1,9 @@
 """Runs' summaries, for a terminal."""
 
 import math
+from collections.abc import Mapping
 
+import click
 from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
@@ -39,12 +41,49 @@ def show_summary(summary: Data) -> None:
         console.print(f"Trust put the better of two candidates first in {accuracy:.1%} of pairs.")
     if summary["victim_load"] is not None:
         console.print(_harm(summary))
+    if (median_s := summary["good_answer_median_s"]) is not None:
+        slow_s = summary["good_answer_p95_s"]
+        console.print(
+            f"A good answer took {_duration(median_s)} (median), and {_duration(slow_s)} "
+            "at the 95th percentile."
+        )
     console.print(f"{summary['requests_per_decision']:.1f} requests a decision", end="")
     if summary["latency_median_s"]:
         console.print(f", taking {summary['latency_median_s'] * 1000:.0f} ms (median)", end="")
     console.print(f". Honest peers blamed for silence: {summary['honest_blamed']}.")
     if refusals := ", ".join(f"{printable(k)} {n}" for k, n in summary["refusals"].items()):
         console.print(f"Messages refused: {refusals}.")
+    if marks := summary["expectations"]:
+        console.print(f"Expectations met: {sum(mark['met'] for mark in marks)} of {len(marks)}.")
+
+
+def check_expectations(summary: Data) -> None:
+    """Raise the error for exit status 1 if the run missed a pass mark, naming each."""
+    check_runs({"": summary})
+
+
+def check_runs(summaries: Mapping[str, Data]) -> None:
+    """Do as `check_expectations` for several runs. A miss begins with its run's label."""
+    misses = [
+        printable(label + _miss(mark))
+        for label, summary in summaries.items()
+        for mark in summary["expectations"]
+        if not mark["met"]
+    ]
+    if misses:
+        raise click.ClickException(f"expectations missed: {'; '.join(misses)}")
+
+
+def _miss(mark: Data) -> str:
+    if (value := mark["value"]) is None:
+        return f"{mark['figure']} is null, as nothing measured it"
+    if mark["min"] is not None and value < mark["min"]:
+        return f"{mark['figure']} is {value}, under its min of {mark['min']}"
+    return f"{mark['figure']} is {value}, over its max of {mark['max']}"
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.1f} s" if seconds >= 1 else f"{seconds * 1000:.0f} ms"
 
 
 def _harm(summary: Data) -> str:
@@ -109,7 +148,6 @@ def compare_runs(runs: list[Data]) -> dict[str, dict[str, Cell]]:
 
 def _figures(summary: Data) -> dict[str, Cell]:
     groups = [group for group in summary["groups"].values() if group["peers"]]
-    latency_s = summary["latency_median_s"]
     return {
         "scenario": summary["scenario"],
         "model": _list([group["model"] for group in groups if not group["malicious"]]),
@@ -128,8 +166,13 @@ def _figures(summary: Data) -> dict[str, Cell]:
         "honest recommenders dropped": _dropped(summary["honest"]),
         "malicious recommenders dropped": _dropped(summary["malicious"]),
         "requests a decision": summary["requests_per_decision"],
-        "median decision, ms": None if latency_s is None else round(latency_s * 1000),
+        "median decision, ms": _milliseconds(summary["latency_median_s"]),
+        "median good answer, ms": _milliseconds(summary["good_answer_median_s"]),
     }
+
+
+def _milliseconds(seconds: float | None) -> int | None:
+    return None if seconds is None else round(seconds * 1000)
 
 
 def _list(names: list[str]) -> str | None:

@@ -5,9 +5,10 @@ has said that it has none, in a reply bound to a request of this run: a record a
 """
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Generic, cast
 
 from sectrust_node.common.errors import SectrustError
@@ -73,6 +74,7 @@ class RpcClient:
         self.answered_at = NEVER  # the last signed reply from anybody else
         self.heard_at = NEVER  # the last report
         self.isolation = Isolation(local)
+        self.delay: Callable[[str | None], Awaitable[None]] | None = None  # a swarm's network
         self._joined: dict[str, str | None] = {}  # who is at each join address; None if it varies
 
     async def hello(self, url: str, peer: str | None, **fields: object) -> tuple[str, HelloReply]:
@@ -224,8 +226,9 @@ class RpcClient:
         try:
             if key:
                 request = encrypt_request(key, kind, request)
+            delay = self.delay and partial(self.delay, call.peer)
             response = await self.transport.post(
-                call.url, kind, request, most, call.timeout_s, call.on_slow
+                call.url, kind, request, most, call.timeout_s, call.on_slow, delay
             )
             if response.status != 200:
                 raise self._refusal(call, request, response, held)

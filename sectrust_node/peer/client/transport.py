@@ -6,7 +6,7 @@ import io
 import os
 import socket
 import sys
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import NamedTuple
 from weakref import WeakValueDictionary
 
@@ -90,6 +90,7 @@ class Transport:
         max_bytes: int,
         timeout_s: float,
         on_slow: Callable[[], None] | None = None,
+        delay: Callable[[], Awaitable[None]] | None = None,
     ) -> Response:
         """Raises LocalError, NoResponseError, or MessageError for a body that is not to be read."""
         url_slots = self._url_slots.get(url)
@@ -99,6 +100,8 @@ class Transport:
         try:
             # The clock starts after the wait for a slot, which is no fault of the peer's.
             async with url_slots, self._slots, deadline:
+                if delay:
+                    await delay()
                 try:
                     return await self._post(url, kind, body, max_bytes, resent=False)
                 except aiohttp.ClientConnectorError:

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 
 from sectrust_node.peer.local import LocalPeer, now
 from sectrust_node.peer.server.asker_limits import CURRENT, AskerLimits
@@ -32,10 +32,13 @@ class Responder:
         self.hooks = Hooks(local.limits)
         self.reporting = Reporting(local, self.hooks, reporter)
         self.intercept: Callable[[str, bytes], bytes] = lambda kind, signed: signed
+        self.delay: Callable[[str], Awaitable[None]] | None = None  # a swarm's network
 
     async def answer(self, kind: type[Request], body: bytes) -> bytes:
         """Raises MessageError for a request that is not served."""
         asker, request = self._admit(kind, body)
+        if self.delay:
+            await self.delay(asker)
         if isinstance(request, Ask):
             fields = await self.reporting.answer(asker, request)
         elif isinstance(request, Transact):

@@ -3,7 +3,7 @@
 const COLOURS = { honest: "#0072b2", malicious: "#d55e00", ink: "#1a2330", quiet: "#586474", grid: "#e9edf2" };
 const FONT = '12px system-ui, "Liberation Sans", sans-serif';
 const WHOLE_STEPS = [0, 1, 2, 3, 4, 5, 6, 7, 8].flatMap((power) => [1, 2, 5].map((n) => n * 10 ** power));
-const MARK_WORDS = { on: "on", off: "off", join: "joins", leave: "leaves", crash: "crashes" };
+const MARK_WORDS = { on: "on", off: "off", join: "joins", leave: "leaves", crash: "crashes", partition: "is cut off", heal: "is back" };
 
 function axis(format, settings) {
   return {
@@ -233,22 +233,23 @@ function figureChart(figure, label, [levelLabel, level], settings) {
 const harmChart = () => figureChart("victim_load", "victims", ["other honest peers", 1], HARM_SCALE);
 const rankingChart = () => figureChart("ranking_accuracy", "by trust", ["blind", 0.5]);
 
-function latencyChart() {
+/** The median and the 95th percentile of one of the summary’s times. */
+function timesChart(figure) {
   const chart = chartWithLegend({
     height: 150,
     format: duration,
     shares: false,
     lines: [
-      { label: "median", stroke: COLOURS.honest },
+      { label: "median", stroke: COLOURS.honest, spanGaps: true },
       { label: "95th percentile", stroke: COLOURS.quiet, width: 1.5, dash: [7, 4] },
     ],
   });
-  const none = el("p.quiet", "Not measured: a simulation has no network to wait for.");
+  const none = el("p.quiet", "Not measured in this run. A simulation takes time only if its scenario has a network.");
   return {
     node: el("div", chart.node, none),
     update(run) {
-      none.hidden = !(chart.node.hidden = run.simulated === true);
-      drawSeries(chart, run, [(point) => point.latency_median_s, (point) => point.latency_p95_s]);
+      none.hidden = !(chart.node.hidden = run.summary[`${figure}_median_s`] == null);
+      drawSeries(chart, run, ["median", "p95"].map((which) => (point) => point[`${figure}_${which}_s`]));
     },
   };
 }

@@ -25,6 +25,7 @@ const COMPARED = {
   "honest recommenders dropped": ({ summary }) => percent(droppedOf(summary.honest).share),
   "malicious recommenders dropped": ({ summary }) => percent(droppedOf(summary.malicious).share),
   "median decision": ({ summary }) => duration(summary.latency_median_s),
+  "median good answer": ({ summary }) => duration(summary.good_answer_median_s),
 };
 
 function overlay(runs, figure, settings) {
@@ -57,6 +58,8 @@ function comparisonPage(runs) {
     card("overlay", "Success rate", "Share of honest peers’ deals that went well, by round.", overlay(runs, "success_rate", { height: 300 })),
     card("figures", "Whole runs", null, el("div.wide", el("table", head, Object.entries(COMPARED).map(row)))),
     card("successes", "Against blind and all-knowing", null, sideBySide(() => successChart(180))),
+    anyHas("good_answer_median_s") &&
+      card("answers", "Median time to a good answer", NOTES.answer, overlay(runs, "good_answer_median_s", { format: duration, shares: false })),
     anyHas("victim_load") && card("harms", "Harm to victims", NOTES.harm, overlay(runs, "victim_load", HARM_SCALE)),
     anyHas("ranking_accuracy") && card("rankings", "Ranking accuracy", NOTES.ranking, overlay(runs, "ranking_accuracy")),
     card("trusts", "Trust by group", NOTES.trust, sideBySide(trustCharts)),

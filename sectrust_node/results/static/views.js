@@ -4,6 +4,7 @@ const NOTES = {
   success: "Share of honest peers’ deals that went well, by round (moving average), beside a blind and an all-knowing choice.",
   trust: "Honest peers’ mean trust in each group, by round, and the middle 80% of it.",
   dropped: "Share of each group’s recommenders dropped as not credible, by round.",
+  answer: "The turn that brought it, and the failed turns just before, by round.",
   harm: "Load of the honest peers that attackers single out, as a share of other honest peers’, by round.",
   ranking: "Share of the pairs of candidates of different quality that trust puts in the right order, by round.",
   matrix: "Each row is a peer, and each column an honest peer’s latest score of it.",
@@ -105,6 +106,20 @@ function downView(onPeer) {
   };
 }
 
+function expectationsView() {
+  const node = el("section", { id: "expectations" });
+  const bounds = ({ min, max }) => [min != null && `at least ${min}`, max != null && `at most ${max}`].filter(Boolean).join(", ");
+  const row = (mark) =>
+    el("tr", el("td", mark.figure), el("td", bounds(mark)), el("td", el("b", mark.value ?? "–")), mark.met ? el("td", "met") : el("td.mistake", "missed"));
+  return {
+    node,
+    update({ summary: { expectations = [] }, state }) {
+      node.hidden = !expectations.length;
+      fill(node, el("h2", state === "running" ? "Pass marks, so far" : "Pass marks"), el("table.counts", expectations.map(row)));
+    },
+  };
+}
+
 function scenarioView() {
   const text = el("pre");
   const node = el("section", { id: "scenario" }, el("details", el("summary", "The scenario in full"), text));
@@ -125,17 +140,20 @@ function runPage(ask, switches) {
   const matrix = matrixView((viewer, subject) => explanation.show(viewer, subject).then(reveal));
   const explanation = explanationView(ask, matrix.choose);
   const [verdict, success, trust, dropped] = [verdictView(), successChart(230), trustCharts(), droppedCharts()];
-  const [load, latency, refusals, down] = [loadChart(onPeer), latencyChart(), refusalsView(), downView(onPeer)];
-  const [ranking, harm, scenario] = [rankingChart(), harmChart(), scenarioView()];
+  const [load, latency, refusals, down] = [loadChart(onPeer), timesChart("latency"), refusalsView(), downView(onPeer)];
+  const [answer, ranking, harm] = [timesChart("good_answer"), rankingChart(), harmChart()];
+  const [expectations, scenario] = [expectationsView(), scenarioView()];
   const main = fill(
     document.querySelector("main"),
     verdict.node,
     card("success", "Success rate", NOTES.success, success.node),
+    expectations.node,
     switches?.node,
     card("trust", "Trust by group", NOTES.trust, trust.node),
     card("dropped", "Algorithm 1 at work", NOTES.dropped, dropped.node),
     el(
       "div.row",
+      card("answer", "Time to a good answer", NOTES.answer, answer.node),
       card("ranking", "Ranking accuracy", NOTES.ranking, ranking.node),
       card("harm", "Harm to victims", NOTES.harm, harm.node),
     ),
@@ -147,11 +165,12 @@ function runPage(ask, switches) {
     card("down", "Peers down", "Crashed, gone, or yet to join.", down.node),
     scenario.node,
   );
-  const views = [verdict, success, switches, trust, dropped, ranking, harm, matrix, explanation, load, latency, refusals, down, scenario];
+  const views = [verdict, success, expectations, switches, trust, dropped, answer, ranking, harm, matrix, explanation, load, latency, refusals, down, scenario];
   return (run) => {
     showHeading(run);
     main.hidden = run.state === "starting";
     byId("matrix").hidden = byId("explanation").hidden = byId("load").hidden = !run.peers.length;
+    byId("answer").hidden = run.summary.good_answer_median_s == null;
     byId("ranking").hidden = run.summary.ranking_accuracy == null;
     byId("harm").hidden = run.summary.victim_load == null;
     if (!main.hidden) for (const view of views) view?.update(run);

@@ -7,6 +7,7 @@ import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import AsyncExitStack, suppress
+from random import Random
 from typing import Any, Self
 
 from sectrust_node.adversary.behaviour import Behaviour, Honest, Service, overrides
@@ -15,6 +16,8 @@ from sectrust_node.peer import workload
 from sectrust_node.peer.managed import ManagedNode
 from sectrust_node.peer.server.hooks import Busy
 from sectrust_node.results.samples import Turn, view_of
+from sectrust_node.scenario.network import Conditions, ServiceQueue
+from sectrust_node.swarm.member.emulator import Emulator
 from sectrust_node.swarm.member.forgery import make_forger
 from sectrust_node.trust.choice import NoChoiceError
 from sectrust_node.trust.turn import CANDIDATES, Result, Rule
@@ -28,6 +31,7 @@ class Host(workload.Trader):
     """One process's peer, trading the built-in workload. An async context manager.
 
     `secret` is the one that attackers share. `key_seed` gives a restarted process its old keys.
+    `conditions` are the scenario's network and service times, if it has any.
     """
 
     def __init__(
@@ -36,10 +40,13 @@ class Host(workload.Trader):
         node_options: Mapping[str, Any],
         secret: str | None = None,
         key_seed: bytes | None = None,
+        conditions: Conditions | None = None,
     ) -> None:
         self.behaviour = self._scripted = behaviour
         self.victim_groups: Mapping[str, str] = {}
         self._options = dict(node_options)
+        self.network = conditions and Emulator(conditions, Random(behaviour.rng.getrandbits(64)))
+        self._queue = ServiceQueue(conditions) if conditions and conditions.service_ms else None
         self._secret = secret if behaviour.malicious else None
         self._key_seed = key_seed
         if self._secret is not None:
@@ -122,9 +129,12 @@ class Host(workload.Trader):
                     provider = pick.subject if pick else None
             latency_s = time.monotonic() - started_at
             view = view_of(node.ledger, ranking, candidates[:1])
+            reach = [self.network.reach(peer) for peer, _ in ranking] if self.network else []
             result = await self._transact(provider, pick) if provider else "none"
+            duration_s, requests = time.monotonic() - started_at, self._new_requests()
             self.round += 1
-            return Turn(self.round - 1, view, provider, result, self._new_requests(), latency_s)
+            times = latency_s, duration_s
+            return Turn(self.round - 1, view, provider, result, requests, *times, reach)
 
     def _new_requests(self) -> int:
         """Return the asks and transactions sent since the last call, in the background too."""
@@ -164,6 +174,10 @@ class Host(workload.Trader):
 
     async def _serve_slowly(self, asker: str, request: bytes) -> bytes:
         await asyncio.sleep(self.behaviour.delay_s())
+        if self._queue:
+            if (service_s := self._queue.admit(time.monotonic())) is None:
+                raise Busy
+            await asyncio.sleep(service_s)
         if self._tailors_for(asker):  # now, as the reply will not wait for the reporter to do it
             self._spied[asker] = await self._spy_on(asker, None)
             asyncio.get_running_loop().call_later(_SPIED_S, self._spied.pop, asker, None)
@@ -207,7 +221,7 @@ class Host(workload.Trader):
             tag = cabal_tag(self._secret, identity.id, behaviour.ring_name())
         return ManagedNode(
             identity=identity,
-            handler=self._serve_slowly if slow else self._serve,
+            handler=self._serve_slowly if slow or self._queue else self._serve,
             reporter=self._advise_slowly if slow else self._advise,
             tag=tag,
             **self._options | changes,
@@ -227,6 +241,8 @@ class Host(workload.Trader):
     async def _start(self, node: ManagedNode, stack: AsyncExitStack) -> None:
         if overrides(self._scripted, "forgery"):
             make_forger(node, lambda: self.behaviour.forgery())
+        if self.network:
+            self.network.attach(node)
         await stack.enter_async_context(node)
 
     async def _take_new_key(self) -> None:

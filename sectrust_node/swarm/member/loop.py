@@ -65,6 +65,7 @@ class _ObserverClient:
         self._explanations: dict[str, dict[str, Any]] = {}
         self._view: View | None = None
         self._refusals_told: Counter[str] = Counter()
+        self._zones_version = 0
         self._lost = False
 
     async def call(self, wait_s: float) -> bool:
@@ -84,6 +85,7 @@ class _ObserverClient:
             refusals=refusals - self._refusals_told,
             explanations=self._explanations,
             view=self._view,
+            zones_version=self._zones_version,
         )
         try:
             orders = await post(self._session, self._settings, checkin.PATH, message, wait_s)
@@ -107,6 +109,10 @@ class _ObserverClient:
         self.rounds, self.starts = orders.rounds or 0, orders.starts
         host.switch(orders.active)
         host.victim_groups = orders.victims
+        if orders.zones is not None:
+            self._zones_version = orders.zones_version
+            if host.network:
+                host.network.zones = orders.zones
         for subject in orders.explain:
             explanation = self._explanations[subject] = explain(engine, subject)
             del explanation["witnesses"][MAX_EXPLAINED_WITNESSES:]
@@ -141,6 +147,8 @@ async def play(host: Host, settings: MemberSettings) -> None:
         interval_s = 1 / settings.deals_per_s
         due_at = time.monotonic() + host.behaviour.rng.random() * interval_s  # not all at once
         sampled = 0
+        if host.network and not settings.lock_step:  # by the clock, as a container's other events
+            host.network.set_round(host.round, settings.deals_per_s)
         while True:
             if settings.lock_step:
                 await _await_grant(observer, host)
@@ -148,6 +156,8 @@ async def play(host: Host, settings: MemberSettings) -> None:
                     sampled = observer.starts
                     # An attacker knows its allies by their addresses, so it needs them all.
                     await host.node.resample(everybody=settings.metadata.malicious)
+                if host.network:
+                    host.network.set_round(host.round)
             else:
                 await _await_time(observer, due_at)
                 due_at = max(due_at + interval_s, time.monotonic())

@@ -6,7 +6,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
+from pydantic import ValidationError
+
 from sectrust_node.adversary.registry import make_behaviour
+from sectrust_node.common.errors import InputError
+from sectrust_node.scenario.network import Conditions
 from sectrust_node.swarm.checkin import Metadata
 from sectrust_node.swarm.member.host import Host
 from sectrust_node.trust.choice import Policy
@@ -31,6 +35,7 @@ class MemberSettings:
     swarm_secret: str = field(repr=False)
     cabal: str | None = field(repr=False)  # the attackers' own secret
     choose: Rule = "trust"
+    conditions: Mapping[str, Any] | None = None  # from `Scenario.conditions`
     listen: str = "127.0.0.1:0"
     join: Sequence[str] = ()
     meet: int = 1  # peers to know before the first round
@@ -38,6 +43,9 @@ class MemberSettings:
     lock_step: bool = False  # whether it waits for the observer to grant each round
     seed: int | None = None
     key_seed: bytes = field(default_factory=lambda: os.urandom(32), repr=False)
+
+    def __post_init__(self) -> None:
+        self._parse_conditions()
 
     @cached_property
     def metadata(self) -> Metadata:
@@ -58,4 +66,17 @@ class MemberSettings:
         behaviour.rng.seed(self.seed and self.seed + 1)  # not the node's own sequence
         names = "listen", "join", "model", "params", "ask", "seed"
         options = {name: getattr(self, name) for name in names} | vars(Policy.parse(self.policy))
-        return Host(behaviour, options, self.cabal, self.key_seed)
+        if conditions := self._parse_conditions():
+            options["limits"] = {
+                "ask_timeout_s": conditions.ask_timeout_s,
+                "transact_timeout_s": conditions.timeout_s,
+            }
+        return Host(behaviour, options, self.cabal, self.key_seed, conditions)
+
+    def _parse_conditions(self) -> Conditions | None:
+        try:
+            return None if self.conditions is None else Conditions.model_validate(self.conditions)
+        except ValidationError as error:
+            first = error.errors()[0]
+            where = ".".join(map(str, ("conditions", *first["loc"])))
+            raise InputError(f"{where}: {first['msg'].lower()}") from None

@@ -11,6 +11,7 @@ from sectrust_node.common.errors import SectrustError
 from sectrust_node.results.totals import EXTERNAL, PeerRecord, Totals
 from sectrust_node.swarm.checkin import MAX_WAIT_S, CheckIn, Metadata, Orders
 from sectrust_node.swarm.observer.start_barrier import StartBarrier
+from sectrust_node.swarm.observer.zones import ZoneDirectory
 
 MAX_MEMBERS = 5_000
 MAX_GROUPS = 64
@@ -68,6 +69,8 @@ class Observer:
         self.switched_off: set[str] = set()
         self.switches: deque[tuple[int, str, bool]] = deque(maxlen=MAX_SWITCHES)  # with the round
         self.finished = False
+        self.zones: dict[str, int] = {}  # as in `Scenario.zones`
+        self._zone_directory = ZoneDirectory(self.totals)
         self._lock_step, self._clock = lock_step, clock
         self._barrier = StartBarrier(clock())
         self._first_turn_at: float | None = None
@@ -124,7 +127,10 @@ class Observer:
 
         await member.wait(has_orders, call.wait_s)
         victims = [self.totals.groups.get(name) for name in call.metadata.victims]
+        zones, zones_version = self._zone_directory.update(self.zones, call.zones_version)
         return Orders(
+            zones=zones,
+            zones_version=zones_version,
             rounds=member.rounds,
             starts=member.starts,
             active=group not in self.switched_off,
