@@ -2,7 +2,9 @@
 
 import asyncio
 import secrets
+import sys
 from contextlib import AsyncExitStack
+from importlib.util import find_spec
 from pathlib import Path
 
 import click
@@ -37,6 +39,7 @@ _NAMED = 10  # of the peers that died
 @option("--hold", is_flag=True, help="After the run, keep the dashboard open until Ctrl-C.")
 def command(scenario: Scenario, outputs: Outputs, dashboard_port: int | None, hold: bool) -> int:
     """Run a swarm on this machine: one process per peer, talking over HTTP on loopback."""
+    _run_as_module()
     observer, swarm_secret = Observer(lock_step=True), secrets.token_hex(16)
     watch, guard = Watch(observer, scenario), DashboardGuard()
 
@@ -70,6 +73,13 @@ def command(scenario: Scenario, outputs: Outputs, dashboard_port: int | None, ho
         return 130
     check_expectations(watch.summary())
     return 0
+
+
+def _run_as_module() -> None:
+    """Pass for `python -m sectrust_node`, or multiprocessing would run the script in every peer."""
+    main = sys.modules["__main__"]
+    if Path(getattr(main, "__file__", "")).name == "sectrust":
+        main.__spec__ = find_spec("sectrust_node.__main__")
 
 
 def _scenario_folder() -> Path:

@@ -85,7 +85,7 @@ class Launcher:
         # Forking from a parent that has only imported the libraries saves half a second and
         # most of the memory of each peer, and that parent has never seen the scenario.
         self._context = multiprocessing.get_context("forkserver")
-        self._context.set_forkserver_preload(["sectrust_node.cli", process.__name__, _PRELOAD])
+        self._context.set_forkserver_preload([process.__name__, _PRELOAD])
         observer.zones = scenario.zones
         for group in scenario.groups:
             conditions = scenario.conditions(group)

@@ -37,7 +37,7 @@ class Failure(NamedTuple):
 def main(program: Program, join_url: str, launcher: Connection) -> None:
     """Run the program. Send the launcher its id, and a Failure unless it was told to end."""
     os.setsid()  # so that neither Ctrl-C nor a SIGKILL of the launcher's group reaches this
-    _prctl(_PR_SET_CHILD_SUBREAPER, 1)  # orphans, such as daemons, become children of this process
+    adopt_orphans()
 
     def tell(news: str | Failure) -> None:
         with suppress(BrokenPipeError):
@@ -167,6 +167,11 @@ def describe_exit(code: int) -> str:
         return f"exited with status {code}"
     names = {number.value: number.name for number in signal.Signals}
     return f"was killed by {names.get(-code, f'signal {-code}')}"
+
+
+def adopt_orphans() -> None:
+    """On Linux, make descendants that lose their parent, such as daemons, this one's children."""
+    _prctl(_PR_SET_CHILD_SUBREAPER, 1)
 
 
 def _prctl(option: int, value: int) -> None:
