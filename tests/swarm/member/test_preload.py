@@ -29,7 +29,7 @@ facts = {"left": held() != before, "moved": Host.take_turn.__code__ is not code}
 modules, key = set(sys.modules), DecryptionKeys(60).current(0)
 for _ in range(2):
     if not os.fork():
-        facts["secrets"] = [DecryptionKeys(60).current(0).hex(), encrypt_request(key, "", b"").hex()]
+        facts["keys"] = [DecryptionKeys(60).current(0).hex(), encrypt_request(key, "", b"").hex()]
         facts["result"] = asyncio.run(trade())
         print(json.dumps(facts | {"imported": list(set(sys.modules) - modules)}), flush=True)
         os._exit(0)
@@ -52,4 +52,4 @@ def test_the_rehearsal_leaves_no_socket_or_thread(children):
 
 
 def test_members_draw_different_keys_although_their_parent_has_used_openssl(children):
-    assert len({secret for child in children for secret in child["secrets"]}) == 4
+    assert len({secret for child in children for secret in child["keys"]}) == 4
