@@ -20,6 +20,8 @@ COPY sectrust_node /app/sectrust_node
 RUN chmod -R a+rX /app/sectrust_node \
  && python3 -m compileall -q /app/sectrust_node \
  && python3 -c "import sectrust_node.cli.member, sectrust_node.cli.observe, encodings.idna" \
+ && python3 -c "import sectrust_node.swarm.member.preload, multiprocessing.popen_fork" \
+ && python3 -c "import multiprocessing.connection" \
  && install -d -o 65532 -g 65532 /run/sectrust
 USER 65532:65532
 ENTRYPOINT ["python3", "-m", "sectrust_node"]

@@ -14,7 +14,7 @@ from sectrust_node.swarm.deploy.docker import compose, stack
 from sectrust_node.swarm.deploy.folder import write_folder
 from sectrust_node.swarm.deploy.kubernetes import kubernetes
 from sectrust_node.swarm.deploy.plan import make_plan
-from sectrust_node.swarm.doctor import Machine, cores_needed, examine
+from sectrust_node.swarm.doctor import Layout, Machine, cores_needed, examine
 from sectrust_node.swarm.observer.observer import MAX_MEMBERS
 
 
@@ -56,7 +56,8 @@ def command(
     commands = [f"sh deploy/build-image.sh {plan.image}"]
     if target == "compose":
         deployment = compose(plan, addresses)
-        checks = examine(scenario, Machine.inspect(), "addresses" if addresses else "shared")
+        layout: Layout = "addresses" if addresses else "shared"
+        checks = examine(scenario, Machine.inspect(), layout, per_container)
         notes = [
             f"This machine is short of {check.name}: {check.fix}"
             for check in checks

@@ -52,6 +52,7 @@ class _Table(click.ParamType):  # type: ignore[type-arg]
 @option("--model", default="sectrust", metavar="NAME[:key=value,…]", help="Its trust model.")
 @option("--params", type=_Table(), default="{}", help="More parameters of the model.")
 @option("--policy", type=_Table(), default="{}", help="min_trust, spread and explore.")
+@option("--conditions", type=_Table(), help="The scenario's network, as `deploy` writes it.")
 @option("--cabal", metavar="SECRET", help="What attackers know each other by.")
 @option("--listen", default="127.0.0.1:0", metavar="HOST:PORT", help="Where to serve.")
 @option("--join", multiple=True, metavar="URL", help="Any peer of the swarm; repeatable.")
@@ -103,6 +104,7 @@ def command(**given: Any) -> int:
         options=options,
         model=model,
         params=params,
+        conditions=given["conditions"],
         join=[parse_url("--join", url) for url in (*given["join"], *places)],
         observer_url=parse_url("--observer", given["observer"]),
         swarm_secret=secret_of_run(await_secret(given["token"], given["token_file"]), given["run"]),

@@ -14,6 +14,7 @@ from sectrust_node.results.samples import Turn, View
 
 PATH = "/swarm/checkin"
 ARRIVAL_PATH = "/swarm/arrival"
+FINISH_PATH = "/swarm/finish"  # for a Call from a member that has played its last round
 MAC_HEADER = "Swarm-Mac"
 MAX_BODY_BYTES = 4 << 20
 MAX_WAIT_S = 10.0

@@ -65,6 +65,12 @@ class Project:
     def compose(self, *args):
         return run(*compose_command(), *self.files, *args, cwd=self.folder, env=self.variables)
 
+    def paste(self, commands):
+        """Run printed commands in a shell, with whichever Compose is installed."""
+        script = "\n".join(commands).replace("docker compose", " ".join(compose_command()))
+        options = {"cwd": self.folder, "env": self.variables, "capture_output": True, "text": True}
+        return subprocess.run(["sh", "-c", script], **options)
+
     def containers(self, *services):
         """As `docker inspect` shows them, in the order that they started."""
         label = f"label=com.docker.compose.project={self.name}"

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.containers.docker import AWKWARD, GROUPS, run, wait_for
-from tests.support import ROOT
+from tests.containers.docker import AWKWARD, GROUPS, Project, run, wait_for, works
+from tests.support import ROOT, sectrust
 
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(1200)]
 
@@ -76,6 +76,56 @@ def test_trading_and_joining_outlive_the_first_peer_and_the_observer(up, overrid
 
     run("docker", "start", observer["Id"])
     project.summary_when(lambda summary: summary["peers"] == 5 and summary["transactions"] > 20)
+
+
+def test_up_with_another_model_has_figures_of_its_own(up):
+    project = up(honest_peers=2)
+    project.summary_when(lambda summary: summary["transactions"])
+    project.variables |= {"SECTRUST_MODEL": "hardened", "SECTRUST_DURATION_S": "2"}
+    project.compose("up", "--detach")
+    wait_for(lambda: stopped(project, "honest"))
+    summary = project.summary()
+    assert (summary["peers"], summary["groups"]["honest"]["model"]) == (2, "hardened")
+    assert 0 < summary["transactions"] <= 2 * 5
+
+
+def test_the_printed_commands_give_a_verdict_on_the_users_own_image(image, build, tmp_path):
+    own = f"{image}-own"
+    recipe = f'FROM {image}\nCOPY own_peer.py /\nENTRYPOINT ["python3", "/own_peer.py"]'
+    run("docker", "build", "--tag", own, "--file", "-", Path(__file__).parent, input=recipe)
+    (tmp_path / "s.toml").write_text(
+        f"""
+        workload = {{ rounds = 30, deals_per_s = 3.0, ask = "auto" }}
+        network = {{ delay_ms = 40, timeout_s = 1 }}
+        expect = {{ down = {{ max = 0 }}, success_rate = {{ min = 0.5 }}, peers = {{ max = 8 }} }}
+        groups = [
+            {{ name = "west", size = 4 }},
+            {{ name = "east", size = 3 }},
+            {{ name = "mine", size = 2, image = "{own}" }},
+        ]
+        events = [
+            {{ round = 10, group = "east", action = "partition" }},
+            {{ round = 15, group = "east", action = "heal" }},
+        ]
+        """
+    )
+    name = f"{image}-verdict"
+    options = "--per-container", "4", "--image", name, "--json"
+    printed = json.loads(sectrust("deploy", "s.toml", *options, cwd=tmp_path).stdout)
+    build(tmp_path / "s-compose", name)
+    project = Project(tmp_path / "s-compose", [], {})
+    try:
+        done = project.paste(printed["commands"][2:])
+    finally:
+        project.paste(printed["teardown"])
+        works("docker", "rmi", own)
+    print(done.stdout, done.stderr)
+    assert done.returncode == 1
+    verdict = done.stderr.splitlines()[-1]  # only the mark that nine peers cannot meet
+    assert "peers" in verdict and not re.search("down|success_rate|group", verdict)
+    assert re.search(r"mine \(external\) +2 +0\.\d+ +[1-9]", done.stdout)
+    assert "A blind choice would get 100.0%" not in done.stdout  # as it would with no partition
+    assert int(re.search(r"A good answer took (\d+) ms", done.stdout)[1]) >= 2 * 40 * 0.9
 
 
 def test_a_swarm_cut_in_two_and_healed_finds_itself_again(up, need):

@@ -10,16 +10,18 @@ from itertools import count
 
 from sectrust_node.common.errors import InputError
 from sectrust_node.scenario.schema import Group, Scenario
-from sectrust_node.scenario.timetable import format_events
+from sectrust_node.scenario.timetable import Spell, format_events
 
 PEER_PORT = 7700
 OBSERVER_PORT = 8700
 USER_ID = 65532  # as in the Dockerfile
 OBSERVER_LIMIT_MIB = 512
+OWN_PEER_LIMIT_MIB = 512  # its needs are unknown; this fits a JVM
 
 _RESERVED = ("network", "observer", "peers", "localhost")
 _SLUG_LENGTH = 24  # two of them and a suffix must fit a DNS label
 _LIBRARIES_MIB = 20  # of a lone peer's memory, the part that forked peers share
+_MAX_VARIABLE_BYTES = 100_000  # Linux starts no program that has one over 128 KiB
 _HEADROOM = 3  # a memory limit, as a multiple of the expected use
 
 
@@ -36,36 +38,55 @@ class GroupPlan:
 
 
 @dataclass(frozen=True)
+class OwnGroupPlan:
+    """A group that runs the user's own image. Its containers are told only where to join."""
+
+    name: str
+    size: int
+    image: str
+    join_port: int  # of the observer
+    limit_mib: int = OWN_PEER_LIMIT_MIB
+
+    def environment(self, observer: str) -> dict[str, str]:
+        return {"SECTRUST_JOIN": f"http://{observer}:{self.join_port}"}
+
+
+@dataclass(frozen=True)
 class Plan:
     name: str
-    title: str
+    scenario: Scenario
     image: str
-    peers: int
     services: list[GroupPlan]
+    own_groups: list[OwnGroupPlan]
     run: str  # new for each plan, so that the observer of an earlier one is replaced
     token: str = field(default_factory=lambda: secrets.token_hex(16), repr=False)
     cabal: str = field(default_factory=lambda: secrets.token_hex(16), repr=False)
 
     @property
+    def peers(self) -> int:
+        return self.scenario.peers
+
+    @property
+    def observer_ends(self) -> bool:
+        """Whether the observer exits when the run is over, with the verdict as its status."""
+        return bool(self.scenario.expect)
+
+    @property
     def containers(self) -> int:
         """The number that hold peers."""
-        return sum(service.size for service in self.services)
+        return sum(s.size for s in self.services) + sum(group.size for group in self.own_groups)
 
     def observer_environment(self) -> dict[str, str]:
         return {
             "SECTRUST_LISTEN": f"0.0.0.0:{OBSERVER_PORT}",
-            "SECTRUST_NAME": self.title,
+            "SECTRUST_SCENARIO": _as_json(self.scenario),
             "SECTRUST_RUN": self.run,
         }
 
 
 def make_plan(scenario: Scenario, image: str | None = None, per_container: int = 1) -> Plan:
     """Raises InputError if containers cannot run the scenario."""
-    if scenario.workload.ask == "all":
-        raise InputError("a live peer asks at most 64 others; `sectrust simulate` can ask all")
-    for text in scenario.name, *(group.name for group in scenario.groups):
-        if not text.isprintable():
-            raise InputError(f"a deployed scenario needs printable names, not {text!r}")
+    _check(scenario)
     name = slug(scenario.name, "swarm")
     image = image or f"sectrust-node:{name}"
     if not re.fullmatch(r"[a-z0-9][\w.:/@-]{0,254}", image, re.ASCII):
@@ -73,12 +94,48 @@ def make_plan(scenario: Scenario, image: str | None = None, per_container: int =
     services: list[GroupPlan] = []
     run, taken = secrets.token_hex(4), set(_RESERVED)
     for group in scenario.groups:
-        for peers, size in share_out(group.size, per_container).items():
+        for peers, size in share_out(0 if group.external else group.size, per_container).items():
             limit_mib = _HEADROOM * memory_mib(group, scenario, peers)
             environment = _environment(group, scenario, peers, run)
             label = _new_label(group.name, taken)
             services.append(GroupPlan(label, size, peers, group.malicious, limit_mib, environment))
-    return Plan(name, scenario.name, image, scenario.peers, services, run)
+    own_groups = [
+        OwnGroupPlan(_new_label(group.name, taken), group.size, group.image or "", port)
+        for group, port in join_ports(scenario, OBSERVER_PORT)
+    ]
+    return Plan(name, scenario, image, services, own_groups, run)
+
+
+def join_ports(scenario: Scenario, observer_port: int) -> list[tuple[Group, int]]:
+    """Give each group of the user's own peers one of the ports after the observer's."""
+    groups = [group for group in scenario.groups if group.external and group.size]
+    return list(zip(groups, count(observer_port + 1)))
+
+
+def _check(scenario: Scenario) -> None:
+    if scenario.workload.ask == "all":
+        raise InputError("a live peer asks at most 64 others; `sectrust simulate` can ask all")
+    for text in scenario.name, *(group.name for group in scenario.groups):
+        if not text.isprintable():
+            raise InputError(f"a deployed scenario needs printable names, not {text!r}")
+    if len(_as_json(scenario)) > _MAX_VARIABLE_BYTES:
+        raise InputError(f"a deployed scenario has at most {_MAX_VARIABLE_BYTES:,} bytes as JSON")
+    for group, _ in join_ports(scenario, OBSERVER_PORT):
+        if not group.image:
+            raise InputError(
+                f"group {group.name!r} has a command, which only `sectrust swarm` runs; "
+                'for containers, also give it image = "…"'
+            )
+        spells = scenario.timetable.spells(group.name, scenario.workload.rounds)
+        if spells != [Spell(0, scenario.workload.rounds, "finish")]:
+            raise InputError(
+                f"group {group.name!r} runs its own image, so it cannot join, leave or crash on "
+                "time; remove those events, or use a command under `sectrust swarm`"
+            )
+
+
+def _as_json(scenario: Scenario) -> str:
+    return json.dumps(scenario.model_dump(mode="json"))
 
 
 def share_out(peers: int, per_container: int) -> Counter[int]:
@@ -126,7 +183,7 @@ def reachable_at(peers: str, observer: str) -> dict[str, str]:
 
 
 def _environment(group: Group, scenario: Scenario, peers: int, run: str) -> dict[str, str]:
-    workload = scenario.workload
+    workload, conditions = scenario.workload, scenario.conditions(group)
     events = [(event.round, event.action) for event in scenario.events if event.group == group.name]
     settings = {
         "RUN": run,
@@ -143,6 +200,7 @@ def _environment(group: Group, scenario: Scenario, peers: int, run: str) -> dict
         "ASK": workload.ask,
         "CHOOSE": workload.choose,
         "MEET": min(scenario.starters - 1, 1000),
+        "CONDITIONS": json.dumps(conditions) if conditions else "",
         "EVENTS": format_events(events),
     }
     given = {key: value for key, value in settings.items() if value not in ({}, "")}

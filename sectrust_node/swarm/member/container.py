@@ -22,6 +22,7 @@ from sectrust_node.peer.managed import ManagedNode
 from sectrust_node.scenario.timetable import Spell
 from sectrust_node.swarm.member.host import Host
 from sectrust_node.swarm.member.loop import meet, play, wait_at_barrier
+from sectrust_node.swarm.member.presence import say_finished, show_presence
 from sectrust_node.swarm.member.settings import MemberSettings
 
 if TYPE_CHECKING:
@@ -87,7 +88,8 @@ class PacedMember:
             host = await self._start(stack)
             _say(f"peer {host.node.id} joins at round {spell.start}, on {host.node.url}")
             if not spell.start:
-                await self._meet(host.node, SAMPLE_PEERS)
+                async with show_presence(host, self.settings):
+                    await self._meet(host.node, SAMPLE_PEERS)
             if self.settings.metadata.malicious:  # it knows its allies by their addresses
                 search = asyncio.create_task(self._meet(host.node, host.node.limits.max_peers))
                 stack.callback(search.cancel)
@@ -99,6 +101,7 @@ class PacedMember:
             if spell.ending == "crash":
                 os.kill(os.getpid(), signal.SIGKILL)
             if spell.ending == "finish":
+                await say_finished(self.settings)
                 quiet_s = min(max(self._seconds(3), 2.0), 30.0)
                 await _linger(host, quiet_s, min(length_s, _LONGEST_LINGER_S))
 

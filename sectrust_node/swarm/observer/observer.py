@@ -63,7 +63,13 @@ class Member:
 class Observer:
     """With `lock_step`, members play only the rounds granted; without it, at their own pace."""
 
-    def __init__(self, *, lock_step: bool, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(
+        self,
+        *,
+        lock_step: bool,
+        clock: Callable[[], float] = time.monotonic,
+        expected: int | None = None,
+    ) -> None:
         self.totals = Totals()
         self.members: dict[str, Member] = {}
         self.switched_off: set[str] = set()
@@ -72,7 +78,7 @@ class Observer:
         self.zones: dict[str, int] = {}  # as in `Scenario.zones`
         self._zone_directory = ZoneDirectory(self.totals)
         self._lock_step, self._clock = lock_step, clock
-        self._barrier = StartBarrier(clock())
+        self._barrier = StartBarrier(clock(), expected)
         self._first_turn_at: float | None = None
         self._closing = False
 

@@ -1,6 +1,5 @@
 """The observer's HTTP endpoint: its members' check-ins, its summary and the dashboard."""
 
-import asyncio
 import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
@@ -12,13 +11,13 @@ from sectrust_node.common.errors import InputError
 from sectrust_node.peer.discovery.networks import url_for
 from sectrust_node.peer.server.listener import bind
 from sectrust_node.swarm import checkin
+from sectrust_node.swarm.observer.attendance import Attendance
 from sectrust_node.swarm.observer.dashboard import Dashboard
 from sectrust_node.swarm.observer.guard import DashboardGuard
 from sectrust_node.swarm.observer.observer import SwarmFullError
 from sectrust_node.swarm.observer.watch import Watch
 
 DEFAULT_PORT = 8700
-_OVERDUE_CHECK_S = 1.0
 _WILDCARDS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
@@ -29,29 +28,23 @@ async def serve(
     guard: DashboardGuard,
     host: str = "127.0.0.1",
     port: int | None = 0,
+    attendance: Attendance | None = None,
 ) -> AsyncIterator[str]:
     """Run the observer's server, and yield the URL at which this machine reaches it.
 
     A `port` of None is the default port, or else a free one. Raises InputError if it cannot listen.
+    `attendance` is told of arrivals and finishes, in a swarm that has no launcher.
     """
-
-    async def mark_overdue() -> None:
-        while True:
-            watch.observer.mark_overdue()
-            await asyncio.sleep(_OVERDUE_CHECK_S)
-
-    app = _application(watch, swarm_secret, guard)
+    app = _application(watch, swarm_secret, guard, attendance)
     runner = web.AppRunner(
         app, access_log=None, shutdown_timeout=0.5, keepalive_timeout=60, auto_decompress=False
     )
     with _bind(host, port) as listener:
         await runner.setup()
-        marking = asyncio.create_task(mark_overdue())
         try:
             await web.SockSite(runner, listener, backlog=1024).start()
             yield url_for(_WILDCARDS.get(host, host), listener.getsockname()[1])
         finally:
-            marking.cancel()
             watch.observer.close()
             await runner.cleanup()
 
@@ -63,15 +56,24 @@ def _bind(host: str, port: int | None) -> socket.socket:
     return bind(host, port or 0)
 
 
-def _application(watch: Watch, swarm_secret: str, guard: DashboardGuard) -> web.Application:
+def _application(
+    watch: Watch, swarm_secret: str, guard: DashboardGuard, attendance: Attendance | None
+) -> web.Application:
     async def check_in(body: bytes) -> checkin.Orders:
         return await watch.observer.check_in(checkin.CheckIn.model_validate_json(body))
 
     async def arrive(body: bytes) -> checkin.Orders:
         metadata = checkin.Call.model_validate_json(body).metadata
+        if attendance:
+            attendance.arrive(metadata)
         return checkin.Orders(wait=not await watch.observer.may_begin(metadata))
 
-    calls = {checkin.PATH: check_in, checkin.ARRIVAL_PATH: arrive}
+    async def finish(body: bytes) -> checkin.Orders:
+        if attendance:
+            attendance.finish(checkin.Call.model_validate_json(body).metadata)
+        return checkin.Orders()
+
+    calls = {checkin.PATH: check_in, checkin.ARRIVAL_PATH: arrive, checkin.FINISH_PATH: finish}
 
     async def answer(request: web.Request) -> web.Response:
         body, claimed = await request.read(), request.headers.get(checkin.MAC_HEADER, "")

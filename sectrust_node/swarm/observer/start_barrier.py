@@ -10,14 +10,18 @@ import random
 _LEAST_QUIET_S, _MOST_QUIET_S = 3.0, 30.0
 _QUIET_SHARE = 0.5  # of the time so far: the slower the start, the longer the gaps between members
 _SPREAD_PER_MEMBER_S = 0.1  # so about ten members start each second
+_AWAITED_QUIET_S = 90.0  # while members are known to be missing: a node may be pulling the image
 _LONGEST_S = 900.0  # in case a failing container is restarted for ever
 
 
 class StartBarrier:
-    """Opens once no new member has arrived for a while, then releases members one by one."""
+    """Opens once all that are `expected` have arrived, or no new member has for a while.
 
-    def __init__(self, now: float) -> None:
-        self._began_at = now
+    It then releases members one by one.
+    """
+
+    def __init__(self, now: float, expected: int | None = None) -> None:
+        self._began_at, self._expected = now, expected
         self._arrivals = 0
         self._latest_end = self._ends_at = float("inf")
 
@@ -26,6 +30,8 @@ class StartBarrier:
             self._arrivals += 1
             self._latest_end = min(self._latest_end, now + _LONGEST_S)
             quiet_s = min(_MOST_QUIET_S, _LEAST_QUIET_S + _QUIET_SHARE * (now - self._began_at))
+            if self._expected:
+                quiet_s = _AWAITED_QUIET_S if self._arrivals < self._expected else 0.0
             self._ends_at = min(self._latest_end, now + quiet_s)
 
     def end(self, now: float) -> None:

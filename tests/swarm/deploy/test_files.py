@@ -1,7 +1,9 @@
 """The files of the checkout, and those that `sectrust deploy` writes."""
 
+import asyncio
 import json
 import re
+import socket
 import tomllib
 from importlib import metadata
 
@@ -15,6 +17,7 @@ from packaging.utils import canonicalize_name
 from sectrust_node.cli import main
 from sectrust_node.cli.member import command as member
 from sectrust_node.scenario.catalogue import shipped_scenarios
+from sectrust_node.swarm.deploy.forward import forward
 from tests.containers.docker import AWKWARD
 from tests.support import ROOT, sectrust
 
@@ -40,6 +43,13 @@ def scenario_of(*names):
         for name in names:
             print(f"[[groups]]\nname = {json.dumps(name)}\nsize = 2", file=file)
     return "s.toml"
+
+
+def own_scenario(*groups):
+    with open(scenario_of("honest"), "a") as file:  # noqa: PTH123
+        for number, keys in enumerate(groups, 1):
+            print(f'[[groups]]\nname = "own{number}"\nsize = 3\n{keys}', file=file)
+    return file.name
 
 
 def checkout(name):
@@ -176,6 +186,66 @@ def test_text_that_other_yaml_parsers_read_as_something_else_is_quoted(deploy, t
     text = (tmp_path / "out/kubernetes.yml").read_text()
     for name in names:
         assert re.search(f"value: ['\"]{re.escape(name.replace('$', '$$'))}['\"]", text)
+
+
+def test_a_stack_sends_the_registrys_login_and_shows_its_dashboard_on_loopback_only(deploy, capsys):
+    services = deploy("--image", "registry.test/peers:1", "--json", target="stack")["services"]
+    *_, push, start, view = json.loads(capsys.readouterr().out)["commands"]
+    assert push == "docker push registry.test/peers:1" and "--with-registry-auth" in start
+    assert not any("ports" in service for service in services.values())
+    assert "--publish 127.0.0.1:8700:8700" in view
+    assert services["observer"]["environment"]["SECTRUST_PUBLIC_URL"] == "http://127.0.0.1:8700"
+    assert [name for name, s in services.items() if "dashboard" in s["networks"]] == ["observer"]
+
+
+async def test_the_forwarder_waits_for_the_observer_and_carries_both_directions():
+    async def shout(reader, writer):
+        writer.write((await reader.readline()).upper())
+        writer.close()
+
+    with socket.socket() as later:
+        later.bind(("127.0.0.1", 0))
+        async with await forward(("127.0.0.1", 0), later.getsockname()) as front:
+            reader, writer = await asyncio.open_connection(*front.sockets[0].getsockname())
+            writer.write(b"hello\n")
+            await asyncio.sleep(0.05)  # so that its first try is refused
+            async with await asyncio.start_server(shout, sock=later):
+                assert await reader.read() == b"HELLO\n"
+            writer.close()
+
+
+@pytest.mark.parametrize(
+    ("target", "args", "observer"),
+    [
+        ("compose", [], "127.0.0.1"),
+        ("compose", ["--addresses"], "observer"),
+        ("stack", [], "observer"),
+    ],
+)
+def test_each_own_image_gets_a_join_url_of_its_own_and_no_secret(deploy, target, args, observer):
+    document = deploy(own_scenario('image = "mine:1"', 'image = "yours:2"'), *args, target=target)
+    validate(document, COMPOSE_SCHEMA)
+    for name, image, port in ("own1", "mine:1", 8701), ("own2", "yours:2", 8702):
+        service = document["services"][name]
+        assert (service["image"], service["deploy"]["replicas"]) == (image, 3)
+        assert service["environment"] == {"SECTRUST_JOIN": f"http://{observer}:{port}"}
+        assert not service.keys() & {"env_file", "command", "pull_policy"}
+        assert service["read_only"] and service["cap_drop"] == ["ALL"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ('command = ["node", "peer.js"]', "also give it image"),
+        (
+            'image = "mine"\n[[events]]\nround = 3\ngroup = "own1"\naction = "crash"',
+            "cannot join, leave or crash",
+        ),
+    ],
+)
+def test_what_an_own_image_cannot_do_is_refused(deploy, capsys, keys, cause):
+    assert main(["deploy", own_scenario(keys)]) == 2
+    assert cause in capsys.readouterr().err
 
 
 def test_a_large_stack_gets_a_subnet_to_match(deploy):
