@@ -113,6 +113,13 @@ def test_all_three_stages_fit_the_time(monkeypatch, without_optuna):
     assert [len(find.results) for find in run.finds()] == [8, 8, 8]
 
 
+@pytest.mark.parametrize("trials", [5, 40])
+def test_a_search_that_ends_among_its_starting_points_says_so(trials, monkeypatch, without_optuna):
+    with_results(monkeypatch, lambda scenario: 0.0)
+    _, figures = findings.as_tables(finished(Space(), trials=trials))
+    assert ("search for longer" in figures.note) == (trials == 5)
+
+
 def attack(capsys, *args, status=0):
     assert main(["attack", *TINY, *args, "--json"]) == status
     return json.loads(capsys.readouterr().out)

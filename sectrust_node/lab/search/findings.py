@@ -42,6 +42,8 @@ def as_tables(search: Search) -> list[Table]:
         f"{space.peers} peers, {space.rounds} rounds, up to {space.malicious:.0%} malicious. "
         f"{len(search.tried)} attacks tried, by {search.sampler.name}. "
     )
+    if len(search.tried) < (starts := len(space.starting_points())):
+        note += f"That is too few to cover even its {starts} starting points: search for longer. "
     if all(find.fresh for find in finds):
         note += "These figures are from seeds that the search did not use."
     else:
