@@ -7,7 +7,8 @@ from contextlib import contextmanager
 
 import pytest
 
-from tests.containers.docker import AWKWARD, wait_for
+from tests.containers.docker import AWKWARD, run, wait_for
+from tests.support import ROOT
 
 pytestmark = [pytest.mark.kubernetes, pytest.mark.timeout(1200)]
 
@@ -35,9 +36,9 @@ def dashboard(namespace, lines):
 
 def trading(summary):
     """Return the size and model of each group, once all four peers are there and trade."""
-    found = wait_for(lambda: (s := summary())["peers"] >= 4 and s["transactions"] > 20 and s)
-    assert found["success_rate"] > 0.5
-    return {name: (group["peers"], group["model"]) for name, group in found["groups"].items()}
+    wait_for(lambda: (s := summary())["peers"] >= 4 and s["transactions"] > 20)
+    wait_for(lambda: summary()["success_rate"] > 0.5)
+    return {name: (group["peers"], group["model"]) for name, group in summary()["groups"].items()}
 
 
 def test_a_second_run_replaces_the_first_and_the_teardown_removes_only_the_swarm(namespace):
@@ -58,3 +59,35 @@ def test_a_second_run_replaces_the_first_and_the_teardown_removes_only_the_swarm
         assert shell.wait() == 0
     left = namespace.list("all,networkpolicies,secrets")
     assert [each["metadata"]["name"] for each in left] == ["other"]
+
+
+def test_the_last_command_gives_the_verdict_on_the_users_own_image(namespace):
+    def verdict(lines):
+        with namespace.paste(lines) as (shell, output):
+            status = shell.wait()
+            assert "+ grep Completed" in output()  # no earlier command failed
+            return status, output()
+
+    missed = """
+        workload = { rounds = 4, deals_per_s = 2 }
+        expect = { peers = { min = 3 } }
+        groups = [{ name = "honest", size = 2 }]
+    """
+    start, _ = namespace.deploy(missed, "--per-container", 2)
+    status, output = verdict(start)
+    assert status == 1 and re.search("^sectrust: .*peers", output, re.MULTILINE)
+
+    base, own = namespace.image_name("sectrust-node"), namespace.image_name("sectrust-own-peer")
+    recipe = f'FROM {base}\nCOPY own_peer.py /\nENTRYPOINT ["python3", "/own_peer.py"]'
+    run("docker", "build", "--tag", own, "--file", "-", ROOT / "tests/containers", input=recipe)
+    met = f"""
+        workload = {{ rounds = 30, deals_per_s = 3 }}
+        expect = {{ peers = {{ min = 4 }}, success_rate = {{ min = 0.8 }} }}
+        groups = [
+            {{ name = "honest", size = 3, policy = {{ explore = 0.5 }} }},
+            {{ name = "mine", size = 1, image = "{own}" }},
+        ]
+    """
+    start, _ = namespace.deploy(met, "--per-container", 3)
+    status, output = verdict([namespace.delivery(own), *start])
+    assert status == 0 and re.search(r"mine \(external\) +1 +[01]\.\d+ +[1-9]", output)

@@ -1,5 +1,6 @@
 """Kubernetes manifests: a Job for each group, since peers stop by themselves, and the observer."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +12,7 @@ from sectrust_node.swarm.deploy.plan import (
     PEER_PORT,
     USER_ID,
     GroupPlan,
+    OwnGroupPlan,
     Plan,
     reachable_at,
 )
@@ -25,10 +27,13 @@ _POD_MILLICORES = 10
 _FURTHER_PEER_MILLICORES = 2
 _OBSERVER_MILLICORES = 250, 1000  # and one for each peer, up to the core that it can use
 _START_S = 300  # for the observer to be scheduled, pulled and listening
+_OVERRUN_S = 3600  # beyond a run's rounds: for pulling images, the start barrier and lingering
 
 
 def kubernetes(plan: Plan) -> Deployment:
-    front = {"selector": _labels(plan, "observer"), "ports": [{"port": OBSERVER_PORT}]}
+    ports = [{"name": "observer", "port": OBSERVER_PORT}]
+    ports += [{"name": f"join-{own.join_port}", "port": own.join_port} for own in plan.own_groups]
+    front = {"selector": _labels(plan, "observer"), "ports": ports}
     directory = {
         "clusterIP": "None",  # its name resolves to the peers themselves
         "selector": _labels(plan, "peer"),
@@ -40,6 +45,7 @@ def kubernetes(plan: Plan) -> Deployment:
         _object(plan, "v1", "Service", "peers", spec=directory),
         _observer(plan),
         *(_members(plan, service) for service in plan.services),
+        *(_own_peers(plan, group) for group in plan.own_groups),
     ]
     secrets = [
         _object(plan, "v1", "Secret", "members", stringData={"SECTRUST_TOKEN": plan.token}),
@@ -50,22 +56,52 @@ def kubernetes(plan: Plan) -> Deployment:
         {"secrets.yml": to_yaml(*secrets)},
         _commands(plan),
         [_delete(plan, "job,deployment,service,networkpolicy,secret")],
+        _notes(plan),
     )
 
 
 def _commands(plan: Plan) -> list[str]:
     """Each command waits for what the next one needs, so that they can be pasted together."""
     observer = f"{plan.name}-observer"
+    if plan.observer_ends:
+        ready = f"kubectl wait job/{observer} --for 'jsonpath={{.status.ready}}=1'"
+        watch = [
+            f"kubectl logs job/{observer} --follow",
+            # The log may be cut short. A Job's first condition appears when it succeeds or fails.
+            f"kubectl wait job/{observer} --for 'jsonpath={{.status.conditions[0].status}}=True'"
+            f" --timeout {_longest_s(plan)}s",
+            f"kubectl get pods --selector job-name={observer} | grep Completed",
+        ]
+    else:
+        ready = f"kubectl rollout status deployment/{observer}"
+        watch = [f"kubectl logs deployment/{observer}", _port_forward(plan)]
     return [
         # A Job cannot be changed or run again. Services stay, as DNS caches hold their addresses.
         _delete(plan, "job,deployment"),
         # The observer goes first: peers that do not find it begin without a start barrier.
         f"kubectl apply --filename secrets.yml --filename kubernetes.yml --selector {_ROLE}!=peer",
-        f"kubectl rollout status deployment/{observer} --timeout {_START_S}s",
+        f"{ready} --timeout {_START_S}s",
         f"kubectl apply --filename kubernetes.yml --selector {_ROLE}=peer",
-        f"kubectl logs deployment/{observer}",
-        f"kubectl port-forward service/{observer} {OBSERVER_PORT}",
+        *watch,
     ]
+
+
+def _notes(plan: Plan) -> list[str]:
+    if not plan.observer_ends:
+        return []
+    return [
+        "The last command to run it fails if the run misses a mark of [expect].",
+        f"For the dashboard meanwhile: {_port_forward(plan)}",
+    ]
+
+
+def _port_forward(plan: Plan) -> str:
+    return f"kubectl port-forward service/{plan.name}-observer {OBSERVER_PORT}"
+
+
+def _longest_s(plan: Plan) -> int:
+    workload = plan.scenario.workload
+    return math.ceil(workload.rounds / workload.deals_per_s) + _OVERRUN_S
 
 
 def _delete(plan: Plan, kinds: str) -> str:
@@ -86,6 +122,11 @@ def _observer(plan: Plan) -> Data:
             "failureThreshold": _START_S,
         },
     }
+    if plan.observer_ends:  # its exit status is the verdict, so a failure must not be retried
+        pod = _pod(plan, "observer", container, restartPolicy="Never")
+        return _object(
+            plan, "batch/v1", "Job", "observer", spec={"backoffLimit": 0, "template": pod}
+        )
     spec = {
         "replicas": 1,
         "strategy": {"type": "Recreate"},  # two observers would each see half the swarm
@@ -103,6 +144,19 @@ def _members(plan: Plan, service: GroupPlan) -> Data:
     container |= _resources(millicores, service.limit_mib)
     pod = _pod(plan, "peer", container, restartPolicy="Never")
     return _peers_job(plan, service.name, service.size, pod)
+
+
+def _own_peers(plan: Plan, group: OwnGroupPlan) -> Data:
+    container = {
+        **_container("peer", group.image, group.environment(f"{plan.name}-observer")),
+        **_resources(_POD_MILLICORES, group.limit_mib),
+        "volumeMounts": [{"name": "tmp", "mountPath": "/tmp"}],
+    }
+    scratch = {"name": "tmp", "emptyDir": {"medium": "Memory"}}  # so within its memory limit
+    # Another role, since they choose their own ports, and nobody could join through them.
+    pod = _pod(plan, "own-peer", container, restartPolicy="Never", volumes=[scratch])
+    # They never stop by themselves.
+    return _peers_job(plan, group.name, group.size, pod, activeDeadlineSeconds=_longest_s(plan))
 
 
 def _peers_job(plan: Plan, name: str, size: int, pod: Data, **more: Any) -> Data:
@@ -178,8 +232,9 @@ def _network_policy(plan: Plan) -> Data:
     """Let peers reach each other, the observer and DNS, and nothing else in the cluster."""
     swarm = [{"podSelector": {"matchLabels": {_SWARM: plan.name}}}]
     dns = [{"protocol": protocol, "port": 53} for protocol in ("UDP", "TCP")]
+    peers = {"key": _ROLE, "operator": "In", "values": ["peer", "own-peer"]}
     return {
-        "podSelector": {"matchLabels": _labels(plan, "peer")},
+        "podSelector": {"matchLabels": {_SWARM: plan.name}, "matchExpressions": [peers]},
         "policyTypes": ["Ingress", "Egress"],
         "ingress": [{"from": swarm}],
         "egress": [{"to": swarm}, {"ports": dns}],

@@ -7,8 +7,15 @@ import pytest
 import yaml
 
 from sectrust_node.scenario.catalogue import load_scenario, vary
+from sectrust_node.scenario.schema import parse_scenario
 from sectrust_node.swarm.deploy.kubernetes import kubernetes
 from sectrust_node.swarm.deploy.plan import make_plan
+
+JUDGED = {
+    "name": "judged",
+    "expect": {"success_rate": {"min": 0.9}},
+    "groups": [{"name": "honest", "size": 3}, {"name": "mine", "size": 2, "image": "mine:1"}],
+}
 
 
 def deploy(scenario, **options):
@@ -36,12 +43,15 @@ def selected(command, objects):
     }
 
 
+@pytest.mark.slow
 def test_the_files_follow_the_schema():
     import kubernetes_validate
     from kubernetes_validate.utils import latest_version
 
     objects = deploy(load_scenario("churn"))[1].values()
-    for each in {o["kind"] + str("clusterIP" in o.get("spec", ())): o for o in objects}.values():
+    kinds = {o["kind"] + str("clusterIP" in o.get("spec", ())): o for o in objects}
+    judged = deploy(parse_scenario(JUDGED, "test"))[1]
+    for each in *kinds.values(), judged["Job", "judged-observer"], judged["Job", "judged-mine"]:
         kubernetes_validate.validate(each, latest_version(), strict=True)
     with pytest.raises(kubernetes_validate.ValidationError):
         kubernetes_validate.validate(each | {"specs": {}}, latest_version(), strict=True)
@@ -85,3 +95,29 @@ def test_the_observer_asks_for_far_more_processor_than_a_peer_but_at_most_a_core
 def test_only_an_image_in_a_registry_is_pulled_for_each_run(image, policy):
     _, objects = deploy(load_scenario("churn"), image=image)
     assert container(objects["Job", "churn-honest"])["imagePullPolicy"] == policy
+
+
+def test_with_pass_marks_the_observer_runs_once_and_before_the_peers():
+    deployment, objects = deploy(parse_scenario(JUDGED, "test"))
+    assert objects["Job", "judged-observer"]["spec"]["backoffLimit"] == 0
+    assert ("Deployment", "judged-observer") not in objects
+    peers = {("Job", "judged-honest"), ("Job", "judged-mine")}
+    assert selected(deployment.commands[3], objects) == peers
+
+
+def test_the_users_own_peers_are_confined_told_only_where_to_join_and_stopped_in_time():
+    _, objects = deploy(parse_scenario(JUDGED, "test"))
+    job = objects["Job", "judged-mine"]
+    peer = container(job)
+    assert peer["env"] == [{"name": "SECTRUST_JOIN", "value": "http://judged-observer:8701"}]
+    assert peer["image"] == "mine:1" and not peer.keys() & {"args", "envFrom"}
+    assert 8701 in [port["port"] for port in objects["Service", "judged-observer"]["spec"]["ports"]]
+    assert job["spec"]["activeDeadlineSeconds"] == 20 + 3600
+
+    labels = job["spec"]["template"]["metadata"]["labels"]
+    assert not objects["Service", "judged-peers"]["spec"]["selector"].items() <= labels.items()
+    confined = objects["NetworkPolicy", "judged-peers"]["spec"]["podSelector"]
+    [role] = confined["matchExpressions"]
+    assert (
+        confined["matchLabels"].items() <= labels.items() and labels[role["key"]] in role["values"]
+    )
