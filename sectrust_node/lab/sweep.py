@@ -27,7 +27,10 @@ MEASURES = (
     "victim_load",
 )
 _HEADINGS = {"success_rate": "success", "random_rate": "blind", "oracle_rate": "all-knowing"}
-_OCCASIONAL_HEADINGS = {"victim_load": "victims' load", "good_answer_median_s": "good answer, s"}
+_OCCASIONAL_HEADINGS = {
+    "victim_load": "victims' load",
+    "good_answer_median_s": "median good answer, s",
+}
 
 Grid = Mapping[str, list[Any]]
 
@@ -100,7 +103,8 @@ def as_table(title: str, points: list[Point]) -> Table:
         for point in points
     }
     label = " ".join(points[0].settings)
-    return Table(title, label, rows, "share of honest peers' deals that went well")
+    note = "share of honest peers' deals that went well"
+    return Table(title, label, rows, note if headings == _HEADINGS else f"success is the {note}")
 
 
 def _measure(scenario: Scenario, seed: int) -> Data:

@@ -17,7 +17,7 @@ COMMON_ZONE = 0  # of every other group, and of any peer that is not known
 _MS = 1e-3  # seconds
 _LONGEST_WAIT = 0.5  # in a queue, as a share of the time-out; the rest is for service and network
 
-# None of these may pass a minute, which is the longest that a Node lets its handler run.
+# So that a wait in a queue and the service stay within the minute that a Node gives its handler.
 Milliseconds = Annotated[float, Field(ge=0, le=30_000)]
 Timeout = Annotated[float, Field(ge=0.1, le=60)]
 Loss = Annotated[float, Field(ge=0, le=1)]

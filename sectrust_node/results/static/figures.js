@@ -4,6 +4,7 @@ const SMOOTHED_TRANSACTIONS = 100; // fewer, and a curve shows mostly chance
 const SMOOTHED_POINTS = 3; // in a large swarm one round has the transactions, but few witnesses of a group
 const VERDICT_TRANSACTIONS = 150;
 const LEAST_VERDICT_TRANSACTIONS = 30;
+const SHUT_OUT_LOAD = 0.25; // of other honest peers’; chance alone seldom takes victims so low
 
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 
@@ -41,12 +42,14 @@ function verdictOf(series) {
   );
   const [lead, gap] = [success - random, oracle - random];
   const chance = 2 * Math.sqrt(Math.max(random * (1 - random), 0.01) / transactions); // two standard errors
+  const shutOut = (meanOf(points, (point) => point.victim_load) ?? 1) < SHUT_OUT_LOAD;
   let headline = "Honest peers do no better than chance";
   if (transactions < LEAST_VERDICT_TRANSACTIONS) headline = "Too early to tell";
   else if (lead < -chance) headline = "Honest peers are losing";
+  else if (shutOut) headline = "Honest victims are shut out";
   else if (gap < 0.02) headline = oracle > 0.5 ? "There is no cheat to avoid" : "No choice would help";
   else if (lead > chance) headline = lead >= gap / 2 ? "Honest peers are winning" : "Honest peers are ahead";
-  return { headline, transactions, success, random, oracle, losing: transactions >= LEAST_VERDICT_TRANSACTIONS && lead < -chance };
+  return { headline, transactions, success, random, oracle, losing: transactions >= LEAST_VERDICT_TRANSACTIONS && (lead < -chance || shutOut) };
 }
 
 function droppedOf(standing) {

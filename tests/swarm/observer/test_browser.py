@@ -10,6 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 from sectrust_node.results import runs
 from sectrust_node.results.page import report_page
 from sectrust_node.results.saved import load_runs
+from sectrust_node.trust.models import find_model
 from tests.swarm.observer.rigs import MARKUP, VERSION_1, run, scenario_file, started
 
 pytestmark = pytest.mark.browser
@@ -219,3 +220,20 @@ def test_runs_are_drawn_side_by_side(page, tmp_path, capsys):
     expect(page.get_by_role("row", name="model")).to_have_text("modelsectrustalone")
     for colour in [0x00, 0x72, 0xB2], [0xD5, 0x5E, 0x00]:
         expect_colour(page, "#overlay canvas", colour)
+
+
+def test_a_report_shows_harm_times_pass_marks_and_the_models_terms(page, tmp_path, capsys):
+    options = "--behaviour", "smear", "--model", "hardened", "--rounds", 30
+    run(capsys, "simulate", "partition", *options, "--report", tmp_path / "a.html")
+    [saved] = load_runs(tmp_path / "a.html")
+    for point in saved["summary"]["series"]:
+        point.update(victim_load=0.1, success_rate=point["random_rate"])
+    (tmp_path / "a.html").write_text(report_page([saved]))
+    open_offline(page, tmp_path / "a.html")
+    expect(page.locator("#verdict h2")).to_have_text("Honest victims are shut out")
+    expect(page.locator("#harm .legend")).to_contain_text("victims 0.10")
+    expect(page.locator("#answer .legend")).to_contain_text(re.compile(r"median \d+ ms"))
+    expect(page.locator("#ranking")).to_be_hidden()  # all serve equally well
+    expect(page.locator("#expectations")).to_contain_text("success_rateat least 0.8")
+    meaning = find_model("hardened").terms["confidence"]
+    expect(page.get_by_text("confidence", exact=True)).to_have_attribute("title", meaning)
