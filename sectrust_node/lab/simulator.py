@@ -39,7 +39,7 @@ class SimulatedPeer:
     """One simulated process. Without `conditions` its network is perfect, and takes no time."""
 
     def __init__(self, group: Group, record: PeerRecord, conditions: Conditions | None) -> None:
-        self.conditions, self.queue = conditions, conditions and ServiceQueue(conditions)
+        self.conditions, self.queue = conditions, ServiceQueue(conditions) if conditions else None
         self.timeout_s = conditions.timeout_s if conditions else turn.TRANSACT_TIMEOUT_S
         self.ask_timeout_s = conditions.ask_timeout_s if conditions else turn.ASK_TIMEOUT_S
         self.lag_s = 0.0  # how far its clock is ahead of the round's, from waiting on the network

@@ -45,7 +45,9 @@ class Host(workload.Trader):
         self.behaviour = self._scripted = behaviour
         self.victim_groups: Mapping[str, str] = {}
         self._options = dict(node_options)
-        self.network = conditions and Emulator(conditions, Random(behaviour.rng.getrandbits(64)))
+        self.network: Emulator | None = None
+        if conditions:
+            self.network = Emulator(conditions, Random(behaviour.rng.getrandbits(64)))
         self._queue = ServiceQueue(conditions) if conditions and conditions.service_ms else None
         self._secret = secret if behaviour.malicious else None
         self._key_seed = key_seed
