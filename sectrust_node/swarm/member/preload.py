@@ -18,7 +18,8 @@ from sectrust_node.common.errors import InputError
 from sectrust_node.swarm.member.host import Host
 from sectrust_node.wire.fields import Message
 
-_TURNS = 8  # Python specialises a function, and so rewrites it, after this many calls
+_FIRST_TURNS = 2  # the second has reports to weigh
+_WARMING_TURNS = 8  # Python specialises a function, and so rewrites it, after this many calls
 _REHEARSAL_S = 10.0  # at most; it takes a small part of a second
 
 
@@ -28,24 +29,24 @@ def _build_validators(kind: type[Message]) -> None:
         _build_validators(subclass)
 
 
-def _rehearse() -> None:
+def _rehearse(turns: int) -> None:
     """Have two throwaway peers trade on loopback.
 
     The libraries put off imports, caches and OpenSSL's tables until their first use. Left to each
     member, those would cost it 3 MiB.
     """
     with suppress(InputError, TimeoutError):  # a member that cannot listen will say so itself
-        asyncio.run(_trade())
+        asyncio.run(_trade(turns))
 
 
-async def _trade() -> None:
+async def _trade(turns: int) -> None:
     async with (
         asyncio.timeout(_REHEARSAL_S),
         Host(Honest(), {"model": "sectrust"}) as first,
         Host(Honest(), {"model": "hardened", "join": first.node.url}) as second,
     ):
         await second.node.wait_for_peers(1)
-        for _ in range(_TURNS):
+        for _ in range(turns):
             await first.take_turn()
             await second.take_turn()
 
@@ -72,8 +73,9 @@ def _pack(code: dict[int, CodeType]) -> None:
 
 
 _build_validators(Message)
-_originals = _code_run_by(_rehearse)  # kept, or later objects would be scattered over their places
+# The originals are kept, or later objects would be scattered over their places.
+_originals = _code_run_by(lambda: _rehearse(_FIRST_TURNS))
 _pack(_originals)
-_rehearse()  # again, to specialise the copies
+_rehearse(_WARMING_TURNS)
 gc.collect()
 gc.freeze()  # the collector would touch, and so copy, every shared page
