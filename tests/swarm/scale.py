@@ -7,6 +7,7 @@ after the summary. The first transaction follows the last line that says "starte
 
 import json
 import os
+import re
 import resource
 import subprocess
 import sys
@@ -20,12 +21,20 @@ from sectrust_node.swarm.member.supervisor import adopt_orphans
 from tests.support import SECTRUST
 
 
-def memory_mib(launcher):
-    total = 0
+def total(launcher, figure):
+    result = 0
     for process in launcher, *launcher.children(recursive=True):
         with suppress(psutil.NoSuchProcess):
-            total += process.memory_full_info().pss
-    return total / 2**20
+            result += figure(process)
+    return result
+
+
+def memory_mib(launcher):
+    return total(launcher, lambda process: process.memory_full_info().pss) / 2**20
+
+
+def processor_s(launcher):
+    return total(launcher, lambda process: sum(process.cpu_times()[:2]))
 
 
 def measure(*arguments):
@@ -36,6 +45,8 @@ def measure(*arguments):
         with psutil.Popen(command, stdout=output, stderr=subprocess.PIPE, text=True) as launcher:
             for line in launcher.stderr:
                 print(f"{time.monotonic() - began_at:6.1f} s  {line}", end="", flush=True)
+                if re.match(r"started (\d+)/\1$", line):
+                    print(f"joining took {processor_s(launcher):.1f} processor seconds")
                 if line.startswith(("round", "The dashboard stays")):
                     peak_mib = max(peak_mib, memory_mib(launcher))
                 if line.startswith("The dashboard stays"):
