@@ -33,9 +33,8 @@ from sectrust_node.swarm.observer.observer import Member, Observer
 log = logging.getLogger(__name__)
 
 MAX_PROCESSES = 2_000
-_JOIN_ADDRESSES = 3
 _TURNS_AT_ONCE = 4 * (os.cpu_count() or 1)
-_STARTS_AT_ONCE = _TURNS_AT_ONCE  # more would leave the join addresses no core to answer on
+_STARTS_AT_ONCE = _TURNS_AT_ONCE  # more would leave the join address no core to answer on
 _TURN_LEASE_S = 1.0  # a slower turn is waiting for a staller, not for a core
 _PATIENCE_S = 120.0  # for a process to start, or to finish a round
 _QUORUM = 0.75
@@ -53,6 +52,7 @@ class Slot:
     program: Program | None = None  # the user's own, in place of a built-in peer
     process: BaseProcess | None = None  # the peer, or else the supervisor of its program
     last_process: BaseProcess | None = None  # which may still be ending
+    started_at: float = 0.0
     news: Connection | None = None  # from the supervisor
 
 
@@ -81,7 +81,6 @@ class Launcher:
         self._rng, self._timetable = Random(scenario.seed), scenario.timetable
         cabal = secrets.token_hex(16)
         self._stopping: dict[BaseProcess, float] = {}  # with the seconds that each may take
-        self._join_urls: list[str] = []
         # Forking from a parent that has only imported the libraries saves half a second and
         # most of the memory of each peer, and that parent has never seen the scenario.
         self._context = multiprocessing.get_context("forkserver")
@@ -141,7 +140,7 @@ class Launcher:
         self, slots: list[Slot], on_start: Callable[[int], None] = lambda _: None
     ) -> None:
         """Start these peers, and wait until they have joined. `on_start` gets a running count."""
-        slots = sorted(slots, key=_as_join_address)
+        slots = sorted(slots, key=lambda slot: (slot.group.external, slot.group.malicious))
         self._stopping = {child: s for child, s in self._stopping.items() if child.is_alive()}
         for number in range(len(slots) + _STARTS_AT_ONCE):
             if (oldest := number - _STARTS_AT_ONCE) >= 0:
@@ -149,11 +148,10 @@ class Launcher:
                 on_start(oldest + 1)
             if number < len(slots):
                 await self._spawn(slots[number])
-        programs = [slot for slot in slots if slot.program]
-        await self._await_greetings(programs)
+        await self._await_greetings([slot for slot in slots if slot.program])
+        join_peer = self._join_peer()
         for slot in self._players():
-            # The join addresses have been greeted by every built-in peer.
-            if programs or slot.member.url not in self._join_urls:
+            if slot is not join_peer:  # which has been greeted by everybody
                 slot.member.starts += 1
 
     def stop(self, slot: Slot, *, crash: bool = False) -> None:
@@ -202,32 +200,32 @@ class Launcher:
         member = slot.member
         while slot.program and slot.last_process and slot.last_process.is_alive():
             await asyncio.sleep(_JOIN_POLL_S)  # it may hold a port or a lock that the new one needs
-        self._join_urls = [other.member.url or "" for other in self._join_peers()]
+        join_peer = self._join_peer()
+        join = [join_peer.member.url] if join_peer and join_peer.member.url else []
         member.url, member.ready, member.record.up = None, False, True
         member.round = member.rounds = self.round
         if slot.program:
-            child = self._start_supervisor(slot)
+            child = self._start_supervisor(slot, join)
         else:
             seed = self._rng.getrandbits(63)
-            settings = replace(
-                slot.settings, join=self._join_urls, first_round=self.round, seed=seed
-            )
+            settings = replace(slot.settings, join=join, first_round=self.round, seed=seed)
             child = self._context.Process(target=process.main, args=(settings,))
             child.start()
         slot.process = slot.last_process = child
+        slot.started_at = time.monotonic()
         asyncio.get_running_loop().add_reader(child.sentinel, self._on_death, slot)
-        if not slot.program and len(self._join_urls) < _JOIN_ADDRESSES:
+        if not join:  # so the others will join through this one
             await self._started(slot, lambda member: member.url)
         await asyncio.sleep(0)
 
-    def _start_supervisor(self, slot: Slot) -> BaseProcess:
-        if not self._join_urls:
+    def _start_supervisor(self, slot: Slot, join: list[str]) -> BaseProcess:
+        if not join:
             raise InputError(
                 f"group {slot.group.name!r} has nobody to join after {self.round} rounds; "
                 "a group of built-in peers must be there first"
             )
         slot.news, sender = self._context.Pipe(duplex=False)
-        arguments = slot.program, self._join_urls[0], sender
+        arguments = slot.program, join[0], sender
         child = self._context.Process(target=supervisor.main, args=arguments)
         with sender:
             child.start()
@@ -259,9 +257,9 @@ class Launcher:
     async def _await_greetings(self, slots: list[Slot]) -> None:
         """Wait until the join address knows these programs, since the others learn from it."""
         deadline = time.monotonic() + _JOIN_WAIT_S
-        while slots and (hosts := self._join_peers()) and time.monotonic() < deadline:
+        while slots and (join_peer := self._join_peer()) and time.monotonic() < deadline:
             await asyncio.sleep(_JOIN_POLL_S)
-            known = await self.observer.peers_known_to(hosts[0].member, _JOIN_WAIT_S)
+            known = await self.observer.peers_known_to(join_peer.member, _JOIN_WAIT_S)
             slots = [s for s in slots if s.process and known.isdisjoint(s.member.record.ids)]
         for group, count in Counter(slot.group.name for slot in slots).items():
             log.warning(
@@ -295,9 +293,15 @@ class Launcher:
         """Return the running peers that take turns."""
         return [slot for slot in self.slots if slot.process and not slot.program]
 
-    def _join_peers(self) -> list[Slot]:
+    def _join_peer(self) -> Slot | None:
+        """Return the peer that newcomers greet: the oldest, honest if any is.
+
+        One is enough, as it is known to be running, and each more costs every newcomer two hellos.
+        """
         listening = (slot for slot in self._players() if slot.member.url)
-        return sorted(listening, key=_as_join_address)[:_JOIN_ADDRESSES]
+        return min(
+            listening, key=lambda slot: (slot.group.malicious, slot.started_at), default=None
+        )
 
     async def _played(self, slot: Slot, timeout_s: float) -> None:
         member = slot.member
@@ -314,11 +318,6 @@ class Launcher:
         await slot.member.wait(lambda: condition(slot.member) or not slot.process, _PATIENCE_S)
         if not (condition(slot.member) or (slot.program and self.round)):
             raise InputError(f"peer {slot.settings.name} did not start")
-
-
-def _as_join_address(slot: Slot) -> tuple[bool, bool]:
-    """Order peers by how well others can join through them."""
-    return slot.group.external, slot.group.malicious
 
 
 def _raise_descriptor_limit(needed: int) -> None:
