@@ -21,5 +21,7 @@ def namespace(need, tmp_path_factory):
         pytest.fail("the nodes need the image: give either LOAD or REGISTRY", pytrace=False)
     if not (shutil.which("kubectl") and works("docker", "info")):
         pytest.fail("this needs kubectl, and Docker running", pytrace=False)
+    if not works("kubectl", "config", "get-contexts", context):
+        pytest.fail(f"kubectl has no context named {context!r}", pytrace=False)
     with Namespace(tmp_path_factory.mktemp("cluster"), context, load, registry) as namespace:
         yield namespace
