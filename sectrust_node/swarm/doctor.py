@@ -26,6 +26,9 @@ _OBSERVER_MIB = 150
 _REQUEST_CPU_S = 0.004  # at both ends, with caches gone cold between turns
 _THREADS = 16  # for each container, most of them its shim's
 
+# Forked peers share the libraries. After five rounds, each of 300 had 11 MiB to itself.
+_FORKED_PEER_MIB = 12
+_IDENTITY_MIB = 2  # an allowance for each further one of a Sybil, not a measurement
 _KEPT_CONNECTIONS = 128  # by each peer, to others
 _USABLE_CPU = 0.8
 _OTHER_NEIGHBOURS = 32  # left for the host itself
@@ -228,8 +231,8 @@ def _checks(
 
 
 def _process_checks(scenario: Scenario, machine: Machine) -> Iterator[Check]:
-    # A forked process shares the libraries with its parent.
-    needs_mib = sum(g.size * (memory_mib(g, scenario) - 20) for g in scenario.groups)
+    further_identities = identities(scenario) - scenario.peers
+    needs_mib = scenario.peers * _FORKED_PEER_MIB + further_identities * _IDENTITY_MIB
     yield _memory(needs_mib, machine, "free {:,} MiB")
     yield _sysctl("descriptors", _sockets(scenario), "in all", machine, "fs.file-max")
     needs = 4 * scenario.peers + 256  # as the launcher demands

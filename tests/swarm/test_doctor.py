@@ -69,6 +69,11 @@ def test_a_launcher_needs_descriptors():
     assert "--nofile=8192" in short("processes", peers=1000)["descriptors of the launcher"]
 
 
+def test_a_thousand_forked_peers_fit_in_12_gib_but_not_in_8():
+    assert "memory" not in short("processes", replace(STOCK, memory_mib=12 << 10), peers=1000)
+    assert "memory" in short("processes", replace(STOCK, memory_mib=8 << 10), peers=1000)
+
+
 def test_a_machine_is_read_from_proc_and_its_cgroup(tmp_path, monkeypatch):
     monkeypatch.setattr(doctor, "find_engine", lambda: None)
     assert Machine.inspect(tmp_path).memory_mib is None
