@@ -12,6 +12,7 @@ from sectrust_node.results.samples import Turn, full_view, view_of
 from sectrust_node.results.totals import MAX_VIEWERS, PeerRecord, Totals
 from sectrust_node.scenario.network import COMMON_ZONE, Conditions, ServiceQueue
 from sectrust_node.scenario.schema import Group, Scenario
+from sectrust_node.scenario.timetable import QUORUM
 from sectrust_node.trust import turn
 from sectrust_node.trust.choice import NoChoiceError, Policy
 from sectrust_node.trust.engine import TrustEngine, ledger_of
@@ -99,7 +100,7 @@ class Simulation:
         self.directory: list[str] = []  # the ids that address books hold
         self.rings: dict[str, list[str]] = {}
         self._network_rng = Random(f"network {scenario.seed}")
-        self._turn_at = 0.0  # the swarm's time of the turn in hand, by which queues go
+        self._round_at = self._turn_at = 0.0  # by the one clock that all queues share
         self._rng, self._timetable = Random(scenario.seed), scenario.timetable
         for group in scenario.groups:
             record = totals.add_group(group.name, group.behaviour, group.model, group.malicious)
@@ -140,8 +141,11 @@ class Simulation:
         interval_s = 1 / self.scenario.workload.deals_per_s
         lags_s = [peer.lag_s for peer in present]
         for place, peer in enumerate(present):
-            self._turn_at = self.now + interval_s * place / len(present)
+            self._turn_at = self._round_at + interval_s * place / len(present)
             self._take_turn(peer)
+        took_s = sorted(peer.lag_s - lag_s for peer, lag_s in zip(present, lags_s, strict=True))
+        # Askers wait for their answers, so long queues slow the arrivals.
+        self._round_at += max([interval_s, *took_s[: int(len(took_s) * QUORUM)]])
         for peer, lag_s in zip(present, lags_s, strict=True):
             peer.lag_s = max(lag_s, peer.lag_s - interval_s)  # only a long turn delays the next
         self.round += 1

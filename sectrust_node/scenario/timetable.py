@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from sectrust_node.common.errors import InputError
 
+QUORUM = 0.75  # the share of peers that must finish a round before the next begins
+
 _PRESENCE = "join", "leave", "crash"
 _EVENT = re.compile(r"([0-9]{1,10}):(join|leave|crash)")
 

@@ -159,3 +159,10 @@ def test_a_peer_that_is_cut_off_alone_fails_blames_nobody_and_recovers():
 def test_a_seed_repeats_on_a_bad_network():
     top = f"network = {{ delay_ms = 80, jitter_ms = 20, loss = 0.1 }}\n{CUT}"
     assert simulate(top) == simulate(top)
+
+
+def test_askers_that_wait_in_a_queue_do_not_pile_more_onto_it():
+    keys = "service_ms = 400\ncapacity = 1"
+    summary = simulate("", keys, keys, rounds=30)
+    assert summary["success_rate"] == 1
+    assert summary["good_answer_p95_s"] < 7 * 0.4  # as if all seven chose the same provider
