@@ -24,6 +24,7 @@ from typing import Self
 
 from sectrust_node.common.errors import InputError, printable
 from sectrust_node.scenario.schema import Group, Scenario
+from sectrust_node.scenario.timetable import QUORUM
 from sectrust_node.swarm.member import process, supervisor
 from sectrust_node.swarm.member.program import JOIN_VARIABLE, Program
 from sectrust_node.swarm.member.settings import MemberSettings
@@ -37,7 +38,6 @@ _TURNS_AT_ONCE = 4 * (os.cpu_count() or 1)
 _STARTS_AT_ONCE = _TURNS_AT_ONCE  # more would leave the join address no core to answer on
 _TURN_LEASE_S = 1.0  # a slower turn is waiting for a staller, not for a core
 _PATIENCE_S = 120.0  # for a process to start, or to finish a round
-_QUORUM = 0.75
 _STOP_S = 5.0  # from SIGTERM to SIGKILL
 _JOIN_WAIT_S, _JOIN_POLL_S = 10.0, 0.1  # for a program to greet its join address, after its id
 _GROUP_SETTINGS = {"behaviour", "options", "model", "params", "policy"}
@@ -183,7 +183,7 @@ class Launcher:
         await asyncio.gather(*(grant_turns() for _ in range(_TURNS_AT_ONCE)))
         # Stragglers catch up later, but the rounds must not run away from most of the swarm.
         players = sorted(self._players(), key=lambda slot: -slot.member.round)
-        for slot in players[: int(len(players) * _QUORUM)]:
+        for slot in players[: int(len(players) * QUORUM)]:
             await self._played(slot, _PATIENCE_S)
         await asyncio.sleep(ends_at - time.monotonic())
 
