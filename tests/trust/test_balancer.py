@@ -193,13 +193,13 @@ def test_an_outcome_recorded_on_the_engine_counts_in_the_next_pick():
 
 
 def test_bad_strangers_do_not_lock_out_later_ones_by_lowering_the_prior():
-    client = Client(min_trust=0.2)
+    client = Client(min_trust=0.3)
     for number in range(8):
         client.engine.record(f"cheat-{number}", 0)
-    assert client.engine.score("new").trust < 0.2
+    assert client.engine.score("new").trust < 0.3
     assert client.balancer.pick(["cheat-0", "new"]).subject == "new"
-    assert client.engine.choose(["cheat-0", "new"], min_trust=0.2) == "new"
-    with pytest.raises(NoChoiceError, match=r"trust of 0\.2"):
+    assert client.engine.choose(["cheat-0", "new"], min_trust=0.3) == "new"
+    with pytest.raises(NoChoiceError, match=r"trust of 0\.3"):
         client.balancer.pick(["cheat-0"])
 
 

@@ -16,6 +16,10 @@ def sigma(odds):
     return 1 / (1 + exp(-odds))
 
 
+def hopeful(prior, first_deals):
+    return prior + 0.2 * first_deals / (first_deals + 2) * (1 - prior)
+
+
 def test_an_unknown_subject_has_the_prior():
     score = peer("hardened").score("x")
     assert (score.trust, score.confidence) == (0.5, 0)
@@ -33,9 +37,9 @@ def test_own_deals_give_a_recent_and_a_historical_mean():
 def test_the_prior_follows_first_deals_only():
     me = peer("hardened")
     deal(me, "x", 0, 1, 1)
-    assert me.score("unknown").trust == approx(1 / 3)
+    assert me.score("unknown").trust == approx(hopeful(1 / 3, first_deals=1))
     deal(me, "y", 1)
-    assert me.score("unknown").trust == approx((1 + 1) / (0.95 + 1 + 2))
+    assert me.score("unknown").trust == approx(hopeful((1 + 1) / (1.95 + 2), first_deals=1.95))
 
 
 def test_old_deals_weigh_less():
@@ -76,12 +80,12 @@ def test_advice_earns_credit_by_beating_my_forecast():
     hear(me, "right", x=1)
     hear(me, "wrong", x=0)
     deal(me, "x", 1)  # the two cancel out, so my forecast was ½
-    assert me.credibility("right") == approx(sigma(-0.75 + 0.25 * 6 * 10 / 11))
+    assert me.credibility("right") == approx(sigma(-0.75 + 0.25 * 6 * 20 / 21))
     assert me.credibility("wrong") == approx(sigma(-0.75 - 0.75 * 8))
     assert me.recommenders("x") == {"right"}
 
 
-@pytest.mark.parametrize(("mine", "odds"), [(0, 3 * -0.8), (1, 2.5 * -0.8)])
+@pytest.mark.parametrize(("mine", "odds"), [(0, 2.5 * -0.8), (1, 2.5 * -0.8 - 2)])
 def test_a_report_that_contradicts_me_costs_the_same_however_often_it_is_heard(mine, odds):
     me = peer("hardened")
     deal(me, "x", mine)
@@ -94,7 +98,7 @@ def test_older_praise_of_a_peer_that_has_since_cheated_me_is_partly_excused():
     me = peer("hardened")
     deal(me, "x", 0)
     hear(me, "w", x=1, age=10)
-    assert me.credibility("w") == approx(sigma(-0.75 + 3 * -0.8 * 0.4))
+    assert me.credibility("w") == approx(sigma(-0.75 + 2.5 * -0.8 * 0.4))
 
 
 @pytest.mark.parametrize(("said", "factor"), [(1, 0.7), (0, -3)])
@@ -112,15 +116,14 @@ def test_erratic_service_softens_a_bad_review_and_bad_foresight():
     deal(me, "erratic", 1, 0)
     noise = 0.015
     hear(me, "w", x=1)
-    forecast = me.score("x").trust
     deal(me, "x", 0)
-    foresight = 8 * (forecast**2 - 1) + 24 * noise
+    foresight = 8 * (0.5**2 - 1) / (1 + 40 * noise)
     assert me.credibility("w") == approx(
-        sigma(-0.75 + foresight + 2.5 * -0.75 * sigma(-0.75) / (sigma(-0.75) + 1))
+        sigma(-0.75 + foresight + 3.5 * -0.75 * sigma(-0.75) / (sigma(-0.75) + 1))
     )
     before = me.credibility("v")
     hear(me, "v", x=1)
-    assert me.credibility("v") == approx(sigma(log(before / (1 - before)) - 2.4 / (1 + 40 * noise)))
+    assert me.credibility("v") == approx(sigma(log(before / (1 - before)) - 2.0 / (1 + 40 * noise)))
 
 
 def test_a_fresh_identity_inherits_the_record_of_those_before_it():
@@ -128,7 +131,7 @@ def test_a_fresh_identity_inherits_the_record_of_those_before_it():
     hear(me, "w", x=1)
     deal(me, "x", 0)
     weight = sigma(-0.75)
-    record = -0.75 * 2.5 * weight / (weight + 1)
+    record = -0.75 * 3.5 * weight / (weight + 1)
     assert me.credibility("never heard of") == approx(sigma(-0.75 + record))
 
 

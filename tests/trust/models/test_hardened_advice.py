@@ -44,7 +44,7 @@ def mean_with_prior(*evidence):
 
 def newcomers_record(gain, gained=0):
     credibility = sigma(FIRST_ODDS + gained)
-    return 2.5 * credibility / (credibility + 1) * gain
+    return 3.5 * credibility / (credibility + 1) * gain
 
 
 # Weighing advice
@@ -127,7 +127,7 @@ def test_those_who_were_right_share_the_gain_by_how_unproven_they_are():
     gain, review = (1 - me.score("x").trust) ** 2, odds(me, "friend") - 3
     deal(me, "x", 1)
     crowd = 1 + (1 - 3 / 5.5)
-    assert odds(me, "friend") == approx(3 + review + gain * 60 / (10 + crowd))
+    assert odds(me, "friend") == approx(3 + review + gain * 120 / (20 + crowd))
 
 
 def test_good_newcomers_give_a_fresh_identity_nothing():
@@ -150,7 +150,7 @@ def test_a_newcomer_with_a_bad_review_says_less_about_the_others():
     deal(me, "known", 1)
     hear(me, "w", known=0, x=1)
     deal(me, "x", 0)
-    assert odds(me, "fresh") == approx(newcomers_record(-0.75, gained=2.5 * -0.8))
+    assert odds(me, "fresh") == approx(newcomers_record(-0.75, gained=2.5 * -0.8 - 2))
 
 
 def test_a_partners_bad_advice_is_not_held_against_newcomers():
@@ -170,19 +170,20 @@ def test_noise_is_a_running_mean_of_the_squared_surprise():
     noise = 0.015 + 0.015 * (0.5**2 - 0.015)
     deal(me, "x", 1)
     hear(me, "w", x=0)
-    assert odds(me, "w") == approx(2.5 * -0.8 / (1 + 40 * noise))
+    assert odds(me, "w") == approx((2.5 * -0.8 - 2) / (1 + 40 * noise))
 
 
-@pytest.mark.parametrize(("said", "credited_gain"), [(0.45, 0), (0.6, 0.5**2 - 0.4**2)])
-def test_noise_forgives_a_small_error_and_never_rewards_it(said, credited_gain):
+def test_noise_lessens_the_cost_of_bad_advice_and_not_the_reward_of_good():
     me = hardened()
-    deal(me, "erratic", 1, 0, 1, 0, 1, 0)
+    deal(me, "erratic", 1, 0)
     deal(me, "x", 0.5)
-    deal(me, "w", 1)
-    hear(me, "w", x=said)
+    for issuer, said in ("wrong", 0.4), ("right", 0.6):
+        deal(me, issuer, 1)
+        hear(me, issuer, x=said)
     deal(me, "x", 1)
     crowd = 1 - 3 / 5.5
-    assert odds(me, "w") == approx(3 + credited_gain * 60 / (10 + crowd))
+    assert odds(me, "wrong") == approx(3 + 8 * (0.5**2 - 0.6**2) / (1 + 40 * 0.015))
+    assert odds(me, "right") == approx(3 + (0.5**2 - 0.4**2) * 120 / (20 + crowd))
 
 
 # Reviewing a report
@@ -193,17 +194,17 @@ def test_opinions_of_the_issuer_and_of_this_peer_are_skipped_and_the_rest_are_re
     for partner in "w", "me", "x":
         deal(me, partner, 1)
     hear(me, "w", w=0, me=0, x=0)
-    assert odds(me, "w") == approx(3 + 2.5 * -0.8)
+    assert odds(me, "w") == approx(3 + 2.5 * -0.8 - 2)
 
 
 @pytest.mark.parametrize(
     ("mine", "said", "age", "review"),
     [
-        (0, 1, 110, 3 * -0.8 * 0.4),  # it was good, and has turned bad since
-        (1, 0, 90, 2.5 * -0.8 * 0.4),  # likewise, and the issuer saw that first
-        (0, 1, 90, 3 * -0.8),
-        (1, 0, 110, 2.5 * -0.8),
-        (0, 1, 100.5, 3 * -0.8 * 0.4),
+        (0, 1, 110, 2.5 * -0.8 * 0.4),  # it was good, and has turned bad since
+        (1, 0, 90, (2.5 * -0.8 - 2) * 0.4),  # likewise, and the issuer saw that first
+        (0, 1, 90, 2.5 * -0.8),
+        (1, 0, 110, 2.5 * -0.8 - 2),
+        (0, 1, 100.5, 2.5 * -0.8 * 0.4),
     ],
 )
 def test_a_disagreement_is_excused_only_if_the_older_opinion_is_the_better(mine, said, age, review):
@@ -220,7 +221,7 @@ def test_agreement_offsets_disagreement_and_familiar_partners_count_for_more():
     deal(me, "familiar", 0, 0, 0)
     deal(me, "x", 0)
     hear(me, "w", familiar=0.1, x=1, age=10)
-    assert odds(me, "w") == approx(3 * (0.1 * 1.5 - 0.8 * 0.4))
+    assert odds(me, "w") == approx(2.5 * (0.1 * 1.5 - 0.8 * 0.4))
 
 
 def test_an_issuer_is_no_part_of_the_consensus_that_it_is_held_against():
@@ -229,6 +230,17 @@ def test_an_issuer_is_no_part_of_the_consensus_that_it_is_held_against():
     for _ in range(2):
         hear(me, "w", x=1)
     assert odds(me, "w") == approx(3)
+
+
+def test_copying_the_consensus_earns_less_than_one_lie_costs():
+    me, praise = hardened(), {f"s{number}": 1 for number in range(100)}
+    for friend in "abc":
+        deal(me, friend, 1)
+        hear(me, friend, **praise)
+    hear(me, "copier", **praise)
+    assert odds(me, "copier") == approx(1.5)
+    hear(me, "copier", a=0, **praise)
+    assert odds(me, "copier") < 0
 
 
 def test_a_review_looks_up_a_bounded_sample_and_noise_does_not_lessen_a_good_one():

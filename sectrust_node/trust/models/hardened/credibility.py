@@ -10,7 +10,13 @@ from math import exp
 from random import Random
 
 from sectrust_node.trust.model import Model
-from sectrust_node.trust.models.hardened.state import Credit, Experience, HardenedParameters, Priors
+from sectrust_node.trust.models.hardened.state import (
+    RETENTION,
+    Credit,
+    Experience,
+    HardenedParameters,
+    Priors,
+)
 from sectrust_node.trust.report_store import StoredReport
 from sectrust_node.trust.values import Opinion, Report
 
@@ -18,26 +24,24 @@ from sectrust_node.trust.values import Opinion, Report
 SERVICE = 3.0, 5.0
 FORESIGHT = 6.0, 8.0
 AGREEMENT = 0.7, 3.0
-FALSE_PRAISE, SLANDER = 3.0, 2.5
-NEWCOMERS = 2.5
+DISAGREEMENT = 2.5  # with the peer's own outcomes, where agreement elsewhere offsets it
+CONTRADICTION = 2.0  # of a partner that has never failed; nothing offsets that
+NEWCOMERS = 3.5
 TRUSTED = 6.0  # the operator's word: what flawless service earns, and less than bad foresight costs
 
-FORESIGHT_RANGE = -8.0, 4.0
-AGREEMENT_RANGE = -4.0, 1.5
-NEWCOMERS_RANGE = -3.0, 1.0
-RETENTION = 0.95  # of foresight, at each check
-
-# Where service is erratic, honest peers disagree. Both of these grow with the observed noise.
-FORGIVENESS = 24.0  # of bad foresight, at each check
-DOUBT = 40.0  # in a bad review
+MOST_AGREEMENT = 1.5  # the consensus can be copied, so it must not outweigh one lie found out
+NEWCOMERS_RANGE = -3.0, 1.0  # with no floor, a flood of fresh liars would silence partners too
+DOUBT = 40.0  # times the noise: where service is erratic, honest peers disagree
 
 TOLERATED_GAP = 0.2
 EXCUSE = 0.4  # what is left of a disagreement that a turn for the worse would explain
 HALF_PROOF = 2.5  # the first-hand log-odds that make half of an issuer's weight proven
-CROWD = 10.0  # the number of unproven witnesses at which being right earns each of them half
+CROWD = 20.0  # the number of unproven witnesses at which being right earns each of them half
 QUORUM = 2.0  # the standing at which a consensus counts half
 REVIEW_EFFORT = 40  # opinions of others that one review may look up, give or take a subject
 MAX_CONSULTED = 256  # witnesses of one subject, in a review
+
+FLAWLESS = 0.999  # a historical mean with no failure left in it
 
 STRANGER = Credit()
 
@@ -109,6 +113,10 @@ class CredibilityModel(Model[HardenedParameters, Experience, Credit]):
         """By how much an issuer is more credible than a stranger."""
         return logistic(self.params.first_odds + odds) - self._stranger if odds > 0 else 0.0
 
+    def _doubt(self) -> float:
+        """What divides the evidence against an issuer."""
+        return 1 + DOUBT * self.memory.noise
+
     def _fade(self, age_s: float) -> float:
         """Hyperbolic, so that old evidence weakens but still ranks above none."""
         return 1 / (1 + self.params.decay * age_s / self.params.interval_s) if age_s > 0 else 1.0
@@ -131,10 +139,14 @@ class CredibilityModel(Model[HardenedParameters, Experience, Credit]):
 
     # After an outcome
 
-    def _check_witnesses(self, subject: str, forecast: float, outcome: float, now: float) -> None:
+    def _check_witnesses(
+        self, subject: str, forecast: float, unaided: float, outcome: float, now: float
+    ) -> None:
         """Credit each witness by what it said beforehand.
 
         A crowd shares its gain, or one lucky guess would prove a thousand identities at once.
+        A loss counts from the `unaided` forecast if that was better, so that witnesses are not
+        excused by having misled the peer together. Trusted ones are spared that.
         """
         gains = {
             issuer: improvement(heard.opinions[subject].satisfaction, forecast, outcome)
@@ -143,13 +155,15 @@ class CredibilityModel(Model[HardenedParameters, Experience, Credit]):
         crowd = sum(
             1 - self.recommender(issuer).proof for issuer, gain in gains.items() if gain > 0
         )
-        reward, penalty = FORESIGHT[0] * CROWD / (CROWD + crowd), FORESIGHT[1]
+        reward, penalty = FORESIGHT[0] * CROWD / (CROWD + crowd), FORESIGHT[1] / self._doubt()
+        misled = max(0.0, improvement(unaided, forecast, outcome))
         for issuer, gain in gains.items():
             credit = self.recommender(issuer)
-            record = RETENTION * credit.foresight + gain * (reward if gain > 0 else penalty)
-            if record < 0:
-                record = min(0.0, record + FORGIVENESS * self.memory.noise)
-            credit.foresight = _within(record, FORESIGHT_RANGE)
+            if gain > 0:
+                earned = gain * reward
+            else:
+                earned = (gain if credit.trusted else gain - misled) * penalty
+            credit.foresight = RETENTION * credit.foresight + earned
             credit.checks += 1
             self._settle(issuer, now)
 
@@ -172,29 +186,29 @@ class CredibilityModel(Model[HardenedParameters, Experience, Credit]):
 
     def _review(self, issuer: str, opinions: Mapping[str, Opinion], now: float) -> None:
         """Replaces the last review, so that repeating a report adds nothing."""
-        partners, praise, slander, unknown = self.partners, 0.0, 0.0, []
-        for subject in opinions:
+        partners, unknown = self.partners, []
+        praise = slander = contradictions = 0.0
+        for subject, (said, _, _, age) in opinions.items():
             if subject == issuer or subject == self.me:
                 continue
-            if partner := partners.get(subject):
-                said, mine = opinions[subject], partner.satisfaction
-                fit = TOLERATED_GAP - abs(said.satisfaction - mine)
-                if fit < 0 and (said.age - partner.age(now)) * (said.satisfaction - mine) > 0:
-                    fit *= EXCUSE
-                evidence = fit * familiarity(partner.weight) * abs(2 * mine - 1)
-                if mine < 0.5:
-                    praise += evidence
-                else:
-                    slander += evidence
-            else:
+            if not (partner := partners.get(subject)):
                 unknown.append(subject)
-        review = (
-            FALSE_PRAISE * min(0.0, praise)
-            + SLANDER * min(0.0, slander)
-            + self._agreement(issuer, opinions, unknown)
-        )
-        doubt = 1 + DOUBT * self.memory.noise if review < 0 else 1
-        self.recommender(issuer).review = review / doubt
+                continue
+            mine, weight = partner.satisfaction, familiarity(partner.weight)
+            gap = abs(said - mine)
+            if gap > TOLERATED_GAP and (age - partner.age(now)) * (said - mine) > 0:
+                weight *= EXCUSE
+            if mine < 0.5:
+                praise += (TOLERATED_GAP - gap) * weight * (1 - 2 * mine)
+            else:
+                slander += (TOLERATED_GAP - gap) * weight * (2 * mine - 1)
+                if gap > 0.5 and partner.historical > FLAWLESS:
+                    contradictions += (2 * gap - 1) * weight
+        disagreement = min(0.0, praise) + min(0.0, slander)
+        dissent = DISAGREEMENT * disagreement - CONTRADICTION * contradictions
+        review = dissent + self._agreement(issuer, opinions, unknown)
+        credit, doubt = self.recommender(issuer), self._doubt()
+        credit.dissent, credit.review = dissent / doubt, review / doubt if review < 0 else review
         self._settle(issuer, now)
 
     def _agreement(self, issuer: str, opinions: Mapping[str, Opinion], unknown: list[str]) -> float:
@@ -209,7 +223,7 @@ class CredibilityModel(Model[HardenedParameters, Experience, Credit]):
             effort -= len(witnesses) + 1
             if effort <= 0:
                 break
-        return _within(total, AGREEMENT_RANGE)
+        return min(total, MOST_AGREEMENT)
 
     def _consensus(
         self, subject: str, witnesses: Mapping[str, StoredReport], accused: str

@@ -5,37 +5,28 @@ advice. Each weight is counted in outcomes and has a cap, however many peers spe
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from math import tanh
 
+from sectrust_node.trust.models.hardened import track_record
 from sectrust_node.trust.models.hardened.credibility import STRANGER, CredibilityModel, familiarity
-from sectrust_node.trust.models.hardened.state import Experience, Priors
+from sectrust_node.trust.models.hardened.evidence import NOTHING, Evidence, capped, pooled
+from sectrust_node.trust.models.hardened.state import RETENTION, Experience, Priors
 from sectrust_node.trust.values import Opinion, Score
 
 PRIOR_FIRST_DEALS = 2.0  # imagined, with a mean outcome of ½
-PRIOR_RETENTION = 0.95
+OPTIMISM = 0.2  # of the way from a learnt prior to 1, or a mediocre partner would end the search
 NOISE_STEP = 0.015  # slow, so that one wave of turncoats does not pass for noise
 BANDS_PER_INTERVAL = 60  # the first band of ages is a minute wide, and each later one doubles
 TRUSTED_VOICES = 3.0  # so that one outcome of a trusted recommender outweighs any unproven crowd
 
+# Weights, in transactions
+MOST_PRAISE = 2.0  # of a partner, or a loud ring would become the peer's only partners
+MOST_LIES = 0.2  # of a subject's own false advice, as evidence against its service
+HALF_FOLLOWED = 0.7  # the proven advice at which an outcome counts half in its track record
+FIRST_UNADVISED = 0.5  # of an outcome with a stranger that nobody knew; a warned one counts 1
+
 _NO_EXPERIENCE, _NO_PRIORS = Experience(), Priors()
-
-
-class Evidence(NamedTuple):
-    deals: float
-    mean: float
-
-
-_NOTHING = Evidence(0.0, 0.0)
-
-
-def pooled(*parts: Evidence) -> Evidence:
-    deals = total = 0.0
-    for weight, mean in parts:
-        deals += weight
-        total += weight * mean
-    return Evidence(deals, min(1.0, total / deals)) if deals else _NOTHING
 
 
 @dataclass(slots=True)
@@ -46,18 +37,6 @@ class Band:
     proven_said: float = 0.0
     unproven: float = 0.0
     unproven_said: float = 0.0
-
-
-def capped(advice: Iterable[tuple[float, float]], cap: float) -> Evidence:
-    """Pool (weight, weighted satisfaction) pairs under a cap, which the earlier fill first."""
-    offered = taken = total = 0.0
-    for weight, said in advice:
-        if weight:
-            offered += weight
-            share = cap * (offered / (offered + cap)) - taken
-            taken += share
-            total += share * (said / weight)
-    return Evidence(taken, max(0.0, min(1.0, total / taken))) if taken > 0 else _NOTHING
 
 
 TERMS = {
@@ -77,17 +56,30 @@ class Hardened(CredibilityModel):
 
     def score(self, subject: str, now: float) -> Score:
         partner = self.partners.get(subject, _NO_EXPERIENCE)
-        prior, own = self._prior(), self._own(partner, now)
+        prior, own = self._hope(), self._own(partner, now)
         proven, unproven = self._advice(subject, own, now)
+        advice = pooled(proven, unproven)
+        if fallback := track_record.fallback(self.memory):
+            proven = Evidence(proven.deals, proven.mean * fallback.followed)
+            unproven = Evidence(unproven.deals, unproven.mean * fallback.followed)
         known = pooled(own, proven)
         # Unproven recommenders can lower a partner's score, but not raise it.
         if not partner.count or unproven.mean < pooled(prior, known).mean:
             known = pooled(known, unproven)
+        if lies := self._lies(subject, own):
+            known = pooled(known, Evidence(lies, 0.0))
+        trust = pooled(prior, known).mean
+        if partner.count:
+            if advice.deals > MOST_PRAISE:
+                praise = Evidence(MOST_PRAISE, pooled(proven, unproven).mean)
+                trust = min(trust, pooled(prior, own, praise).mean)
+        elif fallback:
+            trust = max(trust, self._second_chance(subject, advice, fallback))
         return Score(
-            trust=pooled(prior, known).mean,
+            trust=trust,
             satisfaction=partner.satisfaction,
             direct=pooled(prior, own).mean,
-            indirect=pooled(proven, unproven).mean,
+            indirect=advice.mean,
             recent=partner.recent,
             historical=partner.historical,
             expected=known.mean,
@@ -96,17 +88,27 @@ class Hardened(CredibilityModel):
         )
 
     def learn(self, subject: str, outcome: float, value: float, now: float) -> None:
-        partner = self.partners.get(subject, _NO_EXPERIENCE)
+        partner, memory = self.partners.get(subject, _NO_EXPERIENCE), self.memory
         prior, own = self._prior(), self._own(partner, now)
         proven, unproven = self._advice(subject, own, now)
         established = pooled(prior, own, proven)
+        everything, advice = pooled(established, unproven), pooled(proven, unproven)
+
+        if advice.deals and advice.mean < 0.5:
+            track_record.learn_unadvised(memory, 1.0, outcome)
+        else:
+            followed = proven.deals / (proven.deals + HALF_FOLLOWED)
+            track_record.learn_followed(memory, followed, advice.mean, outcome)
+            if not partner.count:
+                unadvised = FIRST_UNADVISED * prior.deals / everything.deals
+                track_record.learn_unadvised(memory, unadvised, outcome)
 
         # The opinion of a partner is public, so echoing it must earn nothing.
-        forecast = own.mean if partner.count else pooled(established, unproven).mean
+        forecast = own.mean if partner.count else everything.mean
         self._check_newcomers(subject, established.mean, outcome)
-        self._check_witnesses(subject, forecast, outcome, now)
+        self._check_witnesses(subject, forecast, pooled(prior, own).mean, outcome, now)
         if partner.count:
-            self.memory.noise += NOISE_STEP * ((own.mean - outcome) ** 2 - self.memory.noise)
+            memory.noise += NOISE_STEP * ((own.mean - outcome) ** 2 - memory.noise)
         else:
             self._learn_prior(outcome, prior.deals / established.deals)
         self._learn_partner(self.partner(subject), outcome, value, now)
@@ -122,13 +124,42 @@ class Hardened(CredibilityModel):
         total = memory.first_outcomes + PRIOR_FIRST_DEALS / 2
         return Evidence(self.params.prior_deals, total / (memory.first_deals + PRIOR_FIRST_DEALS))
 
+    def _hope(self) -> Evidence:
+        """The prior as scores use it: raised a little, by as much as it has been learnt."""
+        deals, mean = self._prior()
+        first_deals = self.memory.first_deals if self.params.learn_prior else 0.0
+        optimism = OPTIMISM * first_deals / (first_deals + PRIOR_FIRST_DEALS)
+        return Evidence(deals, mean + optimism * (1 - mean))
+
+    def _lies(self, subject: str, own: Evidence) -> float:
+        """The weight of the evidence, all first-hand, that a subject gives false advice."""
+        credit = self.recommenders.get(subject, STRANGER)
+        odds = credit.foresight + credit.dissent
+        return MOST_LIES * tanh(-odds / 2) / (1 + own.deals) if odds < 0 else 0.0
+
+    def _second_chance(
+        self, subject: str, advice: Evidence, fallback: track_record.Fallback
+    ) -> float:
+        """The least trust in a stranger while advice does worse than none.
+
+        The accused come before the unknown, as trying them also puts their accusers to the test.
+        """
+        if not advice.deals:
+            return (fallback.followed + fallback.unadvised) / 2 if self.params.learn_prior else 0.0
+        witnesses = self.witnesses(subject)
+        heeded = any(
+            x in witnesses and self._credibility(self.recommenders.get(x, STRANGER)) > 0.5
+            for x in self.trusted
+        )
+        return fallback.unadvised if advice.mean < 0.5 and not heeded else 0.0
+
     def _own(self, partner: Experience, now: float) -> Evidence:
         return Evidence(partner.weight * self._fade(partner.age(now)), partner.satisfaction)
 
     def _advice(self, subject: str, own: Evidence, now: float) -> tuple[Evidence, Evidence]:
         """What the recommenders say: the proven part, and the unproven."""
         if not (witnesses := self.witnesses(subject)):
-            return _NOTHING, _NOTHING
+            return NOTHING, NOTHING
         p, recommenders = self.params, self.recommenders
         least, band_s = p.least_credibility, p.interval_s / BANDS_PER_INTERVAL
         bands: defaultdict[int, Band] = defaultdict(Band)
@@ -158,7 +189,7 @@ class Hardened(CredibilityModel):
     def _learn_prior(self, outcome: float, prior_share: float) -> None:
         """Move the prior towards a first outcome, by the prior's share in the forecast."""
         if self.params.learn_prior:
-            memory, kept = self.memory, 1 - prior_share * (1 - PRIOR_RETENTION)
+            memory, kept = self.memory, 1 - prior_share * (1 - RETENTION)
             memory.first_outcomes = kept * memory.first_outcomes + prior_share * outcome
             memory.first_deals = kept * memory.first_deals + prior_share
 

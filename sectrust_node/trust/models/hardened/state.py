@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from sectrust_node.common.options import setting
 from sectrust_node.trust.model import Memory, Parameters, Partner, Recommender
 
+RETENTION = 0.95  # of every running record, at each update: it covers about twenty
+
 
 @dataclass(frozen=True)
 class HardenedParameters(Parameters):
@@ -34,6 +36,7 @@ class Experience(Partner):
 class Credit(Recommender):
     foresight: float = 0.0  # from what it said before the peer's transactions
     review: float = 0.0  # from its latest report, and what others say of it
+    dissent: float = 0.0  # the part of the review that the peer's own outcomes prove
 
     # These follow from the above and from its service; stored because every score reads them.
     odds: float = 0.0
@@ -48,4 +51,9 @@ class Priors(Memory):
     first_outcomes: float = 0.0
     noise: float = 0.0  # how far partners stray from own experience of them, squared
     newcomers: float = 0.0  # the foresight of all issuers never checked before, taken as one
+    # The track record of advice: transactions, and by how much their outcomes fell short.
+    followed_deals: float = 0.0
+    followed_shortfall: float = 0.0
+    unadvised_deals: float = 0.0
+    unadvised_shortfall: float = 0.0
     decay_per_s: float = -1.0  # behind the issuers' stored odds; negative if unknown
