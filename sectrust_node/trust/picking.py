@@ -7,6 +7,7 @@ serve from milliseconds to minutes.
 import math
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Sequence
+from itertools import filterfalse
 from random import Random
 from typing import Literal, NamedTuple
 
@@ -14,6 +15,7 @@ from sectrust_node.trust.assessment import TRUST_POWER, Assessments
 from sectrust_node.trust.choice import ACCEPTABLE, Policy
 from sectrust_node.trust.ledger import Ledger
 from sectrust_node.trust.observations import LEAST_S, Observed
+from sectrust_node.trust.warning_checks import WarningChecks
 
 MAX_PROVIDERS = 4096  # observed in one context; the least recently picked make way
 MAX_OPEN = 8192  # unfinished picks that count as load in one context; the oldest make way
@@ -36,7 +38,9 @@ WRONG_TRIAL = 1.0  # the trials that a bad answer to a trial forfeits
 WARY_PICKS = 400.0  # after a rest, in which only a far faster provider gets a second chance
 NEWCOMERS_SHARE = 0.25  # of the trials, in which an untried provider comes before any other
 
-Motive = Literal["best", "silent", "suspect", "trial", "probe", "explore", "spread"]
+Motive = Literal[
+    "best", "silent", "suspect", "trial", "probe", "check", "dispute", "explore", "spread"
+]
 _TIERS: tuple[Motive, ...] = "best", "silent", "suspect"  # any of one comes before all of the next
 
 _Hope = tuple[float, float, str, Observed]  # the least cost hoped for, a tie-breaker, and whose
@@ -67,6 +71,7 @@ class Picker:
         self._surprise = 1.0  # how much one bad answer says, at that share
         self._noise = 0.0  # the share of bad answers from favourites
         self._rng, self._is_silent, self._trials = rng, is_silent, FIRST_TRIALS
+        self._checks = WarningChecks(ledger, self.assessments, rng)
         self._open: OrderedDict[int, Observed] = OrderedDict()  # by the pick's number
         self._answers = self._first_answers = 0
         self._untried_s = LEAST_S  # the geometric mean of the providers' first latencies
@@ -84,6 +89,10 @@ class Picker:
             for subject in self._acceptable(candidates, policy):
                 if self.ledger.is_newcomer(subject):
                     return Selection(subject, "explore")
+        if accused := self._accused(candidates, policy):
+            return Selection(
+                accused, "dispute" if self._checks.begin(accused, self.picks) else "check"
+            )
         known = self.observed.get(best.subject, _UNSEEN).tried  # or picking it is trial enough
         if known and self._trials >= 1 and (trial := self._trial(candidates, best, policy, now)):
             self._trials -= 1
@@ -115,6 +124,15 @@ class Picker:
             trusts = [(subject, self.assessments[subject].trust) for subject in candidates]
             raise policy.nobody(self.ledger, trusts)
         return best
+
+    def _accused(self, candidates: Collection[str], policy: Policy) -> str | None:
+        """Return an untried candidate whose bad reputation is due to be checked, if any."""
+        untried = filterfalse(self.observed.__contains__, candidates)
+        for subject in self._checks.due(untried, self.picks):
+            trust = self.assessments[subject].trust
+            if policy.accepts(self.ledger, subject, trust) and not self._is_silent(subject):
+                return subject
+        return None
 
     def _trial(
         self, candidates: Collection[str], best: Selection, policy: Policy, now: float
@@ -210,6 +228,8 @@ class Picker:
             least, most = NOISE_SAMPLES
             self._noise += ((outcome < ACCEPTABLE) - self._noise) / min(most, least + self._answers)
             self._surprise = 1 / (1 + (self._noise / TELLING_NOISE) ** 2)
+        elif selection.motive in ("check", "dispute") and outcome < ACCEPTABLE:
+            self._checks.borne_out(selection.motive == "dispute", self.picks)
         self.regulars.pop(selection.subject, None)
         if outcome >= ACCEPTABLE:
             self.regulars[selection.subject] = None

@@ -16,6 +16,8 @@ _REASONS: dict[Motive, str] = {
     "suspect": "the evidence is against every candidate, and it has the least expected cost",
     "trial": "a trial, as it may be better than it is known to be",
     "probe": "a probe, to learn whether it answers again",
+    "check": "a check of the warnings against it, which may be slander",
+    "dispute": "a check of the warnings against it, which a good partner disputes",
     "explore": "it is a newcomer, tried because of `explore`",
     "spread": "it was drawn among the most trusted, because of `spread`",
 }

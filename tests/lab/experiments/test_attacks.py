@@ -1,9 +1,12 @@
+from statistics import fmean
+
 import pytest
 
 from sectrust_node.lab.experiments.attacks import (
     INFORMED,
     STANDARD,
     WELL_BEHAVED,
+    Attack,
     measure,
     success_rate,
     suite_tables,
@@ -39,3 +42,19 @@ def test_a_smear_costs_its_victims_their_load_and_buyers_nothing():
     alone, fooled = (measure(smear, model, 40, 30, seed=1) for model in ("alone", "beta"))
     assert alone["success_rate"] == fooled["success_rate"] == 1
     assert fooled["victim_load"] < 0.2 < 0.5 < alone["victim_load"]
+
+
+@pytest.mark.slow
+def test_with_the_balancer_a_smears_victims_regain_their_load():
+    run = measure(WELL_BEHAVED["smear by 40%, with the Balancer"], "hardened", 60, 80, seed=1)
+    assert run["victim_load"] > 0.3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("spec", ["camouflage:until=45", "sniper:service=0.2", "liar:service=0.15"])
+def test_a_majority_that_mostly_serves_well_leaves_hardened_no_worse_than_no_advice(spec):
+    alone, hardened = (
+        fmean(success_rate(Attack(((spec, 0.7),)), model, 60, 60, seed) for seed in (1, 2, 3))
+        for model in ("alone", "hardened")
+    )
+    assert hardened > alone - 0.015
