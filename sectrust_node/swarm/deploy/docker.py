@@ -132,10 +132,11 @@ def stack(plan: Plan) -> Deployment:
     commands = [f"docker stack deploy --with-registry-auth --compose-file stack.yml {plan.name}"]
     observer, notes = f"{plan.name}_observer", []
     if plan.observer_ends:
+        # The newest task is listed first, and earlier runs' follow.
         state = f"docker service ps --format '{{{{.CurrentState}}}}' {observer} | head -n 1"
         commands += [
             f"until sleep 5; {state} | grep -Eq '^(Complete|Failed|Rejected)'; do :; done",
-            f"docker service logs --raw {observer}",
+            f'docker service logs --raw "$(docker service ps --quiet {observer} | head -n 1)"',
             f"{state} | grep -q ^Complete",
         ]
         notes.append(_VERDICT_NOTE)
