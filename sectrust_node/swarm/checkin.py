@@ -68,6 +68,7 @@ class CheckIn(Call):
 class Orders(_Message):
     rounds: int | None = None  # it may play up to this many; None leaves it to keep its own pace
     wait: bool = False  # for the other members to arrive
+    join: list[Name] = Field(default_factory=list)  # to use in place of its own join URLs
     active: bool = True  # whether its behaviour is switched on
     explain: list[Name] = Field(default_factory=list)
     starts: int = 0  # rises when more members have started, so that it samples the swarm again

@@ -20,7 +20,8 @@ from sectrust_node.swarm.deploy.plan import (
 BRIDGE_PORTS = 1023  # Linux's limit
 _MEETING_PORTS = f"{PEER_PORT}-{PEER_PORT + 7}"
 _DEFAULT_OVERLAY_CONTAINERS = 240  # an overlay is a /24, less an address for each node
-_OBSERVER_CPU_SHARES = 65536  # with one peer's share, a busy machine would starve it
+_PEER_CPU_SHARES = 1024  # Docker's default for a container
+_MOST_CPU_SHARES = 262144  # the kernel's limit
 _TASKS = 64  # processes and threads in a container
 _TASKS_PER_PEER = 16  # most are threads that look names up
 _OWN_PEER_TASKS = 512
@@ -44,7 +45,7 @@ def compose(plan: Plan, addresses: bool = False) -> Deployment:
         "ports": [f"{published}:{OBSERVER_PORT}"],
     }
     observer: Data = common | _observer(plan, _literal) | {"mem_limit": f"{OBSERVER_LIMIT_MIB}m"}
-    observer["cpu_shares"] = _OBSERVER_CPU_SHARES
+    observer["cpu_shares"] = _MOST_CPU_SHARES  # or a busy machine would starve it
     observer["environment"]["SECTRUST_PUBLIC_URL"] = f"http://{published}"
     document: Data
     if addresses:
@@ -63,6 +64,7 @@ def compose(plan: Plan, addresses: bool = False) -> Deployment:
         services[service.name] = {
             **common | place | _member(service, settings, _literal),
             **_replicas(service),
+            "cpu_shares": min(_PEER_CPU_SHARES * service.peers_each, _MOST_CPU_SHARES),
             "pids_limit": _TASKS + _TASKS_PER_PEER * (service.peers_each - 1),
         }
     for group in plan.own_groups:

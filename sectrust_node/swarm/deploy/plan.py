@@ -20,7 +20,10 @@ OWN_PEER_LIMIT_MIB = 512  # its needs are unknown; this fits a JVM
 
 _RESERVED = ("network", "observer", "peers", "localhost")
 _SLUG_LENGTH = 24  # two of them and a suffix must fit a DNS label
-_LIBRARIES_MIB = 20  # of a lone peer's memory, the part that forked peers share
+_PROCESS_MIB = 40  # a lone peer, or the parent of several
+_FORKED_MIB = 12  # each child, which shares the libraries
+_IDENTITY_MIB = 2  # an allowance for each further one of a Sybil
+_MOST_KNOWN, _KNOWN_PER_MIB = 2048, 4  # an address book's size; peers known for each MiB of limit
 _MAX_VARIABLE_BYTES = 100_000  # Linux starts no program that has one over 128 KiB
 _HEADROOM = 3  # a memory limit, as a multiple of the expected use
 
@@ -95,7 +98,7 @@ def make_plan(scenario: Scenario, image: str | None = None, per_container: int =
     run, taken = secrets.token_hex(4), set(_RESERVED)
     for group in scenario.groups:
         for peers, size in share_out(0 if group.external else group.size, per_container).items():
-            limit_mib = _HEADROOM * memory_mib(group, scenario, peers)
+            limit_mib = _limit_mib(group, scenario, peers)
             environment = _environment(group, scenario, peers, run)
             label = _new_label(group.name, taken)
             services.append(GroupPlan(label, size, peers, group.malicious, limit_mib, environment))
@@ -158,11 +161,16 @@ def identities(scenario: Scenario) -> int:
 
 def memory_mib(group: Group, scenario: Scenario, peers: int = 1) -> int:
     """What one container is expected to use. docs/containers.md has the measurements."""
-    known = min(identities(scenario), 2048)  # the size of an address book
     crashes = any(e.group == group.name and e.action == "crash" for e in scenario.events)
     siblings = group.new_behaviour().identity_count() - 1
-    alone_mib = 40 + known // 12 + siblings * (1 + known // 300) + 20 * crashes
-    return alone_mib if peers == 1 else 40 + peers * (alone_mib - _LIBRARIES_MIB)
+    forked = peers * crashes + (peers if peers > 1 else 0)  # a peer forks in order to crash
+    return _PROCESS_MIB + forked * _FORKED_MIB + peers * siblings * _IDENTITY_MIB
+
+
+def _limit_mib(group: Group, scenario: Scenario, peers: int) -> int:
+    """Allow for a long run, in which peers come to hold each other's addresses and reports."""
+    known = min(identities(scenario), _MOST_KNOWN)
+    return _HEADROOM * memory_mib(group, scenario, peers) + known // _KNOWN_PER_MIB
 
 
 def slug(text: str, fallback: str) -> str:

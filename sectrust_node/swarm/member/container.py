@@ -12,7 +12,7 @@ from collections.abc import Callable, Coroutine, Sequence
 from contextlib import AsyncExitStack, suppress
 from dataclasses import dataclass, replace
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from sectrust_node.adversary.behaviour import overrides
 from sectrust_node.adversary.registry import make_behaviour
@@ -33,6 +33,9 @@ _STOP_FORKED_S = 8.0  # for all of a container's peers; Docker allows ten second
 _MEETING_PATIENCE_S = 30.0  # without meeting anyone new
 _LONELY_PATIENCE_S = 600.0  # without meeting anyone at all: hundreds take minutes to start
 _LONGEST_LINGER_S = 300.0
+_SOUGHT_BY_ATTACKERS = 300  # peers; a search of all by each costs the square of the swarm's size
+
+T = TypeVar("T")
 
 _stopping = threading.Event()
 
@@ -51,18 +54,19 @@ class PacedMember:
         gc.freeze()  # the libraries' objects are never garbage, so spare the collector them
         _on_stop(lambda: None)
         with suppress(asyncio.CancelledError):
-            if self.spells:
-                _run(
-                    self._await_swarm() if self.spells[0].start else wait_at_barrier(self.settings)
-                )
+            join = self.settings.join
+            if self.spells and self.spells[0].start:
+                _run(self._await_swarm())
+            elif self.spells:
+                join = _run(wait_at_barrier(self.settings)) or join
             round: float = 0
             for spell in self.spells:
                 _run(asyncio.sleep(self._seconds(spell.start - round)))
                 if spell.ending == "crash":
-                    self._play_in_child(spell)
+                    self._play_in_child(spell, join)
                 else:
-                    _run(self._play(spell))
-                round = spell.end
+                    _run(self._play(spell, join))
+                round, join = spell.end, self.settings.join
 
     def _seconds(self, rounds: float) -> float:
         return rounds / self.settings.deals_per_s
@@ -75,23 +79,23 @@ class PacedMember:
     async def _meet(self, node: ManagedNode, most: int) -> None:
         await meet(node, min(self.settings.meet, most), _LONELY_PATIENCE_S, _MEETING_PATIENCE_S)
 
-    def _play_in_child(self, spell: Spell) -> None:
+    def _play_in_child(self, spell: Spell, join: Sequence[str]) -> None:
         """A real SIGKILL needs a process to spare, so that the container can join again."""
-        child = _fork(lambda: _run(self._play(spell)))
+        child = _fork(lambda: _run(self._play(spell, join)))
         _on_stop(child.terminate)
         child.join()
         if child.exitcode != -signal.SIGKILL:
             sys.exit(child.exitcode)
 
-    async def _play(self, spell: Spell) -> None:
+    async def _play(self, spell: Spell, join: Sequence[str]) -> None:
         async with AsyncExitStack() as stack:
-            host = await self._start(stack)
+            host = await self._start(replace(self.settings, join=join), stack)
             _say(f"peer {host.node.id} joins at round {spell.start}, on {host.node.url}")
             if not spell.start:
                 async with show_presence(host, self.settings):
                     await self._meet(host.node, SAMPLE_PEERS)
             if self.settings.metadata.malicious:  # it knows its allies by their addresses
-                search = asyncio.create_task(self._meet(host.node, host.node.limits.max_peers))
+                search = asyncio.create_task(self._meet(host.node, _SOUGHT_BY_ATTACKERS))
                 stack.callback(search.cancel)
             length_s = self._seconds(spell.end - spell.start)
             with suppress(TimeoutError):
@@ -105,14 +109,14 @@ class PacedMember:
                 quiet_s = min(max(self._seconds(3), 2.0), 30.0)
                 await _linger(host, quiet_s, min(length_s, _LONGEST_LINGER_S))
 
-    async def _start(self, stack: AsyncExitStack) -> Host:
-        behaviour = make_behaviour(self.settings.behaviour, self.settings.options)
+    async def _start(self, settings: MemberSettings, stack: AsyncExitStack) -> Host:
+        behaviour = make_behaviour(settings.behaviour, settings.options)
         if not overrides(behaviour, "forgery"):  # nobody could join through a forger
             for place in self.meeting_places:
                 with suppress(InputError):  # taken; any other mistake is raised again below
-                    host = replace(self.settings, listen=place).make_host()
+                    host = replace(settings, listen=place).make_host()
                     return await stack.enter_async_context(host)
-        return await stack.enter_async_context(self.settings.make_host())
+        return await stack.enter_async_context(settings.make_host())
 
 
 def run_members(members: Sequence[PacedMember]) -> int:
@@ -181,16 +185,16 @@ async def _linger(host: Host, quiet_s: float, longest_s: float) -> None:
         await asyncio.sleep(min(quiet_s, left_s))
 
 
-def _run(work: Coroutine[Any, Any, None]) -> None:
+def _run(work: Coroutine[Any, Any, T]) -> T:
     """A signal cancels the work, as does one that came before it began."""
 
-    async def cancellable() -> None:
+    async def cancellable() -> T:
         loop, task = asyncio.get_running_loop(), asyncio.current_task()
         assert task
         _on_stop(lambda: loop.is_closed() or loop.call_soon_threadsafe(task.cancel))
-        await work
+        return await work
 
-    asyncio.run(cancellable())
+    return asyncio.run(cancellable())
 
 
 def _on_stop(stop: Callable[[], object], within_s: float = _STOP_S) -> None:

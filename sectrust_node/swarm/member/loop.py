@@ -120,19 +120,24 @@ class _ObserverClient:
             self._view = full_view(host.node.ledger, host.node.address_book.usable())
 
 
-async def wait_at_barrier(settings: MemberSettings) -> None:
-    """Wait until the observer has seen the others arrive, or seems not to be there."""
+async def wait_at_barrier(settings: MemberSettings) -> list[str]:
+    """Wait until the observer has seen the others arrive, or seems not to be there.
+
+    Return the join URLs that it suggests, if any.
+    """
     path, failures = checkin.ARRIVAL_PATH, 0
     async with aiohttp.ClientSession(auto_decompress=False) as session:
         while failures < _BARRIER_TRIES:
             await asyncio.sleep(failures * _RETRY_S)
             call = Call(nonce=secrets.token_hex(8), metadata=settings.metadata)
             try:
-                if not (await post(session, settings, path, call, checkin.MAX_WAIT_S)).wait:
-                    return
+                orders = await post(session, settings, path, call, checkin.MAX_WAIT_S)
+                if not orders.wait:
+                    return orders.join
                 failures = 0
             except FAILURES:
                 failures += 1
+    return []
 
 
 async def play(host: Host, settings: MemberSettings) -> None:

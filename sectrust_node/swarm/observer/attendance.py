@@ -1,6 +1,7 @@
 """Who takes part in a run of self-paced members, and when it is over. No launcher says so."""
 
 import math
+import random
 import time
 from collections.abc import Callable
 
@@ -12,6 +13,8 @@ from sectrust_node.swarm.observer.watch import Watch
 
 NO_SHOW_S = 900.0  # for the first member; a cluster may have to pull the image first
 LATE_S = 30.0  # into the run, after which the user's own peers are reported missing
+_JOIN_URLS = 2  # for each newcomer, so that one that is dead or a forger does no harm
+_LEAST_TRADERS = 32  # to draw them from; fewer would be as busy as the meeting ports
 
 
 class Attendance:
@@ -42,6 +45,17 @@ class Attendance:
         if observer.finished and observer.members and metadata.member not in observer.members:
             self._say("A new run begins, with figures of its own.")
             self.watch.observer = self._begin()
+
+    def join_urls(self) -> list[str]:
+        """Draw members that have met the swarm, for a newcomer to join through; none at first.
+
+        Hundreds of newcomers would swamp a few fixed join addresses, and their retries would keep
+        them swamped. The draw ignores who is malicious, so it tells the newcomer nothing.
+        """
+        members = self.watch.observer.members.values()
+        traders = [m for m in members if m.ready and m.record.up and m not in self._finished]
+        urls = [member.url for member in traders if member.url]
+        return random.sample(urls, _JOIN_URLS) if len(urls) >= _LEAST_TRADERS else []
 
     def finish(self, metadata: Metadata) -> None:
         """Note that a member has played its last round. It will not call again, but is not down."""

@@ -66,7 +66,9 @@ def _application(
         metadata = checkin.Call.model_validate_json(body).metadata
         if attendance:
             attendance.arrive(metadata)
-        return checkin.Orders(wait=not await watch.observer.may_begin(metadata))
+        if not await watch.observer.may_begin(metadata):
+            return checkin.Orders(wait=True)
+        return checkin.Orders(join=attendance.join_urls() if attendance else [])
 
     async def finish(body: bytes) -> checkin.Orders:
         if attendance:

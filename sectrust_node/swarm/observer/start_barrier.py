@@ -10,6 +10,8 @@ import random
 _LEAST_QUIET_S, _MOST_QUIET_S = 3.0, 30.0
 _QUIET_SHARE = 0.5  # of the time so far: the slower the start, the longer the gaps between members
 _SPREAD_PER_MEMBER_S = 0.1  # so about ten members start each second
+# Beyond this many, those that already trade leave the newcomers less of the processor.
+_CROWD, _SPREAD_IN_CROWD_S = 300, 0.25
 _AWAITED_QUIET_S = 90.0  # while members are known to be missing: a node may be pulling the image
 _LONGEST_S = 900.0  # in case a failing container is restarted for ever
 
@@ -38,7 +40,8 @@ class StartBarrier:
         self._ends_at = min(self._ends_at, now)
 
     def releases(self, member: str, now: float) -> bool:
-        spread_s = _SPREAD_PER_MEMBER_S * (self._arrivals - 1)
+        crowd = max(0, self._arrivals - _CROWD)
+        spread_s = _SPREAD_PER_MEMBER_S * (self._arrivals - crowd - 1) + _SPREAD_IN_CROWD_S * crowd
         return now >= self._ends_at + spread_s * random.Random(member).random()
 
     @property

@@ -126,6 +126,7 @@ def test_peers_are_spread_evenly_over_the_fewest_containers(deploy):
         "liar": (1, 6),
         "colluder": (1, 6),
     }
+    assert services["honest"]["cpu_shares"] / services["fragile"]["cpu_shares"] == 6 / 4
 
 
 @pytest.mark.parametrize("args", [*([name] for name in shipped_scenarios()), ["--addresses"]])

@@ -8,10 +8,14 @@ import pytest
 from sectrust_node.results.samples import Turn, View
 from sectrust_node.scenario.schema import parse_scenario
 from sectrust_node.swarm import checkin
+from sectrust_node.swarm.member.loop import wait_at_barrier
 from sectrust_node.swarm.observer.attendance import LATE_S, NO_SHOW_S, Attendance
+from sectrust_node.swarm.observer.guard import DashboardGuard
 from sectrust_node.swarm.observer.observer import OVERDUE_S
+from sectrust_node.swarm.observer.server import serve
 from tests.support import SECTRUST
 from tests.swarm.observer.rigs import check_in, run, started
+from tests.swarm.observer.test_start_barrier import settings_of
 
 HONEST = {"name": "honest", "size": 2}
 
@@ -82,6 +86,20 @@ async def test_the_start_waits_for_the_scenarios_peers_and_no_longer():
     await observer.may_begin(check_in("b").metadata)
     run.now += 0.1
     assert await observer.may_begin(first)
+
+
+async def test_newcomers_to_a_large_swarm_are_spread_over_the_members_that_trade():
+    run = Run()
+    observer, urls = run.watch.observer, {f"http://127.0.0.1:{port}" for port in range(1, 41)}
+    await observer.check_in(check_in("meeting", url="http://127.0.0.1:99", ready=False))
+    assert run.attendance.join_urls() == []
+    for url in urls:
+        await observer.check_in(check_in(url, url=url))
+    run.now += 10
+    async with serve(run.watch, "secret", DashboardGuard(), attendance=run.attendance) as url:
+        newcomer = settings_of("meeting", url)
+        drawn = {url for _ in range(20) for url in await wait_at_barrier(newcomer)}
+    assert len(drawn) > 8 and drawn <= urls
 
 
 def test_it_gives_up_on_members_that_never_come():

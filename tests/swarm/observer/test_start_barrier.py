@@ -37,6 +37,13 @@ def test_the_slower_the_first_member_was_the_longer_it_waits_for_a_second(first_
     assert [gone(barrier, first_at + waits_s - early) for early in (1, 0)] == [0, 200]
 
 
+def test_a_crowd_sets_off_more_slowly():
+    barrier = StartBarrier(0, expected=1000)
+    for _ in range(1000):
+        barrier.arrive(0)
+    assert 80 < gone(barrier, 100) < 120 and gone(barrier, 205) == 200
+
+
 def test_endless_arrivals_cannot_hold_it_open():
     barrier = StartBarrier(0)
     for second in range(900):
