@@ -45,6 +45,13 @@ def test_a_smear_costs_its_victims_their_load_and_buyers_nothing():
 
 
 @pytest.mark.slow
+def test_free_riders_and_accidents_do_not_leave_hardened_worse_than_no_advice():
+    attack = Attack((("free-rider", 0.33),), failure_rate=0.04)
+    alone, hardened = (success_rate(attack, model, 40, 60, 1) for model in ("alone", "hardened"))
+    assert hardened > alone
+
+
+@pytest.mark.slow
 def test_with_the_balancer_a_smears_victims_regain_their_load():
     run = measure(WELL_BEHAVED["smear by 40%, with the Balancer"], "hardened", 60, 80, seed=1)
     assert run["victim_load"] > 0.3

@@ -1,6 +1,5 @@
 """The hardened model against attackers that behave well wherever they can be checked."""
 
-import pytest
 from pytest import approx
 
 from sectrust_node import TrustEngine
@@ -113,9 +112,15 @@ def test_advice_is_followed_while_it_pays():
     assert ranking[-1][1] < 0.1
 
 
-def test_once_it_does_worse_than_none_the_accused_and_then_the_unknown_get_a_chance():
-    ranking = steered(failures=2).rank(["victim", "unknown", "ally"])
-    assert [subject for subject, _ in ranking] == ["victim", "unknown", "ally"]
+def test_once_it_does_worse_than_none_praise_is_void_and_the_accused_get_a_chance():
+    me = steered(failures=2)
+    assert me.score("victim").trust > 0.9
+    assert me.score("ally").trust == me.score("unknown").trust
+
+
+def test_one_that_nobody_knows_never_overtakes_a_flawless_partner():
+    """It may refuse every request, and so stay unknown for good."""
+    assert steered(failures=2).choose(["free-rider", RING[-1]]) == RING[-1]
 
 
 def test_warnings_that_are_borne_out_end_the_fallback():
@@ -143,9 +148,3 @@ def test_the_fallback_spares_neither_a_known_cheat_nor_one_that_a_trusted_recomm
     hear(me, "carol", victim=0)
     assert me.score("ally-0").trust < 0.3
     assert me.score("victim").trust < 0.1 < 0.9 < me.score("other_victim").trust
-
-
-@pytest.mark.parametrize(("learn_prior", "raised"), [(True, True), (False, False)])
-def test_a_fixed_prior_holds_during_the_fallback(learn_prior, raised):
-    me = steered(failures=2, params={"learn_prior": learn_prior})
-    assert (me.score("unknown").trust > 0.5) is raised

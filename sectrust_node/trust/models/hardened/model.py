@@ -73,8 +73,10 @@ class Hardened(CredibilityModel):
             if advice.deals > MOST_PRAISE:
                 praise = Evidence(MOST_PRAISE, pooled(proven, unproven).mean)
                 trust = min(trust, pooled(prior, own, praise).mean)
-        elif fallback:
-            trust = max(trust, self._second_chance(subject, advice, fallback))
+        elif fallback and not self._has_trusted_witness(subject):
+            # Praise is void. The accused get a chance, which also puts their accusers to the test.
+            accused = advice.deals and advice.mean < 0.5
+            trust = max(trust, fallback.unadvised) if accused else min(trust, prior.mean)
         return Score(
             trust=trust,
             satisfaction=partner.satisfaction,
@@ -137,21 +139,12 @@ class Hardened(CredibilityModel):
         odds = credit.foresight + credit.dissent
         return MOST_LIES * tanh(-odds / 2) / (1 + own.deals) if odds < 0 else 0.0
 
-    def _second_chance(
-        self, subject: str, advice: Evidence, fallback: track_record.Fallback
-    ) -> float:
-        """The least trust in a stranger while advice does worse than none.
-
-        The accused come before the unknown, as trying them also puts their accusers to the test.
-        """
-        if not advice.deals:
-            return (fallback.followed + fallback.unadvised) / 2 if self.params.learn_prior else 0.0
+    def _has_trusted_witness(self, subject: str) -> bool:
         witnesses = self.witnesses(subject)
-        heeded = any(
-            x in witnesses and self._credibility(self.recommenders.get(x, STRANGER)) > 0.5
-            for x in self.trusted
+        return any(
+            issuer in witnesses and self._credibility(self.recommenders.get(issuer, STRANGER)) > 0.5
+            for issuer in self.trusted
         )
-        return fallback.unadvised if advice.mean < 0.5 and not heeded else 0.0
 
     def _own(self, partner: Experience, now: float) -> Evidence:
         return Evidence(partner.weight * self._fade(partner.age(now)), partner.satisfaction)
