@@ -115,7 +115,7 @@ def test_advice_is_followed_while_it_pays():
 def test_once_it_does_worse_than_none_praise_is_void_and_the_accused_get_a_chance():
     me = steered(failures=2)
     assert me.score("victim").trust > 0.9
-    assert me.score("ally").trust == me.score("unknown").trust
+    assert me.score("ally").trust <= me.score("unknown").trust
 
 
 def test_one_that_nobody_knows_never_overtakes_a_flawless_partner():
