@@ -62,7 +62,7 @@ def test_a_strangers_advice_is_unproven_and_light():
 def test_the_newest_advice_fills_the_cap_first():
     me = peer("hardened", decay=0)
     hear(me, "new", x=0)
-    hear(me, "old", x=1, age=61)
+    hear(me, "old", x=1, age=2.1)
     each = (sigma(-0.75) - 0.15) / 0.85
     first, both = each / (each + 1), 2 * each / (2 * each + 1)
     assert me.score("x").indirect == approx((both - first) / both)

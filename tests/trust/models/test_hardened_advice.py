@@ -77,10 +77,10 @@ def test_advice_fades_by_its_age_when_heard_and_the_time_since():
     assert me.score("x").trust == approx(mean_with_prior((under_cap(offered() / 2, 1), 1)))
 
 
-def test_advice_from_the_same_minute_weighs_the_same():
+def test_advice_from_the_same_two_seconds_weighs_the_same():
     me = hardened(decay=0)
     hear(me, "new", x=0)
-    hear(me, "old", x=1, age=59)
+    hear(me, "old", x=1, age=1.9)
     assert me.score("x").indirect == approx(0.5)
 
 

@@ -118,6 +118,14 @@ def test_once_it_does_worse_than_none_praise_is_void_and_the_accused_get_a_chanc
     assert me.score("ally").trust <= me.score("unknown").trust
 
 
+def test_and_a_partner_is_judged_by_own_outcomes_alone():
+    following, fallen_back = steered(failures=0), steered(failures=2)
+    for me in following, fallen_back:
+        hear(me, RING[-1], **{RING[-2]: 0.6})
+    assert following.score(RING[-2]).trust < following.score(RING[-2]).direct
+    assert fallen_back.score(RING[-2]).trust == fallen_back.score(RING[-2]).direct
+
+
 def test_one_that_nobody_knows_never_overtakes_a_flawless_partner():
     """It may refuse every request, and so stay unknown for good."""
     assert steered(failures=2).choose(["free-rider", RING[-1]]) == RING[-1]

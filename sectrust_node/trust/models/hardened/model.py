@@ -17,7 +17,7 @@ from sectrust_node.trust.values import Opinion, Score
 PRIOR_FIRST_DEALS = 2.0  # imagined, with a mean outcome of ½
 OPTIMISM = 0.2  # of the way from a learnt prior to 1, or a mediocre partner would end the search
 NOISE_STEP = 0.015  # slow, so that one wave of turncoats does not pass for noise
-BANDS_PER_INTERVAL = 60  # the first band of ages is a minute wide, and each later one doubles
+BANDS_PER_INTERVAL = 1800  # the first band of ages is two seconds wide, and each later one doubles
 TRUSTED_VOICES = 3.0  # so that one outcome of a trusted recommender outweighs any unproven crowd
 
 # Weights, in transactions
@@ -59,28 +59,26 @@ class Hardened(CredibilityModel):
         prior, own = self._hope(), self._own(partner, now)
         proven, unproven = self._advice(subject, own, now)
         advice = pooled(proven, unproven)
-        if fallback := track_record.fallback(self.memory):
-            proven = Evidence(proven.deals, proven.mean * fallback.followed)
-            unproven = Evidence(unproven.deals, unproven.mean * fallback.followed)
         known = pooled(own, proven)
         # Unproven recommenders can lower a partner's score, but not raise it.
         if not partner.count or unproven.mean < pooled(prior, known).mean:
             known = pooled(known, unproven)
         if lies := self._lies(subject, own):
             known = pooled(known, Evidence(lies, 0.0))
-        trust = pooled(prior, known).mean
-        if partner.count:
-            if advice.deals > MOST_PRAISE:
-                praise = Evidence(MOST_PRAISE, pooled(proven, unproven).mean)
-                trust = min(trust, pooled(prior, own, praise).mean)
-        elif fallback and not self._has_trusted_witness(subject):
-            # Praise is void. The accused get a chance, which also puts their accusers to the test.
-            accused = advice.deals and advice.mean < 0.5
-            trust = max(trust, fallback.unadvised) if accused else min(trust, prior.mean)
+        trust, direct = pooled(prior, known).mean, pooled(prior, own).mean
+        if track_record.is_failing(self.memory) and not self._has_trusted_witness(subject):
+            if partner.count:
+                trust = direct
+            elif advice.deals and advice.mean < 0.5:  # trying it also puts its accusers to the test
+                trust = max(trust, track_record.unadvised(self.memory))
+            else:
+                trust = min(trust, direct)
+        elif partner.count and advice.deals > MOST_PRAISE:
+            trust = min(trust, pooled(prior, own, Evidence(MOST_PRAISE, advice.mean)).mean)
         return Score(
             trust=trust,
             satisfaction=partner.satisfaction,
-            direct=pooled(prior, own).mean,
+            direct=direct,
             indirect=advice.mean,
             recent=partner.recent,
             historical=partner.historical,

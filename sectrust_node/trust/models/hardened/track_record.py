@@ -4,26 +4,26 @@ Liars that serve passably can steer a peer to themselves for good, as it never m
 slander. No single claim of theirs is refuted, so only this comparison shows it.
 """
 
-from typing import NamedTuple
-
 from sectrust_node.trust.models.hardened.state import RETENTION, Priors
 
 # Both records start with imagined flawless transactions. The first keeps a little bad luck from
 # discrediting advice. The second is optimism: without it, nothing unadvised would be tried.
-FOLLOWED_START, UNADVISED_START = 5.0, 2.0
+FOLLOWED_START, UNADVISED_START = 4.0, 2.0
 MARGIN = 0.01  # by which advice may trail, so that rounding and rare accidents change nothing
 
 
-class Fallback(NamedTuple):
-    followed: float  # the share of what advice promised that came true
-    unadvised: float  # the mean outcome where advice was absent, or against the provider
+def followed(memory: Priors) -> float:
+    """Return the share of what advice promised that came true."""
+    return 1 - memory.followed_shortfall / (memory.followed_deals + FOLLOWED_START)
 
 
-def fallback(memory: Priors) -> Fallback | None:
-    """Return both records if advice is doing worse, and otherwise None."""
-    followed = 1 - memory.followed_shortfall / (memory.followed_deals + FOLLOWED_START)
-    unadvised = 1 - memory.unadvised_shortfall / (memory.unadvised_deals + UNADVISED_START)
-    return Fallback(followed, unadvised) if unadvised > followed + MARGIN else None
+def unadvised(memory: Priors) -> float:
+    """Return the mean outcome where advice was absent, or against the provider."""
+    return 1 - memory.unadvised_shortfall / (memory.unadvised_deals + UNADVISED_START)
+
+
+def is_failing(memory: Priors) -> bool:
+    return unadvised(memory) > followed(memory) + MARGIN
 
 
 def learn_followed(memory: Priors, weight: float, promised: float, outcome: float) -> None:
