@@ -17,7 +17,7 @@ def sigma(odds):
 
 
 def hopeful(prior, first_deals):
-    return prior + 0.2 * first_deals / (first_deals + 2) * (1 - prior)
+    return prior + 0.15 * first_deals / (first_deals + 2) * (1 - prior)
 
 
 def test_an_unknown_subject_has_the_prior():
@@ -116,8 +116,10 @@ def test_erratic_service_softens_a_bad_review_and_bad_foresight():
     deal(me, "erratic", 1, 0)
     noise = 0.015
     hear(me, "w", x=1)
+    forecast = me.score("x").trust
     deal(me, "x", 0)
-    foresight = 8 * (0.5**2 - 1) / (1 + 40 * noise)
+    misled = (forecast**2 - 0.5**2) / (1 + 40 * noise)
+    foresight = 8 * (forecast**2 - 1 - misled) / (1 + 40 * noise)
     assert me.credibility("w") == approx(
         sigma(-0.75 + foresight + 3.5 * -0.75 * sigma(-0.75) / (sigma(-0.75) + 1))
     )

@@ -155,8 +155,9 @@ class CredibilityModel(Model[HardenedParameters, Experience, Credit]):
         crowd = sum(
             1 - self.recommender(issuer).proof for issuer, gain in gains.items() if gain > 0
         )
-        reward, penalty = FORESIGHT[0] * CROWD / (CROWD + crowd), FORESIGHT[1] / self._doubt()
-        misled = max(0.0, improvement(unaided, forecast, outcome))
+        doubt = self._doubt()
+        reward, penalty = FORESIGHT[0] * CROWD / (CROWD + crowd), FORESIGHT[1] / doubt
+        misled = max(0.0, improvement(unaided, forecast, outcome)) / doubt
         for issuer, gain in gains.items():
             credit = self.recommender(issuer)
             if gain > 0:

@@ -15,7 +15,7 @@ from sectrust_node.trust.models.hardened.state import RETENTION, Experience, Pri
 from sectrust_node.trust.values import Opinion, Score
 
 PRIOR_FIRST_DEALS = 2.0  # imagined, with a mean outcome of ½
-OPTIMISM = 0.2  # of the way from a learnt prior to 1, or a mediocre partner would end the search
+OPTIMISM = 0.15  # of the way from a learnt prior to 1, or a mediocre partner would end the search
 NOISE_STEP = 0.015  # slow, so that one wave of turncoats does not pass for noise
 BANDS_PER_INTERVAL = 1800  # the first band of ages is two seconds wide, and each later one doubles
 TRUSTED_VOICES = 3.0  # so that one outcome of a trusted recommender outweighs any unproven crowd
