@@ -13,13 +13,23 @@ pytestmark = pytest.mark.release
 
 SMALL = ("--peers", 10, "--rounds", 3)
 
+# `hardened` now raises its learnt prior a little when it scores. With that turned off, the same
+# state must give the release's very scores.
+NO_OPTIMISM = """
+import runpy, sys
+from sectrust_node.trust.models.hardened import model
+model.OPTIMISM = 0
+del sys.argv[0]
+runpy.run_path(sys.argv[0], run_name="__main__")
+"""
+
 
 def test_every_models_state_opens_whole(release, today, tmp_path):
     models = re.findall(r"^model (\S+):", "\n".join(release.interface()), re.MULTILINE)
     with release.daemon() as other:
         args = tmp_path, time.time(), other["url"], *models
         saved = json.loads(release.python(PROGRAMS / "state.py", "save", *args))
-        opened = json.loads(today.python(PROGRAMS / "state.py", "open", *args))
+        opened = json.loads(today.python("-c", NO_OPTIMISM, PROGRAMS / "state.py", "open", *args))
     assert_values_kept(saved, opened)
     for model in models:
         assert opened[model]["addresses"] == {other["id"]: other["url"]}
