@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import tomllib
+from functools import partial
 from random import Random
 
 import pytest
@@ -192,7 +193,9 @@ def test_ctrl_c_gives_the_best_so_far():
     options = "--peers", "10", "--rounds", "10", "--time-s", "40", "--jobs", "2", "--json"
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     command = [*SECTRUST, "attack", "beta", *options]
-    with subprocess.Popen(command, start_new_session=True, **pipes) as process:
+    # A shell's background job inherits a SIGINT that is ignored.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, start_new_session=True, preexec_fn=heed, **pipes) as process:
         assert "tried" in process.stderr.readline()
         os.killpg(process.pid, signal.SIGINT)
         out, err = process.communicate()

@@ -29,7 +29,7 @@ MEASURES = {
 }
 
 # What perfect credibility would give: honest reports alone, and all of those believed.
-_CREDULOUS = "hardened:first_odds=20,unproven_deals=10"
+_CREDULOUS = "hardened:first_odds=20,unproven_deals=10,fall_back=false"
 
 
 class Attack(NamedTuple):

@@ -156,3 +156,7 @@ def test_the_fallback_spares_neither_a_known_cheat_nor_one_that_a_trusted_recomm
     hear(me, "carol", victim=0)
     assert me.score("ally-0").trust < 0.3
     assert me.score("victim").trust < 0.1 < 0.9 < me.score("other_victim").trust
+
+
+def test_the_fallback_can_be_turned_off():
+    assert steered(failures=2, params={"fall_back": False}).score("victim").trust < 0.1

@@ -66,7 +66,7 @@ class Hardened(CredibilityModel):
         if lies := self._lies(subject, own):
             known = pooled(known, Evidence(lies, 0.0))
         trust, direct = pooled(prior, known).mean, pooled(prior, own).mean
-        if track_record.is_failing(self.memory) and not self._has_trusted_witness(subject):
+        if self._falls_back(subject):
             if partner.count:
                 trust = direct
             elif advice.deals and advice.mean < 0.5:  # trying it also puts its accusers to the test
@@ -137,9 +137,12 @@ class Hardened(CredibilityModel):
         odds = credit.foresight + credit.dissent
         return MOST_LIES * tanh(-odds / 2) / (1 + own.deals) if odds < 0 else 0.0
 
-    def _has_trusted_witness(self, subject: str) -> bool:
+    def _falls_back(self, subject: str) -> bool:
+        """Whether advice does worse than none, and no trusted recommender speaks of the subject."""
+        if not (self.params.fall_back and track_record.is_failing(self.memory)):
+            return False
         witnesses = self.witnesses(subject)
-        return any(
+        return not any(
             issuer in witnesses and self._credibility(self.recommenders.get(issuer, STRANGER)) > 0.5
             for issuer in self.trusted
         )

@@ -24,6 +24,8 @@ class HardenedParameters(Parameters):
     first_odds: float = setting(-0.75, "L₀: log-odds of a stranger", -20, 20)
     least_credibility: float = setting(0.15, "γ: credibility to exceed", exclusive=True)
 
+    fall_back: bool = setting(True, "whether to set advice aside while it does worse than none")
+
 
 @dataclass(slots=True)
 class Experience(Partner):
