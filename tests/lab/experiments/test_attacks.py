@@ -16,12 +16,13 @@ from sectrust_node.lab.experiments.bench import Bench
 
 @pytest.mark.slow
 @pytest.mark.parametrize("row", ["80% liars", "60% oscillators", "40% mirrors"])
-def test_hardened_lies_between_its_rivals_and_perfect_credibility(row):
+def test_hardened_beats_its_rivals_and_is_near_perfect_credibility(row):
     alone, sectrust, hardened, informed = (
         success_rate(STANDARD[row], model, 60, 60, seed=1)
         for model in ("alone", "sectrust", "hardened", INFORMED)
     )
-    assert max(alone, sectrust) + 0.03 < hardened < informed + 0.01
+    assert max(alone, sectrust) + 0.03 < hardened
+    assert hardened == pytest.approx(informed, abs=0.04)  # no ceiling: lies tell who cheats
 
 
 def test_one_column_of_a_suite_has_every_measure_that_its_rows_have():
