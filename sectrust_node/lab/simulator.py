@@ -83,8 +83,8 @@ class SimulatedPeer:
 class Simulation:
     """Call `step` once a round, or `run`. The same scenario always gives the same totals.
 
-    With `informed`, honest peers discard what malicious ones say: the ceiling for any
-    credibility filter.
+    With `informed`, honest peers discard what malicious ones say, as a perfect credibility
+    filter would.
     """
 
     def __init__(

@@ -7,10 +7,6 @@ from tests.containers.docker import works
 from tests.kubernetes.cluster import Namespace
 
 
-def pytest_configure(config):
-    config.addinivalue_line("markers", "kubernetes: needs a cluster (make test-kubernetes)")
-
-
 @pytest.fixture(scope="session")
 def namespace(need, tmp_path_factory):
     context, load, registry = (
