@@ -98,13 +98,13 @@ test-lowest:  ## Every dependency at its lower bound; PYTHON should be the oldes
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(LOWEST)/bin/python tests/versions/lowest.py >$(LOWEST)/pins.txt
 	$(LOWEST)/bin/pip install -q --no-compile -r $(LOWEST)/pins.txt $(TEST_TOOLS)
-	$(LOWEST)/bin/pip install -q --no-index --no-build-isolation '.[plots]'
+	$(LOWEST)/bin/pip install -q --no-index --no-build-isolation '.[attack,plots]'
 	$(LOWEST)/bin/pytest -q -m "$(QUICK)" $(VERSION_TESTS)
 
 test-newest: $(filter $(CONDA_PYTHON),$(NEWEST_PYTHON))  ## The newest Python and dependencies
 	$(NEWEST_PYTHON) -m venv --clear $(NEWEST)
 	$(NEWEST)/bin/python --version
-	$(NEWEST)/bin/pip install -q --no-compile '.[plots]' $(TEST_TOOLS)
+	$(NEWEST)/bin/pip install -q --no-compile '.[attack,plots]' $(TEST_TOOLS)
 	$(NEWEST)/bin/pytest -q -m "$(QUICK)" $(VERSION_TESTS) tests/peer
 
 $(CONDA_PYTHON):

@@ -16,6 +16,7 @@ def lowest():
     for requirement in (
         *file["build-system"]["requires"],
         *file["project"]["dependencies"],
+        *file["project"]["optional-dependencies"]["attack"],
         *file["project"]["optional-dependencies"]["plots"],
     ):
         bound = re.fullmatch(r"([\w.-]+)>=([\d.]+)(,<[\d.]+)?", requirement)
