@@ -39,6 +39,10 @@ class Band:
     unproven_said: float = 0.0
 
 
+def _warns(advice: Evidence) -> bool:
+    return advice.deals > 0 and advice.mean < 0.5
+
+
 TERMS = {
     "satisfaction": "this node's own outcomes: the mean of recent and historical",
     "direct": "its own outcomes, drawn towards what strangers turn out to be",
@@ -66,10 +70,10 @@ class Hardened(CredibilityModel):
         if lies := self._lies(subject, own):
             known = pooled(known, Evidence(lies, 0.0))
         trust, direct = pooled(prior, known).mean, pooled(prior, own).mean
-        if self._falls_back(subject):
+        if self._falls_back(subject, now):
             if partner.count:
                 trust = direct
-            elif advice.deals and advice.mean < 0.5:  # trying it also puts its accusers to the test
+            elif _warns(advice):  # trying it also puts its accusers to the test
                 trust = max(trust, track_record.unadvised(self.memory))
             else:
                 trust = min(trust, direct)
@@ -94,7 +98,7 @@ class Hardened(CredibilityModel):
         established = pooled(prior, own, proven)
         everything, advice = pooled(established, unproven), pooled(proven, unproven)
 
-        if advice.deals and advice.mean < 0.5:
+        if _warns(advice):
             track_record.learn_unadvised(memory, 1.0, outcome)
         else:
             followed = proven.deals / (proven.deals + HALF_FOLLOWED)
@@ -137,15 +141,12 @@ class Hardened(CredibilityModel):
         odds = credit.foresight + credit.dissent
         return MOST_LIES * tanh(-odds / 2) / (1 + own.deals) if odds < 0 else 0.0
 
-    def _falls_back(self, subject: str) -> bool:
+    def _falls_back(self, subject: str, now: float) -> bool:
         """Whether advice does worse than none, and no trusted recommender speaks of the subject."""
         if not (self.params.fall_back and track_record.is_failing(self.memory)):
             return False
         witnesses = self.witnesses(subject)
-        return not any(
-            issuer in witnesses and self._credibility(self.recommenders.get(issuer, STRANGER)) > 0.5
-            for issuer in self.trusted
-        )
+        return not any(x in witnesses and self.credibility(x, now) > 0.5 for x in self.trusted)
 
     def _own(self, partner: Experience, now: float) -> Evidence:
         return Evidence(partner.weight * self._fade(partner.age(now)), partner.satisfaction)
