@@ -1,4 +1,4 @@
-# 200 peers, one per container, and a dashboard at http://127.0.0.1:8700. See docs/containers.md.
+# 200 peers, one per container, and a dashboard at http://127.0.0.1:8700. See docs/guides/containers.md.
 #
 # The peers share one network namespace and talk over its loopback, because the neighbour table of
 # a stock kernel fits only 32 containers that all talk to each other. To give each an address:

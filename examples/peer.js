@@ -5,7 +5,7 @@
 // It prints its id and URL, gets itself listed, passes on addresses, and serves the built-in
 // workload until SIGTERM. It starts no transactions, so it has no opinions, and it dials only its
 // join addresses. It has no encryption, named swarms or rate limits, which are all optional.
-// The headings below are those of protocol/README.md; docs/own-peer.md shows how to test a peer.
+// The headings below are those of protocol/README.md; docs/guides/own-peer.md shows how to test a peer.
 "use strict";
 
 const crypto = require("node:crypto");

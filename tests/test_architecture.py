@@ -1,4 +1,4 @@
-"""docs/architecture.md names code that exists, and leaves out nothing of the thesis."""
+"""docs/reference/architecture.md names code that exists, and leaves out nothing of the thesis."""
 
 import re
 from importlib import import_module
@@ -9,7 +9,7 @@ import pytest
 from tests.manual import prose_of
 from tests.support import ROOT
 
-PAGE = prose_of(ROOT / "docs/architecture.md")
+PAGE = prose_of(ROOT / "docs/reference/architecture.md")
 FILE = re.compile(r"`([\w/]+\.py)`")
 NAME = re.compile(r"`([\w.]+)`")
 

@@ -27,7 +27,7 @@ from tests.support import ROOT, options_of
 
 LINK = re.compile(r"\]\(([^)\s]+)[^)]*\)|(?:src|href)=\"([^\"]+)\"")
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 LINKING_PAGES = [*PAGES, *sorted(ROOT.glob("protocol/*.md")), *sorted(ROOT.glob("deploy/*.md"))]
 
 

@@ -47,7 +47,7 @@ class Node:
     block      ids, or any subjects, never to serve, hear or choose
     networks   where learned addresses may lead: loopback, private, public or CIDR blocks;
                by default the kinds of its own and its join addresses
-    limits     bounds and time-outs by name; docs/limits.md lists them
+    limits     bounds and time-outs by name; docs/reference/limits.md lists them
     encryption "prefer" encrypts to every peer that can, "require" refuses the rest, or "off"
     swarm_id   a name for the network: peers with another name, or none, are never dealt with
 

@@ -20,7 +20,7 @@ from sectrust_node.swarm.deploy.plan import identities, memory_mib, share_out
 
 Layout = Literal["processes", "shared", "addresses"]
 
-# docs/containers.md has the measurements behind these.
+# docs/guides/containers.md has the measurements behind these.
 _DOCKER_MIB = 8  # for each container: its shim, and the daemon's share
 _OBSERVER_MIB = 150
 _REQUEST_CPU_S = 0.004  # at both ends, with caches gone cold between turns

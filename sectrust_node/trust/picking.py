@@ -1,7 +1,7 @@
 """The Balancer's rule: the provider of least expected cost, and now and then a trial of another.
 
-docs/balancing.md explains it. Times are compared with observed times, so that the same constants
-serve from milliseconds to minutes.
+docs/guides/balancing.md explains it. Times are compared with observed times, so that the same
+constants serve from milliseconds to minutes.
 """
 
 import math

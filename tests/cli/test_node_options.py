@@ -142,7 +142,7 @@ def test_a_port_in_use_gets_one_line(capsys, flag):
 
 
 def test_the_manual_lists_every_option():
-    manual = (ROOT / "docs/node.md").read_text()
+    manual = (ROOT / "docs/guides/node.md").read_text()
     assert [x.opts[0] for x in node.command.params if f"`{x.opts[0]}" not in manual] == []
 
 

@@ -61,7 +61,7 @@ def hidden(nodes, tmp_path, need):
         front = f"127.0.0.1:{probe.getsockname()[1]}"
     node = nodes.start("--advertise", f"https://{front}")
     certify_loopback(tmp_path)
-    [server] = [b.code for b in blocks_of(ROOT / "docs/node.md") if b.language == "nginx"]
+    [server] = [b.code for b in blocks_of(ROOT / "docs/guides/node.md") if b.language == "nginx"]
     here = {"443": front, "/etc/ssl/peer": str(tmp_path), "127.0.0.1:7700": node.listen}
     server = re.sub("|".join(map(re.escape, here)), lambda match: here[match[0]], server)
     assert all(text in server for text in here.values())

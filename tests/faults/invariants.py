@@ -9,7 +9,7 @@ from sectrust_node.wire.records import read_record
 from tests.faults.machine import LIMITS, PARAMS, outcomes
 from tests.support import runtime_of
 
-SAVED_WITHIN_S = 5.0  # as docs/node.md promises
+SAVED_WITHIN_S = 5.0  # as docs/guides/node.md promises
 FOUND_WITHIN_S = 300.0  # of the end of a fault: the longest back-off
 WORK_WITHIN_S = 600.0
 CUSTOMERS = 3  # that must choose a recovered provider: half of those that could

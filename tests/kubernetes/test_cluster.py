@@ -1,4 +1,4 @@
-"""Small swarms on a real cluster. docs/kubernetes.md says how to name one."""
+"""Small swarms on a real cluster. docs/guides/kubernetes.md says how to name one."""
 
 import json
 import re

@@ -41,7 +41,9 @@ async def pour(writer):
 
 
 def test_the_manual_has_every_limit_with_its_default():
-    rows = re.findall(r"^\| `(\w+)` \| ([\d,.]+) ", (ROOT / "docs/limits.md").read_text(), re.M)
+    rows = re.findall(
+        r"^\| `(\w+)` \| ([\d,.]+) ", (ROOT / "docs/reference/limits.md").read_text(), re.M
+    )
     stated = {name: float(default.replace(",", "")) for name, default in rows}
     assert stated == vars(Limits()) | vars(Parameters())
 

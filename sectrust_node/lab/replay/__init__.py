@@ -1,1 +1,1 @@
-"""Tries a model on a history of real ratings. docs/replay.md describes the method."""
+"""Tries a model on a history of real ratings. docs/guides/replay.md describes the method."""

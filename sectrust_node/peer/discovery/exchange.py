@@ -1,6 +1,6 @@
 """Finding peers: a sample of the swarm at once, and more only as fast as they are needed.
 
-docs/joining.md gives the rule and its cost.
+docs/guides/joining.md gives the rule and its cost.
 """
 
 import asyncio

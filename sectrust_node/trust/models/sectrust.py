@@ -1,4 +1,4 @@
-"""SECTrust, from chapter 3 and appendix A of the thesis. docs/sectrust.md specifies it."""
+"""SECTrust, from chapter 3 and appendix A of the thesis (docs/reference/sectrust.md)."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -54,7 +54,9 @@ class Ages(Fixed):
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
-    (example,) = (x for x in blocks_of(ROOT / "docs/models.md") if x.file_name == "accuracy.py")
+    (example,) = (
+        x for x in blocks_of(ROOT / "docs/reference/models.md") if x.file_name == "accuracy.py"
+    )
     (tmp_path / "accuracy.py").write_text(example.code)
     (tmp_path / "faulty.py").write_text(FAULTY)
     (tmp_path / "ratings.csv").write_text("a,x,5,1\na,y,-3,2\nb,x,2,3\nb,y,-1,4\n")

@@ -118,8 +118,8 @@ def test_scores_do_not_depend_on_the_hash_seed():
 
 @pytest.mark.parametrize("model", MODELS)
 def test_the_manual_names_every_parameter(model):
-    page = ROOT / "docs" / f"{model}.md"
-    text = (page if page.exists() else ROOT / "docs" / "models.md").read_text(encoding="utf-8")
+    page = ROOT / "docs" / "reference" / f"{model}.md"
+    text = (page if page.exists() else page.with_name("models.md")).read_text(encoding="utf-8")
     own = [x.name for x in fields(find_model(model).parameters) if x.name not in Parameters.rules()]
     assert [name for name in own if f"`{name}`" not in text] == []
 

@@ -1,4 +1,4 @@
-"""Cases worked out from docs/hardened.md."""
+"""Cases worked out from docs/reference/hardened.md."""
 
 from math import exp, log
 

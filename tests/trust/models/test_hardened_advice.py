@@ -1,4 +1,4 @@
-"""What advice weighs in the hardened model, and what earns it. Worked from docs/hardened.md."""
+"""What advice weighs in hardened, and what earns it. Worked from docs/reference/hardened.md."""
 
 from math import exp, log
 

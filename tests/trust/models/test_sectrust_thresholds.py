@@ -1,4 +1,4 @@
-"""On which side of each threshold SECTrust puts the value that equals it, by docs/sectrust.md."""
+"""Which side of each threshold a value that equals it is on, by docs/reference/sectrust.md."""
 
 from math import log
 

@@ -1,4 +1,4 @@
-"""Each weak point in docs/sectrust.md is a probe that is true of sectrust and false of hardened.
+"""Each weak point in docs/reference/sectrust.md is shown in sectrust, and absent from hardened.
 
 The one about real ratings is in tests/lab/test_replay.py.
 """

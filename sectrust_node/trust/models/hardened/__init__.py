@@ -1,1 +1,1 @@
-"""The model for open networks. docs/hardened.md specifies it."""
+"""The model for open networks. docs/reference/hardened.md specifies it."""

@@ -1,4 +1,4 @@
-"""A model for open, long-lived networks, in SECTrust's shape. docs/hardened.md specifies it.
+"""A model for open, long-lived networks, in SECTrust's shape (docs/reference/hardened.md).
 
 Trust is a weighted mean of four things: a prior, own outcomes, proven advice and unproven
 advice. Each weight is counted in outcomes and has a cap, however many peers speak.

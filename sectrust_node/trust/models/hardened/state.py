@@ -1,4 +1,4 @@
-"""The parameters and the tables of the hardened model. docs/hardened.md has the symbols."""
+"""The parameters and the tables of the hardened model. Symbols: docs/reference/hardened.md."""
 
 from dataclasses import dataclass
 

@@ -1,6 +1,6 @@
 """Das and Islam, "A Novel Feedback Based Fast Adaptive Trust Model for P2P Networks".
 
-Eq. 10, 17 and 23 contradict their own prose, which is followed here; docs/models.md says how.
+Eq. 10, 17 and 23 contradict their own prose, which is followed here (docs/reference/models.md).
 """
 
 from dataclasses import dataclass
