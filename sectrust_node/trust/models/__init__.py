@@ -23,6 +23,7 @@ MODELS = {
     "reco-trust": "published.reco_trust:RecoTrust",
     "user-trust": "published.user_trust:UserTrust",
     "mas-trust": "published.mas_trust:MasTrust",
+    "bayesian": "published.bayesian:Bayesian",
     "eigentrust": "published.eigentrust:EigenTrust",
 }
 

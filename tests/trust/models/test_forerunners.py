@@ -54,6 +54,15 @@ def test_dynamic_weighs_own_deals_against_the_witnesses_mean_count():
     assert me.score("bob").recent == approx(1 / 4 * 0.5 + 3 / 4 * 0.6)
 
 
+def test_dynamic_measures_the_first_swing_from_the_advice():
+    me = peer("dynamic", least_credibility=0)
+    hear(me, "carol", honest=1, cheat=1, count=3)
+    deal(me, "honest", 1)  # from 1 to 1/4 · 0.5 + 3/4, which is within φ
+    hear(me, "carol", cheat=1)
+    deal(me, "cheat", 0)  # from 1 to 1/2
+    assert (me.score("honest").misuse, me.score("cheat").misuse) == approx((0, 0.5))
+
+
 def test_dynamic_prefers_partners_as_witnesses():
     me = peer("dynamic", least_credibility=0)
     deal(me, "carol", 1)

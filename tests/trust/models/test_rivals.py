@@ -24,6 +24,43 @@ class TestBeta:
         assert me.score("bob").trust == approx(11 / 12)
 
 
+class TestBayesian:
+    def test_own_trust_is_the_share_of_satisfying_transactions(self):
+        me = peer("bayesian")
+        assert me.score("bob").trust == 0.5
+        deal(me, "bob", 0.9, 0.6, 0.4)
+        assert me.score("bob").trust == approx(2 / 3)
+
+    def test_a_context_is_a_leaf_under_bayes_rule(self):
+        me = peer("bayesian")
+        for context, outcome in ("music", 1), ("music", 1), ("music", 0), ("film", 1), ("film", 0):
+            me.record("bob", outcome, context=context)
+        music_if_satisfying, satisfying, music = 2 / 3, 3 / 5, 3 / 5
+        expected = music_if_satisfying * satisfying / music
+        assert me.score("bob", context="music").trust == approx(expected)
+
+    def test_references_are_trustworthy_unknown_or_discarded(self):
+        me = peer("bayesian")
+        hear(me, "carol", x=1, y=1, bob=0.9)
+        hear(me, "dave", x=1, bob=0.6)
+        hear(me, "liar", z=1, bob=0)
+        hear(me, "slanderer", x=0, bob=0.1)  # eq. 2.6 judges only praise
+        hear(me, "stranger", bob=0.3)
+        for subject, outcome in ("x", 1), ("y", 1), ("z", 0):
+            deal(me, subject, outcome)
+        carol, dave = 0.8 * 0.2 + 0.2, 0.2
+        advice = 0.8 * (carol * 0.9 + dave * 0.6) / (carol + dave) + 0.2 * (0.1 + 0.3) / 2
+        assert me.score("bob").trust == approx(advice)
+        assert me.credibility("liar") == approx((1 - 0.2) / 2)
+        assert "liar" not in me.recommenders("bob")
+
+    def test_own_transactions_replace_advice_step_by_step(self):
+        me = peer("bayesian")
+        hear(me, "carol", bob=0.25)
+        deal(me, "bob", 1, 1)
+        assert me.score("bob").trust == approx(2 / 5 + 3 / 5 * 0.25)
+
+
 class TestPeerTrust:
     def test_weighs_each_deal_by_its_raters_similarity(self):
         me = peer("peertrust")
@@ -35,6 +72,38 @@ class TestPeerTrust:
         assert (me.credibility("carol"), me.credibility("dave")) == approx((1, dave))
         assert me.score("bob").trust == approx(2 / (2 + 3 * dave))
         assert me.score("x").trust == approx(3 / (3 + 3 * dave))
+
+    def test_trust_can_stand_for_credibility(self):
+        me = peer("peertrust", measure="trust")
+        hear(me, "carol", bob=1)
+        hear(me, "dave", bob=0, carol=0)
+        assert me.score("bob").trust == 0.5
+        deal(me, "dave", 0.25)
+        deal(me, "carol", 1)
+        carol = (1 * 1 + 0.25 * 0) / (1 + 0.25)
+        assert (me.credibility("carol"), me.credibility("dave")) == approx((carol, 0.25))
+        assert me.score("bob").trust == approx(carol / (carol + 0.25))
+
+    def test_a_witness_gets_its_trust_from_others_without_being_tried(self):
+        me = peer("peertrust", measure="trust")
+        hear(me, "carol", x=1)
+        hear(me, "dave", carol=0.2)
+        deal(me, "x", 1)
+        assert me.credibility("carol") == approx(0.2)
+
+    @pytest.mark.parametrize(("context", "trust"), [(False, 0.5), (True, 0.05)])
+    def test_the_transaction_context_discounts_a_small_success(self, context, trust):
+        me = peer("peertrust", transaction_context=context)
+        me.record("bob", 1, value=0.1)
+        me.record("bob", 0, value=1)
+        assert me.score("bob").trust == approx(trust)
+
+    def test_the_community_context_rewards_giving_feedback(self):
+        me = peer("peertrust", community_weight=0.2)
+        hear(me, "carol", bob=0.5, dave=0.5, count=4)
+        hear(me, "bob", x=1)
+        assert me.score("bob").trust == approx(0.8 * 0.5 + 0.2 * 1 / 4)
+        assert me.score("dave").trust == approx(0.8 * 0.5)
 
     def test_every_change_reaches_the_next_similarity(self):
         me = peer("peertrust")
@@ -135,6 +204,13 @@ class TestUserTrust:
         fresh = me.score("bob").direct
         clock.now = 9 * HOUR
         assert me.score("bob").direct == approx(fresh / 3)
+
+    def test_a_praised_partner_outranks_a_stranger_that_has_no_witness(self):
+        me = peer("user-trust")
+        hear(me, "carol", bob=1)
+        deal(me, "bob", 1, 1)
+        assert me.score("stranger").trust == approx(0.5 ** (10 / 2) * 0.5)
+        assert me.choose(["stranger", "bob"]) == "bob"
 
     def test_credibility_is_learnt_shared_and_referred(self):
         me = peer("user-trust", own_weight_deals=2)

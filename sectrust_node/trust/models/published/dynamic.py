@@ -48,6 +48,9 @@ class Dynamic(Reactive[DynamicParameters, Conduct]):
         )
 
     def learn(self, subject: str, outcome: float, value: float, now: float) -> None:
+        if subject not in self.partners:  # before the first transaction, eq. 8 is advice alone
+            advised = self.score(subject, now).recent
+            self.partner(subject).last_recent = advised
         partner = self.absorb(subject, outcome, 1.0, now)  # eq. 1 to 5, 9 and 10
         recent = self.score(subject, now).recent
         partner.misuse += added_misuse(recent - partner.last_recent, self.params)  # eq. 13

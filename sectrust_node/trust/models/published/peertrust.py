@@ -1,4 +1,4 @@
-"""Xiong and Liu's PeerTrust with personalised similarity, from section 2.5 of the thesis."""
+"""Xiong and Liu's PeerTrust, from section 2.5 of the thesis."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +8,7 @@ from sectrust_node.trust.model import Model, Partner, Recommender
 from sectrust_node.trust.models.published.common import (
     NEUTRAL,
     CappedClaims,
+    blend,
     common_ratings,
     rating_gap,
     weighted_mean,
@@ -18,10 +19,23 @@ from sectrust_node.trust.values import Score
 @dataclass(frozen=True)
 class PeerTrustParameters(CappedClaims):
     window_deals: int = setting(100, "how many of the witnesses' latest outcomes count", 1, 1e9)
+    measure: str = setting(
+        "similarity",
+        "a witness's credibility: its similarity (eq. 2.15) or its trust (eq. 2.13)",
+        choices=("similarity", "trust"),
+    )
+    transaction_context: bool = setting(False, "TF: whether an outcome is multiplied by its value")
+    community_weight: float = setting(0.0, "β: weight of the reward for giving feedback")
 
 
-class PeerTrust(Model[PeerTrustParameters, Partner, Recommender]):
+@dataclass(slots=True)
+class Rater(Recommender):
+    trust: float = NEUTRAL  # T(v) when last worked out; kept only for eq. 2.13
+
+
+class PeerTrust(Model[PeerTrustParameters, Partner, Rater]):
     parameters = PeerTrustParameters
+    recommender_type = Rater
 
     def score(self, subject: str, now: float) -> Score:
         partner, witnesses = self.partners.get(subject) or Partner(), self.witnesses(subject)
@@ -30,15 +44,25 @@ class PeerTrust(Model[PeerTrustParameters, Partner, Recommender]):
             for x, deals in self.consulted(subject, now).items()
         ]
         own = min(partner.count, self.params.window_deals), partner.satisfaction
+        trust = weighted_mean([own, *advice], NEUTRAL)  # eq. 2.12, with 2.13 or 2.15
+        if share := self.params.community_weight:
+            trust = blend(share, self._community_context(subject), trust)  # eq. 2.11
         return Score(
-            weighted_mean([own, *advice], NEUTRAL),  # eq. 2.12 and 2.15
+            trust,
             satisfaction=partner.satisfaction,
             direct=partner.satisfaction,
             indirect=weighted_mean(advice, NEUTRAL),
         )
 
+    def learn(self, subject: str, outcome: float, value: float, now: float) -> None:
+        context = value if self.params.transaction_context else 1.0  # TF in eq. 2.11
+        super().learn(subject, outcome * context, value, now)
+
     def credibility(self, issuer: str, now: float) -> float:
-        """Eq. 2.14."""
+        """The numerator of eq. 2.13, or eq. 2.14."""
+        if self.params.measure == "trust":
+            rater = self.recommenders.get(issuer)
+            return rater.trust if rater else 1.0 if issuer in self.trusted else NEUTRAL
         heard, cache = self.store.reports.get(issuer), self._similarities
         if issuer in self.trusted and not (heard and common_ratings(self.partners, heard.opinions)):
             return 1.0
@@ -53,6 +77,21 @@ class PeerTrust(Model[PeerTrustParameters, Partner, Recommender]):
 
     def review(self, subject: str, now: float) -> None:
         self._similarities.clear()
+        if self.params.measure == "trust":
+            # Eq. 2.13 is recursive. Each transaction takes one step towards its fixed point.
+            for peer in subject, *self.consulted(subject, now):
+                if peer in self.partners or self.witnesses(peer):
+                    trust, rater = self.score(peer, now).trust, self.recommender(peer)
+                    rater.trust, rater.checks = trust, rater.checks + 1
+
+    def _community_context(self, subject: str) -> float:
+        """CF in eq. 2.11: the feedback that the subject gives for each that it gets, at most 1."""
+        cap, report = self.params.max_claimed_deals, self.store.reports.get(subject)
+        given = sum(min(said.count, cap) for said in report.opinions.values()) if report else 0
+        received = min((self.partners.get(subject) or Partner()).count, cap) + sum(
+            min(heard.opinions[subject].count, cap) for heard in self.witnesses(subject).values()
+        )
+        return min(1.0, given / max(1, received))
 
     def forget(self, subject: str) -> None:
         super().forget(subject)

@@ -65,7 +65,7 @@ class UserTrust(Model[UserTrustParameters, Partner, Accuracy]):
         deals = sum([row.count for row in self.partners.values()])  # with anyone, as published
         own_share = p.own_weight_base ** (p.own_weight_deals / deals) if deals else 0.0  # eq. 2.54
         return Score(
-            blend(own_share, direct, indirect) if witnesses else direct,  # eq. 2.53
+            blend(own_share, direct, indirect),  # eq. 2.53
             satisfaction=partner.satisfaction if partner else 0.0,
             direct=direct,
             indirect=indirect,
