@@ -15,6 +15,7 @@ from sectrust_node.trust.engine import TrustEngine
 from sectrust_node.trust.models.custom import TrustModel
 from sectrust_node.trust.picks import Pick
 from sectrust_node.trust.values import Explanation, Opinion, Report, Score, Witness
+from sectrust_node.trust.watches import Watch
 
 __version__ = "0.1.0"
 
@@ -38,6 +39,7 @@ __all__ = [
     "SignedReports",
     "TrustEngine",
     "TrustModel",
+    "Watch",
     "Witness",
     "asker_limits",
     "setting",

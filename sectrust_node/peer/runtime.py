@@ -26,6 +26,7 @@ from sectrust_node.peer.server.listener import bind, serving
 from sectrust_node.peer.server.responder import Responder
 from sectrust_node.peer.storage.addresses import SavedAddresses
 from sectrust_node.peer.tasks import Tasks
+from sectrust_node.peer.watcher import Watcher
 from sectrust_node.wire.records import host_of
 
 log = logging.getLogger(__name__)
@@ -100,6 +101,7 @@ class Runtime:
             self.address_book.my_url = self.local.url
             await self._adopt_networks()
             self._transport.open()
+            stack.callback(Watcher(self.local.ledger.contexts.watches).close)
             stack.push_async_callback(self._transport.close)
             stack.push_async_callback(self._responder.hooks.close)
             stack.push_async_callback(self._tasks.close)

@@ -27,6 +27,7 @@ from sectrust_node.trust.snapshot import (
     write_end,
 )
 from sectrust_node.trust.values import FullError, check_context, check_name
+from sectrust_node.trust.watches import Watches
 
 MAX_CONTEXTS = 64  # claimed, besides the default one: contexts are kinds of service, not items
 MAX_OVERHEARD = 16  # each has a sixteenth of the room for reports, so all have one context's worth
@@ -58,6 +59,7 @@ class Contexts:
         self._last_time = 0.0
         self._quiet_until = _MAX_CLOCK_S  # no ban ends before this
         self.default = Ledger(self, None, self._new_model())
+        self.watches = Watches(self.default)
         self._claimed: dict[str, Ledger] = {}
         self._overheard: dict[str, Ledger] = {}  # the latest to get a report last
 

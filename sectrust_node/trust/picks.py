@@ -62,6 +62,8 @@ class Pick:
         check_outcome(outcome, value)
         if self._learn(float(outcome)):
             self._picker.assessments.record(self.subject, float(outcome), float(value))
+            if (watches := self._picker.ledger.contexts.watches).by_subject:
+                watches.changed(self.subject)
 
     def failed(self) -> None:
         """It gave no answer, refused, or lacked what was asked for.

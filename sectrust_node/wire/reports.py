@@ -143,8 +143,8 @@ class SignedReports:
         report = decode_report(issuer, opinions, context)
         if broadcast.sequence <= self._latest.get((issuer, context), -1):
             raise MessageError("outdated", "a report at least as new has been heard")
+        self._latest[issuer, context] = broadcast.sequence  # first: a watch's callback may call us
         self._engine.hear(report)
-        self._latest[issuer, context] = broadcast.sequence
         # A sequence number matters only while its report is held, so the engine's bound applies.
         if len(self._latest) > self._prune_at:
             self._latest = {key: last for key, last in self._latest.items() if self._holds(*key)}
