@@ -8,6 +8,9 @@ from sectrust_node.trust.models import MODELS
 from tests.support import Clock
 from tests.trust.test_snapshot import saved
 
+NO_FIRST_CREDIBILITY = {"alone", "beta", "met", "fctrust"}
+NO_FIRST_CREDIBILITY |= {"brs", "travos", "personalized", "iclub", "referral"}
+
 both_models = pytest.mark.parametrize("model", ["sectrust", "hardened"])
 
 
@@ -27,7 +30,7 @@ def test_one_trusted_recommender_outweighs_a_crowd_of_strangers(model, context, 
     assert engine.choose(["bob", "cheat"], context=context) == chosen
 
 
-@pytest.mark.parametrize("model", sorted(MODELS.keys() - {"alone", "beta", "met", "fctrust"}))
+@pytest.mark.parametrize("model", sorted(MODELS.keys() - NO_FIRST_CREDIBILITY))
 def test_it_is_believed_more_than_a_stranger_before_and_after_a_first_check(model):
     engine = TrustEngine("me", model, trusted=["carol"])
     for issuer in "carol", "dave":

@@ -19,7 +19,8 @@ from sectrust_node.trust.values import MAX_AGE_S, MAX_COUNT
 from tests.support import ROOT, Clock, model_of
 
 NAMES = ["me", "a", "b", "c", "d"]
-EXTRAS = ["fitness"] + [f"{k}:{x}" for k in ("network", "referee", "credibility") for x in NAMES]
+SHARED = "network", "neighbour", "referee", "credibility"
+EXTRAS = ["fitness"] + [f"{kind}:{x}" for kind in SHARED for x in NAMES]
 
 
 def state(engine):

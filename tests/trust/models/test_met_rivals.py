@@ -1,0 +1,135 @@
+"""MET's rivals, on cases worked out from their equations."""
+
+from math import sqrt
+
+from pytest import approx
+
+from sectrust_node.trust.models.published import referral, travos
+from sectrust_node.trust.models.published.brs import is_plausible
+from sectrust_node.trust.values import MAX_COUNT
+from tests.trust.models.bench import deal, hear, peer
+
+
+def crowd(engine, name, size, **claim):
+    for index in range(size):
+        hear(engine, f"{name}{index}", **claim)
+    return {f"{name}{index}" for index in range(size)}
+
+
+class TestBrs:
+    def test_the_quantiles_of_one_good_outcome_are_square_roots(self):
+        points = 0.099, 0.101, sqrt(0.99) - 1e-4, sqrt(0.99) + 1e-4
+        assert [is_plausible(x, (1, 0), 0.01) for x in points] == [False, True, True, False]
+
+    def test_an_outlier_is_dropped(self):
+        me = peer("brs")
+        fair = crowd(me, "fair", 9, count=4, bob=0.75)
+        hear(me, "liar", count=5, bob=0)  # the pool is 28/43, and (15/43)^6 is under 0.01
+        assert me.recommenders("bob") == fair
+        assert me.score("bob").trust == approx(28 / 38)
+
+    def test_the_filter_repeats_up_to_its_bound(self):
+        # The pool is 28/51, which only the blatant liar rules out, and then 28/42.
+        for passes, trust in (0, 28 / 51), (1, 28 / 42), (10, 28 / 38):
+            me = peer("brs", max_passes=passes)
+            crowd(me, "fair", 9, count=4, bob=0.75)
+            hear(me, "blatant", count=9, bob=0)
+            hear(me, "mild", count=4, bob=0)
+            assert me.score("bob").trust == approx(trust)
+
+    def test_own_outcomes_are_pooled_and_never_dropped(self):
+        me = peer("brs")
+        crowd(me, "fan", 9, count=4, bob=0.75)
+        deal(me, "bob", *[0] * 5)
+        score = me.score("bob")
+        assert (score.trust, score.direct, score.indirect) == approx((28 / 43, 1 / 7, 28 / 38))
+
+    def test_a_claimed_count_is_capped(self):
+        me = peer("brs")
+        hear(me, "boaster", count=MAX_COUNT, bob=1)
+        assert me.score("bob").trust == approx(11 / 12)
+
+
+class TestTravos:
+    def test_confidence_is_the_mass_near_the_estimate(self):
+        assert travos.confidence(0, 0, 0.2) == approx(0.4)
+        assert travos.confidence(3, 0, 0.2) == approx(1 - 0.6**4)
+
+    def test_advice_is_ignored_from_the_eighth_like_outcome(self):
+        me = peer("travos")
+        hear(me, "liar", count=10, bob=0)
+        deal(me, "bob", *[1] * 7)  # 1 − (8/9 − 0.2)^8 = 0.949
+        assert me.score("bob").trust < 8 / 9
+        deal(me, "bob", 1)
+        assert me.score("bob").trust == 9 / 10
+
+    def test_full_accuracy_keeps_a_claim_and_none_erases_it(self):
+        assert travos.discounted(7, 2, 1) == approx((7, 2))
+        assert travos.discounted(7, 2, 0) == approx((0, 0))
+
+    def test_unchecked_advice_keeps_a_fifth_of_each_distance(self):
+        # Beta(2, 1) has mean 2/3 and deviation 0.2357. They become 0.5333 and 0.2781.
+        assert travos.discounted(1, 0, 0.2) == approx((0.1832, 0.0353), abs=1e-4)
+        me = peer("travos")
+        hear(me, "a", bob=1)
+        assert me.score("bob").trust == approx(0.5 + 0.2 / 6)
+
+    def test_accuracy_is_learnt_for_each_bin_apart(self):
+        me = peer("travos")
+        hear(me, "a", count=8, x=1, praised=1, blamed=0)
+        deal(me, "x", 1, 1, 1)
+        accuracy = 1 - 0.8**4
+        assert me.credibility("a") == approx(accuracy)
+        assert me.score("praised").trust == approx(0.5 + accuracy * 0.4)
+        assert me.score("blamed").trust == approx(0.5 - 0.2 * 0.4)
+
+    def test_false_praise_loses_its_effect(self):
+        me = peer("travos")
+        hear(me, "liar", count=8, x=1, bob=1)
+        deal(me, "x", 0, 0)
+        assert me.score("bob").trust == approx(0.5 + 0.2**3 * 0.4)
+
+
+class TestReferral:
+    def test_dempsters_rule(self):
+        # The conflict is 0.6 × 0.5 + 0.1 × 0.2.
+        belief, disbelief = 0.6 * 0.2 + 0.6 * 0.3 + 0.3 * 0.2, 0.1 * 0.5 + 0.1 * 0.3 + 0.3 * 0.5
+        combined = referral.combine([(0.6, 0.1), (0.2, 0.5)], 0)
+        assert combined == approx((belief / 0.68, disbelief / 0.68))
+
+    def test_thousands_of_opposite_certainties_cancel(self):
+        testimonies = [(1, 0)] * 2000 + [(0, 1)] * 2000
+        assert referral.combine(testimonies, 0.01) == approx((0.5, 0.5))
+
+    def test_a_middling_rating_is_doubt(self):
+        me = peer("referral")
+        hear(me, "a", bob=0.6)
+        deal(me, "eve", 1, 1, 0.5, 0)
+        assert me.score("bob").trust == 0.5
+        assert me.score("eve").direct == 2 / 4 + 1 / 8
+
+    def test_an_error_lowers_the_weight_which_scales_the_testimony(self):
+        me = peer("referral")
+        hear(me, "a", x=0.8, bob=1)
+        deal(me, "x", 0, 0)
+        assert me.credibility("a") == approx(0.6**2)
+        assert me.score("bob").trust == approx(0.5 + 0.99 * 0.36 / 2)
+
+    def test_the_heaviest_become_neighbours_until_they_are_forgotten(self):
+        me = peer("referral", neighbours=2)
+        for issuer, rating in {"wrong": 0, "right": 1, "near": 0.9, "far": 0.7}.items():
+            hear(me, issuer, x=rating)
+        deal(me, "x", 1)
+        assert set(me.report().extra) == {"neighbour:right", "neighbour:near"}
+        me.forget("near")
+        assert set(me.report().extra) == {"neighbour:right"}
+
+    def test_a_chain_is_bounded_in_depth_and_in_width(self):
+        me = peer("referral", neighbours=1, depth=3)
+        hear(me, "a", referral.share_neighbours(["b", "aside"]), x=1, bob=1)
+        for issuer, referred in ("b", "c"), ("c", "d"), ("d", "a"), ("aside", "a"):
+            hear(me, issuer, referral.share_neighbours([referred]), bob=1)
+        deal(me, "x", 1)
+        assert me.recommenders("bob") == {"a", "b", "c"}
+        deal(me, "bob", 0)
+        assert (me.credibility("c"), me.credibility("d")) == (0.5, 1)
