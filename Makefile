@@ -31,6 +31,10 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+.PHONY: docs
+docs: .venv/.dev  ## The manual as a site, in site/; any warning fails it
+	$(BIN)/mkdocs build --strict
+
 # Compose 1.29 gives up on a request after a minute, which is too soon among hundreds.
 COMPOSE ?= COMPOSE_HTTP_TIMEOUT=600 $(shell docker compose version >/dev/null 2>&1 \
 	&& echo docker compose || echo docker-compose)
