@@ -6,13 +6,14 @@ from pathlib import Path
 
 import click
 
+from sectrust_node.cli.batches import runner_options
 from sectrust_node.cli.common import json_option, option, versioned_json
 from sectrust_node.cli.output.files import save
-from sectrust_node.cli.output.tables import jobs_option, show_tables
-from sectrust_node.cli.runs import progress
+from sectrust_node.cli.output.tables import show_tables
 from sectrust_node.common.errors import printable
 from sectrust_node.lab.experiments import EXPERIMENTS, find_experiment
 from sectrust_node.lab.experiments.bench import Bench
+from sectrust_node.lab.runner import Runner
 from sectrust_node.lab.table import Table
 
 
@@ -20,7 +21,7 @@ from sectrust_node.lab.table import Table
 @click.argument("name", required=False, envvar="SECTRUST_EXPERIMENT")
 @option("--quick", is_flag=True, help="Small swarms and two seeds: a rough answer in seconds.")
 @option(
-    "--full", is_flag=True, help="The thesis's own sizes and 30 seeds: hours of processor time."
+    "--full", is_flag=True, help="The paper's own sizes and number of seeds. It can take hours."
 )
 @option(
     "--seeds",
@@ -28,7 +29,7 @@ from sectrust_node.lab.table import Table
     metavar="N",
     help="Runs behind each figure.  [default: the experiment's own]",
 )
-@jobs_option
+@runner_options
 @option(
     "--out",
     type=click.Path(file_okay=False, path_type=Path),
@@ -41,7 +42,7 @@ def command(
     quick: bool,
     full: bool,
     seeds: int | None,
-    jobs: int | None,
+    runner: Runner,
     out: Path | None,
     as_json: bool,
 ) -> None:
@@ -55,7 +56,7 @@ def command(
     if out:  # fail now, not after an hour's work
         out.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=out).close()
-    tables = experiment(Bench(quick, seeds, jobs, progress, full))
+    tables = experiment(Bench(quick=quick, seeds=seeds, full=full, **vars(runner)))
     data = [table.as_data() for table in tables]
     text = versioned_json(experiment=name, quick=quick, full=full, tables=data)
     if as_json:

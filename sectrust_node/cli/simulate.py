@@ -2,12 +2,14 @@
 
 import click
 
+from sectrust_node.cli.batches import runner_options
 from sectrust_node.cli.common import option, versioned_json
 from sectrust_node.cli.output.files import Outputs, output_options
 from sectrust_node.cli.output.summary import check_expectations, check_runs
-from sectrust_node.cli.output.tables import jobs_option, show_tables
+from sectrust_node.cli.output.tables import show_tables
 from sectrust_node.cli.runs import SCENARIO_HELP, progress, recent_rates, scenario_options
 from sectrust_node.common.data import Data
+from sectrust_node.lab.runner import Runner
 from sectrust_node.lab.simulator import Simulation, check_simulable
 from sectrust_node.lab.sweep import MAX_RUNS, Point, as_table, parse_grid, sweep
 from sectrust_node.results.runs import explain_sample, run_data
@@ -30,13 +32,13 @@ from sectrust_node.scenario.schema import Scenario
     help="Try each value of an option above, candidates, params.KEY, options.KEY or policy.KEY. "
     "Repeat it to try every combination.",
 )
-@jobs_option
+@runner_options
 @output_options
 def command(
     scenario: Scenario,
     seeds: int | None,
     sweeps: tuple[str, ...],
-    jobs: int | None,
+    runner: Runner,
     outputs: Outputs,
 ) -> None:
     """Run a scenario without a network. The same seed always gives the same output."""
@@ -44,7 +46,7 @@ def command(
     if seeds or sweeps:
         if outputs.report or outputs.series:
             raise click.UsageError("--report and --series save one run; save a sweep with --json")
-        points = sweep(scenario, parse_grid(sweeps), seeds or 1, jobs, progress)
+        points = sweep(scenario, parse_grid(sweeps), seeds or 1, runner)
         if outputs.as_json:
             click.echo(versioned_json(scenario=scenario.name, points=[p.as_data() for p in points]))
         else:

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from sectrust_node.common.data import Data
 from sectrust_node.common.errors import InputError
+from sectrust_node.lab.runner import Runner
 from sectrust_node.lab.simulator import Simulation
 from sectrust_node.lab.stats import Estimate, estimate
 from sectrust_node.lab.table import Table, cell_as_data
-from sectrust_node.lab.workers import Progress, no_progress, run_all
 from sectrust_node.results.runs import named_summary
 from sectrust_node.scenario.catalogue import vary
 from sectrust_node.scenario.schema import Scenario
@@ -72,22 +72,16 @@ def parse_grid(specs: Iterable[str]) -> Grid:
     return grid
 
 
-def sweep(
-    scenario: Scenario,
-    grid: Grid,
-    seeds: int,
-    jobs: int | None = None,
-    progress: Progress = no_progress,
-) -> list[Point]:
+def sweep(scenario: Scenario, grid: Grid, seeds: int, runner: Runner) -> list[Point]:
     """Run every combination in the grid, each with `seeds` seeds from the scenario's own up."""
     total = seeds * math.prod(map(len, grid.values()))
     if total > MAX_RUNS:
         raise InputError(f"that is {total:,} runs; a sweep has at most {MAX_RUNS:,}")
     points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
     varied = [vary(scenario, settings) for settings in points]  # refuses mistakes before any run
-    calls = [(each, each.seed + offset) for each in varied for offset in range(seeds)]
-    runs = run_all(_measure, calls, jobs, progress)
-    return [Point(point, runs[i * seeds : (i + 1) * seeds]) for i, point in enumerate(points)]
+    # The seed is given apart, so that sweeps from different seeds share the runs they both make.
+    cases = [((x.model_copy(update={"seed": 0}),), range(x.seed, x.seed + seeds)) for x in varied]
+    return list(map(Point, points, runner.run(_measure, cases)))
 
 
 def as_table(title: str, points: list[Point]) -> Table:

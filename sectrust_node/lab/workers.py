@@ -35,28 +35,28 @@ def core_count() -> int:
     return os.cpu_count() or 1
 
 
-def run_all(
-    function: Callable[..., T],
-    calls: Sequence[tuple[Any, ...]],
-    jobs: int | None = None,
-    progress: Progress = no_progress,
-) -> list[T]:
-    """Return `function(*call)` for each call, in order. It must be a top-level function."""
-    jobs = min(_worker_count(jobs), len(calls))
-    results: dict[int, T] = {}
-    with progress(len(calls), "run") as update:
-        if jobs <= 1:
+class Cores:
+    """Worker processes on this machine: `jobs` of them, or one for each core."""
+
+    def __init__(self, jobs: int | None = None) -> None:
+        self.size = _worker_count(jobs)
+
+    def run(
+        self,
+        function: Callable[..., T],
+        calls: Sequence[tuple[Any, ...]],
+        finished: Callable[[int, T], None],
+    ) -> None:
+        """Start the calls of a top-level function in order. `finished` gets index and result."""
+        if (jobs := min(self.size, len(calls))) <= 1:
             for index, call in enumerate(calls):
-                results[index] = function(*call)
-                update(len(results), "")
-        else:
-            with _pool(jobs) as pool:
-                with _interrupts_blocked():
-                    futures = {pool.submit(function, *call): i for i, call in enumerate(calls)}
-                for future in as_completed(futures):
-                    results[futures[future]] = future.result()
-                    update(len(results), "")
-    return [results[index] for index in range(len(calls))]
+                finished(index, function(*call))
+            return
+        with _pool(jobs) as pool:
+            with _interrupts_blocked():
+                futures = {pool.submit(function, *call): i for i, call in enumerate(calls)}
+            for future in as_completed(futures):
+                finished(futures[future], future.result())
 
 
 @contextmanager

@@ -45,7 +45,8 @@ def test_a_sweep_is_made_of_the_runs_that_the_flags_would_give(capsys):
 
 
 def test_the_number_of_jobs_changes_no_result(capsys):
-    assert simulate(capsys, "--seeds", "3") == simulate(capsys, "--seeds", "3", "--jobs", "2")
+    alone = simulate(capsys, "--seeds", "3")
+    assert simulate(capsys, "--seeds", "3", "--jobs", "2", "--fresh") == alone
 
 
 def test_a_sweep_states_its_intervals(capsys):

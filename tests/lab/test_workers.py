@@ -7,13 +7,19 @@ from pathlib import Path
 
 import pytest
 
-from sectrust_node.lab.workers import run_all
+from sectrust_node.lab.workers import Cores
 from tests.support import SECTRUST, until
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
 
-def test_results_come_in_the_order_of_the_calls():
+def run_all(function, calls, jobs):
+    results = {}
+    Cores(jobs).run(function, calls, results.__setitem__)
+    return [results[index] for index in range(len(calls))]
+
+
+def test_each_result_comes_with_the_index_of_its_call():
     assert run_all(pow, [(2, n) for n in range(20)], jobs=2) == [2**n for n in range(20)]
 
 

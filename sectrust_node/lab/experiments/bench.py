@@ -1,17 +1,16 @@
-"""What an experiment is given: how much to do, and the cores to do it on."""
+"""What an experiment is given: how much to do, and the means to do it."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from dataclasses import dataclass, replace
+from typing import Self, TypeVar
 
-from sectrust_node.lab.workers import Progress, no_progress, run_all
+from sectrust_node.lab.runner import Case, Runner
 
 T = TypeVar("T")
-Case = tuple[Any, ...]
 
 
-@dataclass(frozen=True)
-class Bench:
+@dataclass(frozen=True, kw_only=True)
+class Bench(Runner):
     """Sizes an experiment: minutes by default, seconds with `quick`, its paper's with `full`.
 
     `seeds` overrides the experiment's own number.
@@ -19,8 +18,6 @@ class Bench:
 
     quick: bool = False
     seeds: int | None = None
-    jobs: int | None = None
-    progress: Progress = no_progress
     full: bool = False
 
     def size(self, usual: T, quick: T, full: T | None = None) -> T:
@@ -33,10 +30,14 @@ class Bench:
     ) -> dict[Case, list[T]]:
         """Return each case's results of `trial(*case, seed)`, for the seeds from 1 up.
 
-        `trial` runs in another process, so it must be at a module's top level.
+        `trial` runs in another process, so it must be at a module's top level. Its results are
+        saved and used again, so one that reads a clock needs `for_timing`.
         """
         count = self.seeds or self.size(seeds, min(seeds, 2))
         distinct = list(dict.fromkeys(cases))
-        calls = [(*case, seed) for case in distinct for seed in range(1, count + 1)]
-        results = run_all(trial, calls, self.jobs, self.progress)
-        return {case: results[i * count : (i + 1) * count] for i, case in enumerate(distinct)}
+        results = self.run(trial, [(case, range(1, count + 1)) for case in distinct])
+        return dict(zip(distinct, results, strict=True))
+
+    def for_timing(self) -> Self:
+        """Return a bench that makes every run now, on this machine, and saves none."""
+        return replace(self, store=None)

@@ -129,7 +129,7 @@ def running_time(bench: Bench) -> list[Table]:
     """Figure 4.18: the processor time that each model takes."""
     base = replace(_base(bench), rounds=bench.size(60, 20, 200), malicious=0.5)
     settings = _by_model(base)
-    outcomes = run_settings(bench, compete, settings.values())
+    outcomes = run_settings(bench.for_timing(), compete, settings.values())
     baselines = outcomes[settings["sectrust"]]
     seconds, ratios = {}, {}
     for model, setting in settings.items():

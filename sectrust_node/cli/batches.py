@@ -1,0 +1,31 @@
+"""What `simulate` and `reproduce` share: the options that say where runs are made and kept."""
+
+import functools
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from sectrust_node.cli.common import option
+from sectrust_node.cli.output.tables import jobs_option
+from sectrust_node.cli.runs import progress
+from sectrust_node.common.errors import printable
+from sectrust_node.lab.run_store import RunStore, default_folder
+from sectrust_node.lab.runner import Runner
+
+
+def runner_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add --jobs and --fresh; the command gets `runner`."""
+
+    @jobs_option
+    @option("--fresh", is_flag=True, help="Make every run again, even if it is saved.")
+    @functools.wraps(command)
+    def with_runner(jobs: int | None, fresh: bool, **rest: Any) -> Any:
+        store = RunStore(default_folder(), _say, fresh)
+        return command(runner=Runner(jobs=jobs, progress=progress, say=_say, store=store), **rest)
+
+    return with_runner
+
+
+def _say(line: str) -> None:
+    # Not click.echo: a progress bar replaces sys.stderr, to keep such lines above itself.
+    print(printable(line), file=sys.stderr, flush=True)
