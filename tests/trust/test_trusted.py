@@ -8,7 +8,7 @@ from sectrust_node.trust.models import MODELS
 from tests.support import Clock
 from tests.trust.test_snapshot import saved
 
-NO_FIRST_CREDIBILITY = {"alone", "beta", "met", "fctrust"}
+NO_FIRST_CREDIBILITY = {"alone", "beta", "met", "fctrust", "fire"}
 NO_FIRST_CREDIBILITY |= {"brs", "travos", "personalized", "iclub", "referral"}
 
 both_models = pytest.mark.parametrize("model", ["sectrust", "hardened"])

@@ -20,6 +20,8 @@ MODELS = {
     "travos": "published.travos:Travos",
     "referral": "published.referral:Referral",
     "crm": "published.crm:Crm",
+    "fire": "published.fire:Fire",
+    "sporas": "published.sporas:Sporas",
     "peertrust": "published.peertrust:PeerTrust",
     "fctrust": "published.fctrust:FcTrust",
     "sftrust": "published.sftrust:SfTrust",

@@ -1,8 +1,8 @@
 import pytest
 from pytest import approx
 
-from sectrust_node.trust.models.published.crm import maintained_trust
-from tests.support import Clock
+from sectrust_node.trust.models.published.crm import maintained_trust, timely_relevance
+from tests.support import Clock, model_of
 from tests.trust.models.bench import HOUR, deal, hear, peer
 
 
@@ -13,6 +13,11 @@ def test_direct_trust_weighs_value_kind_and_time():
     clock.now = 3 * HOUR
     me.record("bob", 0, value=0.1)
     assert me.score("bob").trust == approx(0.5 / (0.5 + 3 * 0.1))
+
+
+@pytest.mark.parametrize(("decay", "relevance"), [(0, 1), (0.5, 1 / 2), (2, 1 / 16)])
+def test_relevance_is_a_power_of_the_time(decay, relevance):
+    assert (timely_relevance(0, decay), timely_relevance(3, decay)) == approx((1, relevance))
 
 
 def test_only_the_latest_deals_count():
@@ -72,12 +77,46 @@ def test_a_referee_that_will_not_speak_is_penalised():
     assert (me.credibility("refuses"), me.credibility("unasked")) == (0, 1)
 
 
-def test_right_but_stale_advice_is_useless():
+def test_right_but_stale_advice_earns_a_referee_nothing():
     me = peer("crm", maintenance_deals=1)
     hear(me, "fresh", bob=1)
     hear(me, "stale", bob=1, age=8 * HOUR)
     deal(me, "bob", 1)
     assert (me.credibility("fresh"), me.credibility("stale")) == (1, 0)
+
+
+@pytest.mark.parametrize(("advice", "trust"), [(1, 1), (0, 0)])
+def test_stale_advice_costs_a_trustworthy_witness_only_if_it_is_wrong(advice, trust):
+    me = peer("crm", maintenance_deals=1)
+    deal(me, "carol", 1)
+    hear(me, "carol", bob=advice, age=4 * HOUR)
+    deal(me, "bob", 1)
+    assert me.credibility("carol") == trust
+
+
+@pytest.mark.parametrize(("age", "trust"), [(0, 0), (4 * HOUR, 1)])
+def test_an_unconfident_referee_is_left_out_of_maintenance(age, trust):
+    me = peer("crm", maintenance_deals=1, trustworthy=0)
+    deal(me, "carol", 1)
+    hear(me, "bob", {"referee:carol": 1})
+    hear(me, "carol", bob=1, age=age)
+    deal(me, "bob", 0)
+    assert me.credibility("carol") == trust
+
+
+def test_performance_is_a_mean_over_subjects_not_transactions():
+    me = peer("crm")
+    hear(me, "carol", bob=1, me=0.8)  # a mean error above 0.2 starts maintenance
+    deal(me, "known", 0.5, 0.5, 0.5)
+    deal(me, "bob", 1)  # 0.5 from the forecast: 0.25 for each subject, 0.125 for each transaction
+    assert me.credibility("carol") == 1
+
+
+def test_a_forgotten_subject_leaves_the_performance():
+    me = peer("crm")
+    deal(me, "bob", 0.75)
+    me.forget("bob")
+    assert (model_of(me).memory.errors, model_of(me).memory.error) == ({}, 0)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,6 @@ A peer names its referees in its report's `extra`. A report without an opinion o
 for both of the paper's empty replies, "refuse" and "not have".
 """
 
-import heapq
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import isclose
@@ -13,9 +12,8 @@ from typing import NamedTuple
 from sectrust_node.common.options import setting
 from sectrust_node.trust.model import Memory, Model, Parameters, Partner, Recommender
 from sectrust_node.trust.models.published.common import NEUTRAL, weighted_mean
+from sectrust_node.trust.models.published.referees import named_referees, own_referees
 from sectrust_node.trust.values import MAX_EXTRA_ENTRIES, Score, Verdict
-
-REFEREE = "referee:"
 
 
 @dataclass(frozen=True)
@@ -52,13 +50,21 @@ class Performance(Memory):
     """Of the peer's forecasts since the last maintenance."""
 
     deals: int = 0
-    error: float = 0.0
+    error: float = 0.0  # the sum of `errors`
+    errors: dict[str, float] = field(default_factory=dict)  # the latest, by subject
 
 
 class Testimony(NamedTuple):
     rating: float
     deals: int  # NI
     confidence: float  # Cf
+    trust: float  # in the one who gives it
+    referee: bool = False  # consulted as a referee, and not as a trustworthy peer
+
+
+def timely_relevance(intervals: float, decay: float) -> float:
+    """Eq. 2, counted from one interval so that a transaction made just now weighs 1."""
+    return (1 + intervals) ** -decay if intervals > 0 else 1.0
 
 
 def maintained_trust(trust: float, useful: int, useless: int) -> float:
@@ -77,8 +83,8 @@ class Crm(Model[CrmParameters, Deals, Consultant]):
         """Eq. 5, with the peer as a fully trusted member of its own community."""
         own = self._own(subject, now)
         advice = [
-            (self.credibility(issuer, now) * said.deals * said.confidence, said.rating)
-            for issuer, said in self._consult(subject, now).items()
+            (said.trust * said.deals * said.confidence, said.rating)
+            for said in self._consult(subject, now).values()
         ]
         return Score(
             weighted_mean([(own.deals * own.confidence, own.rating), *advice], NEUTRAL),
@@ -105,11 +111,12 @@ class Crm(Model[CrmParameters, Deals, Consultant]):
 
         error, performance = abs(forecast - observed), self.memory
         performance.deals += 1
-        performance.error += error
+        performance.error += error - performance.errors.get(subject, 0.0)
+        performance.errors[subject] = error
         if (
             error > p.tolerated_error
-            or performance.deals >= p.maintenance_deals
-            or performance.error / performance.deals > 1 - self._my_reputation()  # eq. 6
+            or performance.deals >= min(p.maintenance_deals, p.max_partners)  # bounds `errors`
+            or performance.error / len(performance.errors) > 1 - self._my_reputation()  # eq. 6
         ):
             self._maintain()
 
@@ -130,12 +137,11 @@ class Crm(Model[CrmParameters, Deals, Consultant]):
         }
 
     def extra(self, now: float) -> Mapping[str, float]:
-        """Name as referees the issuers with the best opinion of this peer."""
-        praise = {
-            x: heard.opinions[self.me].satisfaction for x, heard in self.witnesses(self.me).items()
-        }
-        best = heapq.nlargest(self.params.referees, praise, key=lambda x: (praise[x], x))
-        return {REFEREE + referee: praise[referee] for referee in best}
+        return own_referees(self, self.params.referees)
+
+    def forget(self, subject: str) -> None:
+        super().forget(subject)
+        self.memory.error -= self.memory.errors.pop(subject, 0.0)
 
     def worth_asking(self, partner: str, now: float) -> float:
         return max(0.1, self.credibility(partner, now))
@@ -143,9 +149,7 @@ class Crm(Model[CrmParameters, Deals, Consultant]):
     # On-line estimation
 
     def _relevance(self, age_s: float) -> float:
-        """Eq. 2, counted from one interval so that a transaction made just now weighs 1."""
-        relevance: float = (1 + max(0.0, age_s) / self.params.interval_s) ** -self.params.decay
-        return relevance
+        return timely_relevance(age_s / self.params.interval_s, self.params.decay)
 
     def _direct(self, partner: Deals, now: float) -> float:
         """Eq. 3. A graded outcome is part good and part bad."""
@@ -161,31 +165,30 @@ class Crm(Model[CrmParameters, Deals, Consultant]):
     def _own(self, subject: str, now: float) -> Testimony:
         partner = self.partners.get(subject)
         if partner is None:
-            return Testimony(0.0, 0, 0.0)
+            return Testimony(0.0, 0, 0.0, 1.0)
         relevance = self._relevance(partner.age(now))
-        return Testimony(self._direct(partner, now), len(partner.outcomes), relevance)
-
-    def _named_referees(self, subject: str) -> list[str]:
-        heard = self.store.reports.get(subject)
-        keys = heard.extra if heard else ()
-        named = [key.removeprefix(REFEREE) for key in keys if key.startswith(REFEREE)]
-        return [name for name in named[: self.params.referees] if name not in (self.me, subject)]
+        return Testimony(self._direct(partner, now), len(partner.outcomes), relevance, 1.0)
 
     def _consult(self, subject: str, now: float) -> dict[str, Testimony]:
         """What the peer's most trusted witnesses and the subject's referees say."""
         p, witnesses = self.params, self.witnesses(subject)
         ranked = sorted([(self.credibility(x, now), x) for x in witnesses], reverse=True)
-        trustworthy = [issuer for trust, issuer in ranked[: p.trustworthy] if trust]
-        referees = [referee for referee in self._named_referees(subject) if referee in witnesses]
+        trustworthy = {issuer: trust for trust, issuer in ranked[: p.trustworthy] if trust}
+        referees = [x for x in named_referees(self, subject, p.referees) if x in witnesses]
         if not referees:  # the latest witnesses stand in, or no stranger would ever be tried
             others = [(witnesses[x].age(subject, now), x) for _, x in ranked[len(trustworthy) :]]
             referees = [issuer for _, issuer in sorted(others)[: p.referees]]
         consulted = {}
-        for issuer in trustworthy + referees:
+        for issuer, trust in (
+            trustworthy | {x: self.credibility(x, now) for x in referees}
+        ).items():
             heard = witnesses[issuer]
             rating, _, count, _ = heard.opinions[subject]
+            deals = min(count, p.window_deals)  # eq. 4
             confidence = self._relevance(heard.age(subject, now))
-            consulted[issuer] = Testimony(rating, min(count, p.window_deals), confidence)  # eq. 4
+            consulted[issuer] = Testimony(
+                rating, deals, confidence, trust, issuer not in trustworthy
+            )
         return consulted
 
     # Off-line estimation
@@ -198,16 +201,20 @@ class Crm(Model[CrmParameters, Deals, Consultant]):
             error = errors[issuer]
             # Among unanimous witnesses nobody beats the mean, however right they all are.
             accurate = error < (self.params.tolerated_error if isclose(error, mean) else mean)
-            confident = said.confidence > self.params.least_confidence
             informed = said.deals > own.deals or said.confidence > own.confidence
-            self._flag(issuer, useful=accurate and confident and informed)
+            if said.confidence > self.params.least_confidence:
+                self._flag(issuer, useful=accurate and informed)
+            elif not (said.referee or accurate):
+                # Section 4.2 leaves unconfident referees out of maintenance. Confidence is age
+                # here, so a trustworthy peer is spared too, unless it was wrong.
+                self._flag(issuer, useful=False)
 
     def _refusers(self, subject: str) -> list[str]:
         """The referees whose report, heard since they were named, is silent on the subject."""
         reports = self.store.reports
         return [
             referee
-            for referee in self._named_referees(subject)
+            for referee in named_referees(self, subject, self.params.referees)
             if referee in reports
             and subject not in reports[referee].opinions
             and reports[referee].heard_at >= reports[subject].heard_at
