@@ -38,8 +38,7 @@ def next_reputation(reputation: float, outcome: float, rater: float, p: SporasPa
 class Sporas(Model[SporasParameters, Partner, Rater]):
     parameters = SporasParameters
     recommender_type = Rater
-    terms = {
-        **Model.terms,
+    terms = dict(Model.terms) | {
         "satisfaction": "this node's last outcome",
         "direct": "the reputation that this outcome alone would give",
     }
