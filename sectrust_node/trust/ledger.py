@@ -144,9 +144,7 @@ class Ledger:
 
         def retract() -> None:
             if after is not None and self.partners.get(subject) == after:
-                del self.model.partners[subject]
-                if before is not None:
-                    self.model.partners[subject] = before
+                self.model.put_back(subject, before)
                 self._recency.clear()
                 self.revision += 1
 
@@ -228,11 +226,12 @@ class Ledger:
     def need_of_reports(self, partners: Iterable[str]) -> dict[str, float]:
         """Return how much a new report is needed from each partner that is worth asking."""
         model, now, reports = self.model, self.now(), self.reports.reports
-        return {
-            x: worth * (max(0.0, now - reports[x].heard_at) if x in reports else _NEVER_HEARD_S)
-            for x in partners
-            if x not in self._ban_ends and (worth := model.worth_asking(x, now))
-        }
+        needs, banned, worth_asking = {}, self._ban_ends, model.worth_asking
+        for partner in partners:
+            if partner not in banned and (worth := worth_asking(partner, now)):
+                age_s = now - reports[partner].heard_at if partner in reports else _NEVER_HEARD_S
+                needs[partner] = worth * age_s if age_s > 0 else 0.0
+        return needs
 
     # Reporting
 
@@ -246,8 +245,7 @@ class Ledger:
         if limit is not None and len(model.partners) > limit:
             named = dict.fromkeys(name for name in first if name in model.partners)
             subjects = chain(named, filterfalse(named.__contains__, self._latest()))
-        told = islice(filterfalse(concealed.__contains__, subjects), limit)
-        opinions = {subject: model.opinion(subject, now) for subject in told}
+        opinions = model.opinions(islice(filterfalse(concealed.__contains__, subjects), limit), now)
         extra = {k: v for k, v in model.extra(now).items() if k.partition(":")[2] not in concealed}
         return trusted_report(self.me, opinions, extra, self.context)
 

@@ -3,7 +3,7 @@
 import heapq
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from random import Random
 from typing import Any, ClassVar, Generic, TypeVar
@@ -82,6 +82,9 @@ class Model(ABC, Generic[P, PartnerT, RecommenderT]):
         self.memory: Any = self.memory_type()
         self.store, self.withheld = ReportStore(), ReportStore()
         self.trusted: frozenset[str] = frozenset()
+        # At least the number of own ratings that were ever added, changed or removed. With a
+        # stored report's `edits`, it tells a cache whether a comparison of the two still holds.
+        self.edits = 0
         self._max_reports, self._max_opinions = params.max_reports, params.max_opinions
 
     @abstractmethod
@@ -96,7 +99,7 @@ class Model(ABC, Generic[P, PartnerT, RecommenderT]):
         """Take in an outcome. `value`, in (0, 1], is how much the transaction mattered."""
         partner = self.partner(subject)
         partner.count += 1
-        partner.satisfaction = min(1.0, max(0.0, self.next_satisfaction(partner, outcome)))
+        self.rate(partner, min(1.0, max(0.0, self.next_satisfaction(partner, outcome))))
         partner.last_deal = now
         self.review(subject, now)
 
@@ -111,6 +114,10 @@ class Model(ABC, Generic[P, PartnerT, RecommenderT]):
         """Return what this peer reports about a partner."""
         partner = self.partners[subject]
         return Opinion(partner.satisfaction, partner.satisfaction, partner.count, partner.age(now))
+
+    def opinions(self, subjects: Iterable[str], now: float) -> dict[str, Opinion]:
+        """Return `opinion` for each of these partners."""
+        return {subject: self.opinion(subject, now) for subject in subjects}
 
     def consulted(self, subject: str, now: float) -> Collection[str]:
         """Return the witnesses that the model listens to. The others are displaced."""
@@ -154,7 +161,13 @@ class Model(ABC, Generic[P, PartnerT, RecommenderT]):
         """The subject's row, made if need be."""
         if subject not in self.partners:
             self.partners[subject] = self.partner_type()  # type: ignore[assignment]
+            self.edits += 1
         return self.partners[subject]
+
+    def rate(self, partner: PartnerT, satisfaction: float) -> None:
+        """Set a partner's satisfaction."""
+        self.edits += satisfaction != partner.satisfaction
+        partner.satisfaction = satisfaction
 
     def recommender(self, issuer: str) -> RecommenderT:
         """The issuer's row, made if need be."""
@@ -171,7 +184,7 @@ class Model(ABC, Generic[P, PartnerT, RecommenderT]):
 
     def record(self, subject: str, outcome: float, value: float, now: float) -> None:
         self.learn(subject, outcome, value, now)
-        _trim(self.partners, self.params.max_partners, self._partner_worth)
+        self.edits += _trim(self.partners, self.params.max_partners, self._partner_worth)
         _trim(self.recommenders, self._max_reports, self._issuer_worth)
 
     def hear(self, report: Report, now: float, withheld: bool = False) -> None:
@@ -215,8 +228,15 @@ class Model(ABC, Generic[P, PartnerT, RecommenderT]):
             self.withheld.trim(*room, self._issuer_worth)
         _trim(self.recommenders, reports, self._issuer_worth)
 
-    def forget(self, subject: str) -> None:
+    def put_back(self, subject: str, partner: PartnerT | None) -> None:
+        """Replace the subject's row with an earlier one, or with none."""
         self.partners.pop(subject, None)
+        if partner is not None:
+            self.partners[subject] = partner
+        self.edits += 1
+
+    def forget(self, subject: str) -> None:
+        self.put_back(subject, None)
         self.recommenders.pop(subject, None)
         for store in self.store, self.withheld:
             store.drop(subject)
@@ -242,8 +262,24 @@ class Model(ABC, Generic[P, PartnerT, RecommenderT]):
 AnyModel = Model[Any, Any, Any]
 
 
-def _trim(table: dict[str, Any], bound: int, worth: Callable[[str], tuple[float, ...]]) -> None:
-    """Free a sixteenth at once: it spreads the cost, and gives newcomers time to earn a place."""
-    if len(table) > bound:
-        for key in heapq.nsmallest(len(table) - bound + bound // 16, table, key=worth):
-            del table[key]
+def rating_gaps(mine: Mapping[str, Partner], heard: StoredReport) -> list[float]:
+    """Return own satisfaction less the issuer's, for each subject that both have rated."""
+    if 0 < len(heard.ratings.subjects) <= 2 * len(mine):  # the columns are twice as quick to read
+        ratings = zip(*heard.ratings, strict=True)
+        return [mine[x].satisfaction - theirs for x, theirs in ratings if x in mine]
+    said = heard.opinions
+    fewer, more = (mine, said) if len(mine) < len(said) else (said, mine)
+    return [mine[x].satisfaction - said[x].satisfaction for x in fewer if x in more]
+
+
+def _trim(table: dict[str, Any], bound: int, worth: Callable[[str], tuple[float, ...]]) -> int:
+    """Evict the rows of least worth from a table that is over its bound. Return how many.
+
+    A sixteenth goes at once: it spreads the cost, and gives newcomers time to earn a place.
+    """
+    if len(table) <= bound:
+        return 0
+    evicted = heapq.nsmallest(len(table) - bound + bound // 16, table, key=worth)
+    for key in evicted:
+        del table[key]
+    return len(evicted)

@@ -1,9 +1,10 @@
 """The latest report of each issuer, indexed by subject."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from operator import ne
 
-from sectrust_node.trust.values import Opinion, Report, trusted_report
+from sectrust_node.trust.values import Opinion, Ratings, Report, ratings_of, trusted_report
 
 
 @dataclass(slots=True)
@@ -11,10 +12,13 @@ class StoredReport:
     opinions: Mapping[str, Opinion]
     extra: Mapping[str, float]
     heard_at: float
+    ratings: Ratings = Ratings()  # noqa: RUF009 (a tuple)
+    edits: int = 0  # at least the number of ratings that were ever added, changed or removed
 
     def age(self, subject: str, now: float) -> float:
         """Return the seconds since the issuer's last transaction with the subject."""
-        return self.opinions[subject].age + max(0.0, now - self.heard_at)
+        held_s = now - self.heard_at
+        return self.opinions[subject].age + (held_s if held_s > 0 else 0.0)
 
     def aged(self, subject: str, now: float) -> Opinion:
         return self.opinions[subject]._replace(age=self.age(subject, now))
@@ -33,14 +37,16 @@ class ReportStore:
         return self._by_subject.get(subject, {})
 
     def put(self, report: Report, now: float) -> None:
-        issuer, opinions = report.issuer, report.opinions
+        issuer, opinions, ratings = report.issuer, report.opinions, None
         if issuer in opinions:  # nobody is a witness for itself
             opinions = {subject: said for subject, said in opinions.items() if subject != issuer}
+        else:
+            ratings = ratings_of(report)
         heard = self.reports.get(issuer)
         if heard is None:
             heard = self.reports[issuer] = StoredReport({}, {}, now)
         heard.extra, heard.heard_at = report.extra, now
-        self._replace(issuer, heard, opinions)
+        self._replace(issuer, heard, opinions, ratings)
 
     def drop(self, issuer: str) -> None:
         if heard := self.reports.pop(issuer, None):
@@ -70,21 +76,33 @@ class ReportStore:
             if len(self.reports) <= max_reports and self.opinion_count <= max_opinions:
                 return
 
-    def _replace(self, issuer: str, heard: StoredReport, new: Mapping[str, Opinion]) -> None:
-        # Successive reports name nearly the same subjects, so index only the difference.
-        old, index = heard.opinions, self._by_subject
-        heard.opinions = new
-        if old is new:
-            return
-        self.opinion_count += len(new) - len(old)
-        added = new.keys() - old.keys()
+    def _replace(
+        self,
+        issuer: str,
+        heard: StoredReport,
+        opinions: Mapping[str, Opinion],
+        ratings: Ratings | None = None,
+    ) -> None:
+        """Index only the difference: successive reports name nearly the same subjects."""
+        old, new, index = heard.ratings, ratings or Ratings.of(opinions), self._by_subject
+        held = len(old.subjects)
+        added: Iterable[str]
+        if new.subjects[:held] == old.subjects:  # the usual case: it has only gained partners
+            added = new.subjects[held:]
+            heard.edits += len(added)
+            if new.satisfactions[:held] != old.satisfactions:
+                heard.edits += sum(map(ne, new.satisfactions, old.satisfactions))
+        else:
+            added = opinions.keys() - heard.opinions.keys()
+            heard.edits += held + len(added)
+            for subject in heard.opinions.keys() - opinions.keys():
+                del index[subject][issuer]
+                if not index[subject]:
+                    del index[subject]
         for subject in added:
             if subject in index:
                 index[subject][issuer] = heard
             else:
                 index[subject] = {issuer: heard}
-        if len(old) + len(added) > len(new):
-            for subject in old.keys() - new.keys():
-                del index[subject][issuer]
-                if not index[subject]:
-                    del index[subject]
+        heard.opinions, heard.ratings = opinions, new
+        self.opinion_count += len(opinions) - held

@@ -40,6 +40,7 @@ class Tables:
         return cls(model.partners, model.recommenders, model.store, model.withheld, model.memory)
 
     def fill(self, model: AnyModel) -> None:
+        model.edits += len(model.partners) + len(self.partners)
         for name, table in vars(self).items():
             setattr(model, name, table)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from operator import itemgetter
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple
 
@@ -30,6 +31,17 @@ class Opinion(NamedTuple):
     age: float = 0.0  # seconds since the last transaction
 
 
+class Ratings(NamedTuple):
+    """A report's subjects and satisfactions as two columns, which are quick to compare."""
+
+    subjects: tuple[str, ...] = ()
+    satisfactions: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, opinions: Mapping[str, Opinion]) -> "Ratings":
+        return cls(tuple(opinions), tuple(map(itemgetter(0), opinions.values())))
+
+
 @dataclass(frozen=True, slots=True)
 class Report:
     """An issuer's opinions by subject. Raises ValueError for any value out of range.
@@ -43,6 +55,7 @@ class Report:
     opinions: Mapping[str, Opinion]
     extra: Mapping[str, float] = field(default_factory=dict)
     context: str | None = None
+    _ratings: Ratings | None = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         check_name(self.issuer)
@@ -79,7 +92,15 @@ def trusted_report(
     object.__setattr__(report, "opinions", MappingProxyType(opinions))
     object.__setattr__(report, "extra", MappingProxyType(extra))
     object.__setattr__(report, "context", context)
+    object.__setattr__(report, "_ratings", None)
     return report
+
+
+def ratings_of(report: Report) -> Ratings:
+    """Return a report's ratings. They are worked out once, however many engines hear it."""
+    ratings = report._ratings or Ratings.of(report.opinions)
+    object.__setattr__(report, "_ratings", ratings)
+    return ratings
 
 
 @dataclass(frozen=True, slots=True)

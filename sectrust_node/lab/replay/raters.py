@@ -9,7 +9,7 @@ from random import Random
 
 from sectrust_node.trust.model import AnyModel, Parameters
 from sectrust_node.trust.report_store import ReportStore, StoredReport
-from sectrust_node.trust.values import Opinion
+from sectrust_node.trust.values import Opinion, Ratings
 
 MAX_WITNESSES = 1000  # of one target, the latest; without a bound, time is quadratic
 
@@ -29,7 +29,8 @@ class Raters(ReportStore):
         model = self._model(rater)
         model.record(target, outcome, 1.0, self.now)
         report = self.reports[rater] = self.reports.get(rater) or _LiveReport(model, self)
-        report.opinions = _LiveOpinions(model, self)  # a new object tells caches of the change
+        # Both tell caches of the change.
+        report.opinions, report.edits = _LiveOpinions(model, self), model.edits
         witnesses = self._by_subject.setdefault(target, {})
         witnesses.pop(rater, None)
         witnesses[rater] = report
@@ -67,7 +68,7 @@ class _LiveReport(StoredReport):
 
     def __init__(self, model: AnyModel, raters: Raters) -> None:
         self._model, self._raters = model, raters
-        self.opinions = _LiveOpinions(model, raters)
+        self.opinions, self.ratings = _LiveOpinions(model, raters), Ratings()  # no columns
 
     @property
     def extra(self) -> Mapping[str, float]:  # type: ignore[override]

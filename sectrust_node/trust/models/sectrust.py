@@ -1,18 +1,19 @@
 """SECTrust, from chapter 3 and appendix A of the thesis (docs/reference/sectrust.md)."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import cos, exp, log, pi, sin, sqrt
 
 from sectrust_node.common.errors import InputError
 from sectrust_node.common.options import setting
-from sectrust_node.trust.model import Model, Parameters, Partner, Recommender
+from sectrust_node.trust.model import Model, Parameters, Partner, Recommender, rating_gaps
 from sectrust_node.trust.report_store import StoredReport
-from sectrust_node.trust.values import Opinion, Score
+from sectrust_node.trust.values import Opinion, Score, Verdict
 
 FIRST_SIMILARITY = 0.5
 RECENT_WEIGHT_STEP = 0.1
+_ROUNDING = 1e-3  # more than the error in a sum of a million squares
 
 TERMS = {
     **Model.terms,
@@ -79,18 +80,15 @@ def outcome_weight(error: float, deviation: float, p: ReactiveParameters) -> flo
     return min(1.0, p.least_weight + p.reaction * error / (1 + deviation))
 
 
-def agrees(mine: Mapping[str, Partner], theirs: Mapping[str, Opinion], tolerance: float) -> bool:
-    """Whether eq. 3.6 comes out under τ. The two share at least the subject just recorded."""
-    fewer, more = (mine, theirs) if len(mine) < len(theirs) else (theirs, mine)
-    hopeless = tolerance * tolerance * len(fewer)  # even if they agreed on all the rest
-    squares, shared = 0.0, 0
-    for subject in filter(more.__contains__, fewer):
-        shared += 1
-        if gap := mine[subject].satisfaction - theirs[subject].satisfaction:
-            squares += gap * gap
-            if squares > hopeless:
-                return False
-    return sqrt(squares / shared) < tolerance
+def agreement(gaps: Sequence[float], tolerance: float) -> tuple[bool, int]:
+    """Return whether eq. 3.6 comes out under τ, and how many edits that answer will outlast.
+
+    It is under τ when the squared gaps sum to less than τ² each. One edit, which adds, changes or
+    removes a rating on either side, moves that balance by at most 1.
+    """
+    squares = sum([gap * gap for gap in gaps if gap])
+    balance = abs(squares - tolerance * tolerance * len(gaps))
+    return sqrt(squares / len(gaps)) < tolerance, int(balance - _ROUNDING)
 
 
 def next_similarity(similarity: float, agreed: bool, p: ReactiveParameters) -> float:
@@ -145,6 +143,8 @@ def steadiness(misuse: float, p: SecTrustParameters) -> float:
 
 
 _STRANGER = History()
+_NO_ANSWER = None, 0, False
+_new_tuple = tuple.__new__  # twice as quick as a NamedTuple's own constructor
 
 
 class SecTrust(Model[SecTrustParameters, History, Similarity]):
@@ -184,23 +184,12 @@ class SecTrust(Model[SecTrustParameters, History, Similarity]):
             weight = outcome_weight(error, partner.deviation, p)
         else:
             weight, partner.recent_weight = 1.0, p.recent_weight
-        partner.satisfaction = weight * outcome + (1 - weight) * partner.satisfaction  # eq. 3.1
+        self.rate(partner, weight * outcome + (1 - weight) * partner.satisfaction)  # eq. 3.1
         partner.count += 1
         partner.last_deal = now
 
-        consulted, trusted = self.consulted(subject, now), self.trusted
-        for issuer, heard in consulted.items():  # Algorithm 15
-            recommender = self.recommenders.get(issuer) or self.recommender(issuer)
-            agreed = agrees(self.partners, heard.opinions, p.tolerated_disagreement)
-            recommender.similarity = next_similarity(recommender.similarity, agreed, p)
-            # Eq. 3.7 is linear, so a head start shrinks whatever the similarity is.
-            recommender.head_start *= 1 - 1 / (p.reward_divisor if agreed else p.penalty_divisor)
-            recommender.credibility = (
-                self._trusted_credibility(recommender)
-                if issuer in trusted
-                else credibility_of(recommender.similarity, p)
-            )
-            recommender.checks += 1
+        consulted = self.consulted(subject, now)
+        self._judge(consulted)
 
         partner.historical = next_history(partner.historical, partner.last_recent, p)
         partner.historical_reliability = next_history(
@@ -226,23 +215,65 @@ class SecTrust(Model[SecTrustParameters, History, Similarity]):
         """The second half of Algorithm 1."""
         return self.credibility(issuer, now) >= self.params.least_credibility
 
-    def opinion(self, subject: str, now: float) -> Opinion:
-        partner = self.partners[subject]
-        age = partner.age(now)
-        return Opinion(
-            partner.satisfaction, self._direct(subject, partner, age), partner.count, age
-        )
+    def screen(self, subject: str, now: float) -> dict[str, Verdict]:
+        recommenders, first = self.recommenders, self._first_credibility
+        least = self.params.least_credibility
+        verdicts: dict[str, Verdict] = dict.fromkeys(self.witnesses(subject), "displaced")
+        for issuer in self.consulted(subject, now):
+            credibility = recommenders[issuer].credibility if issuer in recommenders else first
+            verdicts[issuer] = "credible" if credibility >= least else "not-credible"
+        return verdicts
 
-    def _direct(self, subject: str, partner: History, age_s: float) -> float:
-        """Eq. 3.9, Algorithm 3."""
-        recommender = self.recommenders.get(subject)
-        if recommender is None:
-            credibility = self._first_credibility
-        elif subject in self.trusted:  # the operator vouches for its advice, not for its service
-            credibility = credibility_of(recommender.similarity, self.params)
-        else:
-            credibility = recommender.credibility
-        return partner.satisfaction and partner.satisfaction * self._fade(age_s) * credibility
+    def opinion(self, subject: str, now: float) -> Opinion:
+        return self.opinions((subject,), now)[subject]
+
+    def opinions(self, subjects: Iterable[str], now: float) -> dict[str, Opinion]:
+        """Direct trust is eq. 3.9, Algorithm 3."""
+        partners, recommenders, trusted = self.partners, self.recommenders, self.trusted
+        opinions = {}
+        for subject in subjects:
+            partner = partners[subject]
+            age_s = partner.age(now)
+            direct = satisfaction = partner.satisfaction
+            if satisfaction:
+                if subject not in recommenders:
+                    credibility = self._first_credibility
+                elif subject in trusted:  # the operator vouches for its advice, not its service
+                    credibility = credibility_of(recommenders[subject].similarity, self.params)
+                else:
+                    credibility = recommenders[subject].credibility
+                direct = satisfaction * self._fade(age_s) * credibility
+            opinions[subject] = _new_tuple(Opinion, (satisfaction, direct, partner.count, age_s))
+        return opinions
+
+    def _judge(self, consulted: Mapping[str, StoredReport]) -> None:
+        """Algorithm 15. Eq. 3.6 is worked out again only when its answer may have changed."""
+        p, recommenders, trusted = self.params, self.recommenders, self.trusted
+        answers, edits = self._agreements, self.edits
+        kept_if_agreed, kept_if_not = 1 - 1 / p.reward_divisor, 1 - 1 / p.penalty_divisor
+        if len(answers) > 2 * len(self.store.reports):  # most are of reports long gone
+            answers.clear()
+        for issuer, heard in consulted.items():
+            compared, good_until, agreed = answers.get(issuer, _NO_ANSWER)
+            if compared is not heard or edits + heard.edits > good_until:
+                gaps = rating_gaps(self.partners, heard)  # both have rated the latest subject
+                agreed, spare = agreement(gaps, p.tolerated_disagreement)
+                answers[issuer] = heard, edits + heard.edits + spare, agreed
+            recommender = recommenders.get(issuer) or self.recommender(issuer)
+            recommender.similarity = next_similarity(recommender.similarity, agreed, p)
+            # Eq. 3.7 is linear, so a head start shrinks whatever the similarity is.
+            recommender.head_start *= kept_if_agreed if agreed else kept_if_not
+            recommender.credibility = (
+                self._trusted_credibility(recommender)
+                if issuer in trusted
+                else credibility_of(recommender.similarity, p)
+            )
+            recommender.checks += 1
+
+    @cached_property
+    def _agreements(self) -> dict[str, tuple[StoredReport | None, int, bool]]:
+        """By issuer: the report compared, the last count of edits that the answer fits, and it."""
+        return {}
 
     @cached_property
     def _first_credibility(self) -> float:
@@ -263,6 +294,8 @@ class SecTrust(Model[SecTrustParameters, History, Similarity]):
         A trusted recommender is always consulted, and displaces strangers while it is credible.
         """
         witnesses, partners = self.witnesses(subject), self.partners
+        if witnesses.keys() <= partners.keys():
+            return witnesses
         known = {x: heard for x, heard in witnesses.items() if x in partners}
         if trusted := self.trusted:
             named = {x: heard for x, heard in witnesses.items() if x in trusted}
@@ -293,7 +326,7 @@ class SecTrust(Model[SecTrustParameters, History, Similarity]):
                 vouched += credibility * count
         indirect = advice / weights if weights else 0.0  # eq. 3.10, Algorithm 4
         direct, own_count = 0.0, 0
-        if partner := self.partners.get(subject):
-            direct, own_count = self._direct(subject, partner, partner.age(now)), partner.count
+        if subject in self.partners:
+            _, direct, own_count, _ = self.opinion(subject, now)
         recent = recent_trust(direct, indirect, own_count, claimed / (credible or 1))
         return direct, indirect, recent, reliability(own_count + vouched, p)  # eq. 3.16

@@ -194,6 +194,6 @@ class Hardened(CredibilityModel):
         step = value / partner.weight
         partner.historical += step * (outcome - partner.historical)
         partner.recent += max(step, value * p.recent_weight) * (outcome - partner.recent)
-        partner.satisfaction = (partner.recent + partner.historical) / 2
+        self.rate(partner, (partner.recent + partner.historical) / 2)
         partner.count += 1
         partner.last_deal = now

@@ -6,7 +6,17 @@ from math import hypot, sqrt
 from typing import ClassVar, TypeVar
 
 from sectrust_node.common.options import setting
-from sectrust_node.trust.model import Model, P, Parameters, Partner, PartnerT, Recommender
+from sectrust_node.trust.model import (
+    AnyModel,
+    Model,
+    P,
+    Parameters,
+    Partner,
+    PartnerT,
+    Recommender,
+    rating_gaps,
+)
+from sectrust_node.trust.report_store import StoredReport
 from sectrust_node.trust.values import Opinion
 
 NEUTRAL = 0.5  # for whatever a paper leaves undefined in the absence of evidence
@@ -70,8 +80,25 @@ def common_ratings(
     return [(mine[x].satisfaction, theirs[x].satisfaction) for x in shorter if x in longer]
 
 
-def rating_gap(mine: Mapping[str, Partner], theirs: Mapping[str, Opinion]) -> float:
+def rating_gap(mine: Mapping[str, Partner], heard: StoredReport) -> float:
     """The root mean square difference between two peers' common ratings."""
-    shorter, longer = (mine, theirs) if len(mine) < len(theirs) else (theirs, mine)
-    gaps = [mine[x].satisfaction - theirs[x].satisfaction for x in shorter if x in longer]
+    gaps = rating_gaps(mine, heard)
     return unit(hypot(*gaps) / sqrt(len(gaps))) if gaps else NEUTRAL
+
+
+class RatingGaps:
+    """Keeps each issuer's `rating_gap` until a rating changes on either side."""
+
+    def __init__(self, model: AnyModel) -> None:
+        self._model, self._edits = model, 0
+        self._known: dict[str, tuple[StoredReport, int, float]] = {}
+
+    def __call__(self, issuer: str, heard: StoredReport) -> float:
+        model, known = self._model, self._known
+        if self._edits != model.edits or len(known) > len(model.store.reports):
+            self._edits = model.edits
+            known.clear()
+        entry = known.get(issuer)
+        if entry is None or entry[0] is not heard or entry[1] != heard.edits:
+            entry = known[issuer] = heard, heard.edits, rating_gap(model.partners, heard)
+        return entry[2]

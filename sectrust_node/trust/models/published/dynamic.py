@@ -25,11 +25,11 @@ class Dynamic(Reactive[DynamicParameters, Conduct]):
 
     def score(self, subject: str, now: float) -> Score:
         partner, witnesses = self.partners.get(subject) or Conduct(), self.witnesses(subject)
-        advice, claimed = [], 0
+        advice, claimed, least = [], 0, self.params.least_credibility
         for issuer in self.consulted(subject, now):
-            if self.is_credible(issuer, now):
+            if (credibility := self.credibility(issuer, now)) >= least:
                 said, count = self.claim(witnesses[issuer], subject, now)
-                advice.append((self.credibility(issuer, now), said))
+                advice.append((credibility, said))
                 claimed += count
         indirect = weighted_mean(advice, 0.0)  # eq. 7
         direct, deals = self.own(subject, now)  # eq. 6

@@ -1,10 +1,11 @@
 """Hu, Wu and Zhou's FCTrust, from section 2.7 of the thesis."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from sectrust_node.common.options import setting
 from sectrust_node.trust.model import Model, Parameters, Partner, Recommender
-from sectrust_node.trust.models.published.common import NEUTRAL, rating_gap, weighted_mean
+from sectrust_node.trust.models.published.common import NEUTRAL, RatingGaps, weighted_mean
 from sectrust_node.trust.values import Score
 
 
@@ -45,14 +46,19 @@ class FcTrust(Model[FcTrustParameters, Partner, Resemblance]):
 
     def review(self, subject: str, now: float) -> None:
         tolerated = self.params.tolerated_disagreement
-        for recommender, opinions in self.check_witnesses(subject):
-            gap = rating_gap(self.partners, opinions)
+        for issuer, heard in self.witnesses(subject).items():
+            recommender, gap = self.recommender(issuer), self._gap(issuer, heard)
+            recommender.checks += 1
             recommender.similarity = next_similarity(recommender.similarity, gap, tolerated)
 
     def credibility(self, issuer: str, now: float) -> float:
         """Eq. 2.25."""
         weight = self._weight(issuer)
         return weight and weight / sum(partner.count for partner in self.partners.values())
+
+    @cached_property
+    def _gap(self) -> RatingGaps:
+        return RatingGaps(self)
 
     def _weight(self, issuer: str) -> float:
         recommender = self.recommenders.get(issuer)

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from sectrust_node.common.options import setting
-from sectrust_node.trust.model import Model, Partner, Recommender
+from sectrust_node.trust.model import Model, Partner, Recommender, rating_gaps
 from sectrust_node.trust.models.published.common import (
     NEUTRAL,
     CappedClaims,
+    RatingGaps,
     blend,
-    common_ratings,
-    rating_gap,
     weighted_mean,
 )
 from sectrust_node.trust.values import Score
@@ -63,20 +62,12 @@ class PeerTrust(Model[PeerTrustParameters, Partner, Rater]):
         if self.params.measure == "trust":
             rater = self.recommenders.get(issuer)
             return rater.trust if rater else 1.0 if issuer in self.trusted else NEUTRAL
-        heard, cache = self.store.reports.get(issuer), self._similarities
-        if issuer in self.trusted and not (heard and common_ratings(self.partners, heard.opinions)):
+        heard = self.store.reports.get(issuer)
+        if issuer in self.trusted and not (heard and rating_gaps(self.partners, heard)):
             return 1.0
-        if heard is None:
-            return NEUTRAL
-        known = cache.get(issuer)
-        if known is None or known[0] is not heard.opinions:
-            if len(cache) > len(self.store.reports):
-                cache.clear()
-            known = cache[issuer] = heard.opinions, 1 - rating_gap(self.partners, heard.opinions)
-        return known[1]
+        return 1 - self._gap(issuer, heard) if heard else NEUTRAL
 
     def review(self, subject: str, now: float) -> None:
-        self._similarities.clear()
         if self.params.measure == "trust":
             # Eq. 2.13 is recursive. Each transaction takes one step towards its fixed point.
             for peer in subject, *self.consulted(subject, now):
@@ -93,20 +84,16 @@ class PeerTrust(Model[PeerTrustParameters, Partner, Rater]):
         )
         return min(1.0, given / max(1, received))
 
-    def forget(self, subject: str) -> None:
-        super().forget(subject)
-        self._similarities.clear()
-
     @cached_property
-    def _similarities(self) -> dict[str, tuple[object, float]]:
-        """A cache, by issuer, of each similarity with the opinions that it came from."""
-        return {}
+    def _gap(self) -> RatingGaps:
+        return RatingGaps(self)
 
     def consulted(self, subject: str, now: float) -> dict[str, int]:
         """Count each witness's transactions in the window, which the latest fill first."""
         witnesses, room, window = self.witnesses(subject), self.params.window_deals, {}
         cap = self.params.max_claimed_deals
-        claims = {x: min(heard.opinions[subject].count, cap) for x, heard in witnesses.items()}
+        counts = {x: heard.opinions[subject].count for x, heard in witnesses.items()}
+        claims = {x: count if count < cap else cap for x, count in counts.items()}
         if sum(claims.values()) <= room:
             return claims
         for _, issuer in sorted([(witnesses[x].age(subject, now), x) for x in claims]):

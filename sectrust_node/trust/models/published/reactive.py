@@ -2,11 +2,12 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from math import cos, pi
 from typing import TypeVar
 
 from sectrust_node.trust.model import Partner
-from sectrust_node.trust.models.published.common import Rated, RatingModel, blend, rating_gap
+from sectrust_node.trust.models.published.common import Rated, RatingGaps, RatingModel, blend
 from sectrust_node.trust.models.sectrust import (
     TERMS,
     ReactiveParameters,
@@ -61,14 +62,19 @@ class Reactive(RatingModel[ReactiveP, ConductT, Rated]):
         error = abs(partner.satisfaction - outcome)
         partner.deviation = blend(p.reaction, error, partner.deviation)
         weight = outcome_weight(error, partner.deviation, p) if partner.count else 1.0
-        partner.satisfaction = blend(weight, outcome * context, partner.satisfaction)
+        self.rate(partner, blend(weight, outcome * context, partner.satisfaction))
         partner.count += 1
         partner.last_deal = now
 
-        for recommender, opinions in self.check_witnesses(subject):
-            agreed = self.agrees(rating_gap(self.partners, opinions))
+        for issuer, heard in self.witnesses(subject).items():
+            recommender, agreed = self.recommender(issuer), self.agrees(self._gap(issuer, heard))
+            recommender.checks += 1
             recommender.credibility = next_similarity(recommender.credibility, agreed, p)
         return partner
+
+    @cached_property
+    def _gap(self) -> RatingGaps:
+        return RatingGaps(self)
 
     def steadiness(self, partner: Conduct) -> float:
         spent = partner.misuse / self.params.max_misuse
