@@ -1,5 +1,6 @@
 from random import Random
 
+import pytest
 from pytest import approx
 
 from sectrust_node.trust.models.published.met import (
@@ -92,3 +93,23 @@ def test_it_evolves_among_peers_that_share_no_network():
     assert me.score("bob").trust == approx(0.3)
     deal(me, "x", *[1] * 30)
     assert me.score("bob").trust > 0.7
+
+
+@pytest.mark.parametrize("own_error", [0, 0.05])
+def test_a_gain_that_is_only_rounding_changes_no_network(own_error):
+    network = {"a": 0.9, "b": 0.7, "c": 0.3}
+    me = with_network(network, network_size=3)
+    ratings = {f"seller{n}": n / 11 for n in range(1, 10)}
+    clique = share_network({"x": 1, "y": 0.8, "z": 0.9}, 0)
+    for issuer in "abcxyz":  # all say the same, so every network is exactly as fit
+        hear(me, issuer, clique, **ratings)
+    for seller, rating in ratings.items():
+        deal(me, seller, rating + own_error)
+    assert {x: me.credibility(x) for x in "abcxyz"} == dict.fromkeys("xyz", 0) | network
+
+
+def test_a_rating_of_one_half_counts():
+    me = with_network({"a": 1, "b": 1})
+    hear(me, "a", bob=0.5)
+    hear(me, "b", bob=1)
+    assert me.score("bob").trust == 0.75

@@ -16,6 +16,7 @@ from sectrust_node.trust.values import MAX_EXTRA_ENTRIES, Score
 FITNESS = "fitness"
 MEMBER = "network:"
 WORST_FITNESS = 1.0  # fitness is an error, so less is better
+ROUNDING = 1e-12  # a smaller gain in fitness is floating-point error, which must not select
 DONORS = 3
 
 Network = Mapping[str, float]  # trust by member
@@ -118,7 +119,7 @@ class Met(Model[MetParameters, Partner, Member]):
     def review(self, subject: str, now: float) -> None:
         evolution = _Evolution(self)
         for _ in range(self.params.generations):
-            if evolution.network and evolution.fitness:  # no child can beat an error of 0
+            if evolution.network and evolution.fitness > ROUNDING:  # or no child can beat it
                 evolution.step()
         self.memory.fitness = evolution.fitness
         checks = {name: member.checks for name, member in self.recommenders.items()}
@@ -151,7 +152,7 @@ class _Evolution:
     def step(self) -> None:
         child = offspring(self.network, self._donors(), self._p, self._rng)
         fitness = self._fitness_of(child)
-        if fitness < self.fitness:
+        if fitness < self.fitness - ROUNDING:
             self.network, self.fitness = child, fitness
 
     def _fitness_of(self, network: Network) -> float:
