@@ -18,6 +18,8 @@ MODELS = {
     "met": "published.met:Met",
     "brs": "published.brs:Brs",
     "travos": "published.travos:Travos",
+    "personalized": "published.personalized:Personalized",
+    "iclub": "published.iclub:Iclub",
     "referral": "published.referral:Referral",
     "crm": "published.crm:Crm",
     "fire": "published.fire:Fire",

@@ -1,10 +1,12 @@
 """MET's rivals, on cases worked out from their equations."""
 
-from math import sqrt
+from itertools import combinations
+from math import dist, sqrt
+from random import Random
 
 from pytest import approx
 
-from sectrust_node.trust.models.published import referral, travos
+from sectrust_node.trust.models.published import iclub, personalized, referral, travos
 from sectrust_node.trust.models.published.brs import is_plausible
 from sectrust_node.trust.values import MAX_COUNT
 from tests.trust.models.bench import deal, hear, peer
@@ -88,6 +90,85 @@ class TestTravos:
         hear(me, "liar", count=8, x=1, bob=1)
         deal(me, "x", 0, 0)
         assert me.score("bob").trust == approx(0.5 + 0.2**3 * 0.4)
+
+
+class TestPersonalized:
+    def test_the_chernoff_bound(self):
+        assert personalized.sufficient_pairs(0.25, 0.8) == approx(18.4207, abs=1e-4)
+
+    def test_a_stranger_is_judged_by_the_majority_of_the_others(self):
+        me = peer("personalized")
+        crowd(me, "fan", 3, count=2, bob=1)
+        hear(me, "critic", count=2, bob=0, unrated_by_others=1)
+        assert (me.credibility("fan0"), me.credibility("critic")) == (3 / 4, 1 / 4)
+        assert me.score("bob").trust == approx((6 * 3 / 4 + 1) / (6 * 3 / 4 + 2 / 4 + 2))
+
+    def test_private_trust_takes_over_with_the_pairs(self):
+        me = peer("personalized")
+        crowd(me, "liar", 2, count=10, x=0, y=0)
+        hear(me, "honest", count=10, x=1, y=1)
+        deal(me, "x", 1, 1, 1)
+        share = 3 / 18.4207
+        assert me.credibility("honest") == approx(share * 4 / 5 + (1 - share) / 22, abs=1e-6)
+        deal(me, "x", *[1] * 20)  # only 10 of them have a rating to pair with
+        deal(me, "y", *[1] * 9)
+        assert (me.credibility("honest"), me.credibility("liar0")) == approx((20 / 21, 1 / 21))
+
+    def test_only_so_many_opinions_are_compared(self):
+        me = peer("personalized", compared_subjects=2)
+        hear(me, "a", x=1, y=1, z=0)
+        hear(me, "b", x=1, y=1, z=1)
+        assert me.credibility("a") == 3 / 4
+
+    def test_a_late_crowd_is_not_polled(self):
+        me = peer("personalized", max_voters=2)
+        crowd(me, "early", 2, x=1)
+        crowd(me, "late", 5, x=0)
+        assert (me.credibility("early0"), me.credibility("late0")) == (2 / 3, 1 / 3)
+
+
+class TestIclub:
+    def test_clusters_are_the_components_of_histograms_within_the_radius(self):
+        rng = Random(1)
+        for _ in range(50):
+            ratings = {name: rng.random() for name in "abcdef"}
+            component = {name: frozenset(name) for name in ratings}
+            for (one, p), (other, q) in combinations(ratings.items(), 2):
+                if dist((1 - p, p), (1 - q, q)) <= 0.3:
+                    joined = component[one] | component[other]
+                    component |= dict.fromkeys(joined, joined)
+            assert set(map(frozenset, iclub.clusters(ratings, 0.3))) == set(component.values())
+
+    def outnumbered(self, **params):
+        me = peer("iclub", **params)
+        crowd(me, "liar", 3, x=0, y=1, bob=0)
+        hear(me, "honest", count=3, x=1, y=1, bob=1)
+        return me
+
+    def test_without_experience_the_largest_cluster_is_believed(self):
+        assert self.outnumbered().score("bob").trust == 1 / 5
+
+    def test_allies_must_share_the_cluster_on_every_other_partner(self):
+        me = self.outnumbered()
+        for subject in "x", "y", "unrated by others":
+            deal(me, subject, 1)
+        assert (me.recommenders("bob"), me.score("bob").trust) == ({"honest"}, 4 / 5)
+        hear(me, "loner", z=1)
+        deal(me, "z", 1)
+        assert me.score("bob").trust == 1 / 5
+
+    def test_only_the_newest_partners_are_compared(self):
+        me = self.outnumbered(compared_subjects=1)
+        deal(me, "x", 1)
+        deal(me, "y", 1)
+        assert me.score("bob").trust == 1 / 5
+
+    def test_enough_outcomes_make_own_cluster_believed(self):
+        me = self.outnumbered()
+        deal(me, "bob", 1, 1, 1, 1)
+        assert me.score("bob").trust == 5 / 9
+        deal(me, "bob", 1)
+        assert (me.recommenders("bob"), me.score("bob").trust) == ({"honest"}, 9 / 10)
 
 
 class TestReferral:
