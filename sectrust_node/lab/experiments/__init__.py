@@ -38,6 +38,8 @@ EXPERIMENTS: dict[str, str] = {
     "balancing": "balancing:balancing",
     "load": "load:load",
     "met": "met_tables:met",
+    "met-days": "met_figures:days",
+    "met-network-size": "met_figures:network_size",
     "crm": "crm_tables:crm",
     "attacks": "attacks:attacks",
     "background": "background:background",
