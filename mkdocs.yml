@@ -27,6 +27,7 @@ validation:
 
 nav:
   - index.md
+  - tutorial.md
   - Add trust to an application:
       - guides/integration.md
       - guides/balancing.md

@@ -1,6 +1,8 @@
 """Small things that many tests need."""
 
 import asyncio
+import os
+import shutil
 import subprocess
 import sys
 import time
@@ -9,6 +11,13 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 SECTRUST = [sys.executable, "-m", "sectrust_node"]
+UNSHARE = ["unshare", "--map-root-user", "--net"]  # runs a command in a new network namespace
+IP_PATH = os.environ["PATH"] + os.pathsep + "/usr/sbin"
+
+
+def can_make_namespaces():
+    probe, env = [*UNSHARE, "ip", "link", "add", "type", "veth"], {"PATH": IP_PATH}
+    return shutil.which("unshare") and subprocess.run(probe, env=env).returncode == 0
 
 
 class Clock:

@@ -6,29 +6,26 @@ Each page gets a scratch directory with a copy of examples/, and `sectrust` and 
 - Any other python block is run by itself, in a new interpreter.
 - A sh block is run by bash and stops at the first failure. These are in the slow suite.
 - Any other block, such as console, is only shown. Its commands and options must still exist.
+
+test_tutorial.py runs the README's and the tutorial's commands, on an installed package.
 """
 
-import os
 import re
 import shutil
-import signal
-import subprocess
-import sys
 import tomllib
-from contextlib import suppress
-from pathlib import Path
 from urllib.parse import unquote
 
 import pytest
 
 from sectrust_node.cli import COMMANDS
-from tests.manual import Block, blocks_of, prose_of
+from tests.manual import Block, blocks_of, prose_of, run, run_page
 from tests.support import ROOT, options_of
 
 LINK = re.compile(r"\]\(([^)\s]+)[^)]*\)|(?:src|href)=\"([^\"]+)\"")
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 LINKING_PAGES = [*PAGES, *sorted(ROOT.glob("protocol/*.md")), *sorted(ROOT.glob("deploy/*.md"))]
+INSTALLED = [ROOT / "README.md", ROOT / "docs/tutorial.md"]
 
 
 def name_of(page):
@@ -43,41 +40,6 @@ def pages_that_run(language):
     ]
 
 
-def run_page(page, languages, folder):
-    commands = {"python": [sys.executable, "-c"], "sh": ["bash", "-euo", "pipefail", "-c"]}
-    blocks = blocks_of(page)
-    for block in blocks:
-        if block.file_name:
-            (folder / block.file_name).write_text(block.code, encoding="utf-8")
-    for block in blocks:
-        if block.language in languages and not block.file_name:
-            status, output = run([*commands[block.language], block.code], folder)
-            assert status == 0, f"{name_of(page)}, line {block.line}:\n{block.code}\n{output}"
-
-
-def run(command, folder):
-    """Whatever a block leaves in the background ends with it."""
-    env = {name: value for name, value in os.environ.items() if not name.startswith("SECTRUST_")}
-    env["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{env['PATH']}"
-    with (folder / ".output").open("w+", errors="replace") as output:
-        process = subprocess.Popen(
-            command,
-            cwd=folder,
-            env=env,
-            stdin=subprocess.DEVNULL,
-            stdout=output,
-            stderr=output,
-            start_new_session=True,
-        )
-        try:
-            status = process.wait(timeout=240)
-        finally:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
-        output.seek(0)
-        return status, output.read()[-4000:]
-
-
 @pytest.mark.parametrize("page", pages_that_run("python"), ids=name_of)
 def test_python_blocks_run(page, tmp_path):
     run_page(page, {"python"}, tmp_path)
@@ -85,7 +47,9 @@ def test_python_blocks_run(page, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.timeout(900)
-@pytest.mark.parametrize("page", pages_that_run("sh"), ids=name_of)
+@pytest.mark.parametrize(
+    "page", [x for x in pages_that_run("sh") if x not in INSTALLED], ids=name_of
+)
 def test_shell_blocks_run(page, tmp_path, need):
     if any("peer.js" in block.code for block in blocks_of(page)):
         need(shutil.which("node"), "Node.js is not installed")

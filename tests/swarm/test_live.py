@@ -5,12 +5,11 @@ import json
 import os
 import signal
 import subprocess
-import sys
 
 import pytest
 
 from sectrust_node.adversary.registry import BEHAVIOURS
-from tests.support import ROOT, SECTRUST, sectrust, until
+from tests.support import SECTRUST, sectrust, until
 
 FAST = ("--deals-per-s", 100)
 
@@ -111,16 +110,3 @@ def test_live_and_simulated_runs_agree():
     [simulated] = run("simulate", *options, "--seeds", 6)["points"]
     assert live["success_rate"] >= 0.88
     assert live["success_rate"] == pytest.approx(simulated["success_rate"]["mean"], abs=0.03)
-
-
-@pytest.mark.slow
-def test_the_wheel_runs_outside_the_checkout(tmp_path):
-    def check(*command):
-        return subprocess.check_output(command, cwd=tmp_path, text=True)
-
-    check(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT)
-    check(sys.executable, "-m", "venv", "venv")
-    check("venv/bin/pip", "install", "-q", *tmp_path.glob("*.whl"))
-    options = ["swarm", "mixed", "--peers", "6", "--rounds", "3", "--json", "--report", "run.html"]
-    assert json.loads(check("venv/bin/sectrust", *options))["transactions"] == 9
-    assert list(tmp_path.glob("venv/lib/*/site-packages/sectrust_node/py.typed"))

@@ -2,7 +2,6 @@
 
 import inspect
 import os
-import shutil
 import socket
 import subprocess
 import sys
@@ -11,10 +10,9 @@ import pytest
 
 from sectrust_node.peer.server.listener import bind
 from tests.peer.discovery import moving_cases
-from tests.support import ROOT
+from tests.support import IP_PATH, ROOT, UNSHARE, can_make_namespaces
 
-UNSHARE = ["unshare", "--map-root-user", "--net"]
-ENV = os.environ | {"PATH": os.environ["PATH"] + os.pathsep + "/usr/sbin"}
+ENV = os.environ | {"PATH": IP_PATH}
 CASES = [
     name
     for name, case in inspect.getmembers(moving_cases, inspect.iscoroutinefunction)
@@ -24,9 +22,7 @@ CASES = [
 
 @pytest.fixture(scope="module")
 def namespaces(need):
-    probe = [*UNSHARE, "ip", "link", "add", "type", "veth"]
-    works = shutil.which("unshare") and subprocess.run(probe, env=ENV).returncode == 0
-    need(works, "needs iproute2, and leave to make a network namespace")
+    need(can_make_namespaces(), "needs iproute2, and leave to make a network namespace")
 
 
 @pytest.mark.parametrize("case", CASES)
