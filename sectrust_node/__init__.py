@@ -42,6 +42,8 @@ __all__ = [
     "Watch",
     "Witness",
     "asker_limits",
+    "load_engine",
+    "save_engine",
     "setting",
 ]
 
@@ -50,6 +52,7 @@ if TYPE_CHECKING:
     from sectrust_node.peer.node import Node
     from sectrust_node.peer.server.asker_limits import AskerLimits, asker_limits
     from sectrust_node.peer.server.hooks import Busy
+    from sectrust_node.peer.storage.engines import load_engine, save_engine
     from sectrust_node.wire.identity import Identity
     from sectrust_node.wire.refusal import MessageError
     from sectrust_node.wire.reports import SignedReports
@@ -66,6 +69,8 @@ else:
         "Peer": "peer.deal",
         "SignedReports": "wire.reports",
         "asker_limits": "peer.server.asker_limits",
+        "load_engine": "peer.storage.engines",
+        "save_engine": "peer.storage.engines",
     }
 
     def __getattr__(name: str) -> object:

@@ -10,7 +10,7 @@ from functools import cache
 
 from sectrust_node import Identity, MessageError, Node, Opinion, Report, SignedReports, TrustEngine
 from sectrust_node.common.errors import InputError
-from sectrust_node.peer.storage import formats, saver
+from sectrust_node.peer.storage import formats, keys, saver
 from sectrust_node.trust.engine import ledger_of
 from sectrust_node.trust.models import MODELS
 from sectrust_node.trust.snapshot import DamageError
@@ -108,7 +108,7 @@ def load_state(data):
     if not data:
         return
     model, body = MODEL_NAMES[data[0] % len(MODELS)], data[1:]
-    for decode in (formats.decode_key, lambda file: list(formats.decode_state(file))):
+    for decode in (keys.decode_key, lambda file: list(formats.decode_state(file))):
         with suppress(DamageError, InputError):
             decode(body)
     runtime = runtime_for(model)
@@ -124,7 +124,7 @@ def load_state(data):
 
 
 def state_seeds():
-    yield b"\0" + formats.encode_key(ME)
+    yield b"\0" + keys.encode_key(ME)
     book = {"sequence": 1, "records": [["00ff", 5]]}
     for number, model in enumerate(MODEL_NAMES):
         engine = TrustEngine(ME.id, model, clock=Clock(), seed=1)

@@ -47,23 +47,29 @@ class StateFolder:
         self._lock.close()
 
     def write(self, name: str, data: bytes) -> None:
-        """Blocks until the data would survive a power cut."""
-        draft = self.path / f"{name}.new"
+        replace_file(self.path / name, data, self.path / f"{name}.new")
+
+
+def replace_file(path: Path, data: bytes, draft: Path) -> None:
+    """Blocks until the data would survive a power cut. Raises an OSError that names `path`."""
+    try:
         draft.unlink(missing_ok=True)  # left by a crash, with who knows what mode
         try:
             with open(draft, "xb", opener=_private) as file:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(self.path / name)
+            draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
         if sys.platform != "win32":  # which cannot open a folder
-            folder = os.open(self.path, os.O_RDONLY)
+            folder = os.open(path.parent, os.O_RDONLY)
             try:
                 os.fsync(folder)
             finally:
                 os.close(folder)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
 
 
 def _lock(descriptor: int) -> None:

@@ -1,11 +1,12 @@
-"""The two files of a state folder, as bytes. Each begins with a line of its name and version.
+"""The two files of a state folder. Each begins with a line of its name and version.
 
 key     sectrust-key 1      then one line: the seed in hex, a space, the id
 state   sectrust-state 2    then MessagePack maps: the time of day and the address book, and
                             the parts of a snapshot; then the SHA-256 of all that came before
 
 Version 2 of the state adds contexts, bans, withheld reports, lost peers and the kinds of network
-in use. A file of version 1 reads as one that has none of them.
+in use. A file of version 1 reads as one that has none of them. The file of an engine that is used
+alone is a state without an address book.
 """
 
 import hashlib
@@ -19,7 +20,6 @@ import msgpack
 
 from sectrust_node.common.errors import InputError
 from sectrust_node.trust.snapshot import DamageError, Part
-from sectrust_node.wire.identity import Identity
 
 VERSIONS = {"key": 1, "state": 2}
 
@@ -39,20 +39,6 @@ def loading(path: Path) -> Iterator[None]:
         raise InputError(f"cannot load {path}: {error}") from None
 
 
-def encode_key(identity: Identity) -> bytes:
-    return f"sectrust-key {VERSIONS['key']}\n{identity.seed.hex()} {identity.id}\n".encode()
-
-
-def decode_key(data: bytes) -> Identity:
-    """People copy this file about, so its white space and a byte-order mark do not matter."""
-    words = _body("key", data.removeprefix(b"\xef\xbb\xbf").lstrip()).split()
-    if len(words) == 2 and re.fullmatch(rb"[0-9a-fA-F]{64}", words[0]):
-        identity = Identity(bytes.fromhex(words[0].decode()))
-        if identity.id.encode() == words[1]:
-            return identity
-    raise DamageError("the seed does not match the id")
-
-
 def encode_part(part: Part) -> bytes:
     data: bytes = msgpack.packb(part, unicode_errors=_ANY_TEXT, buf_size=4096)
     return data
@@ -64,7 +50,7 @@ def encode_state(encoded_parts: Sequence[bytes]) -> bytes:
 
 
 def decode_state(data: bytes) -> Iterator[Any]:
-    body = _body("state", data)[:-_DIGEST_BYTES]
+    body = body_of("state", data)[:-_DIGEST_BYTES]
     if hashlib.sha256(data[:-_DIGEST_BYTES]).digest() != data[-_DIGEST_BYTES:]:
         raise DamageError("its checksum does not match")
     try:
@@ -83,7 +69,7 @@ def _unpacker(body: bytes) -> Any:
     return unpacker
 
 
-def _body(kind: str, data: bytes) -> bytes:
+def body_of(kind: str, data: bytes) -> bytes:
     head = re.match(rb"sectrust-%b ([1-9][0-9]{0,8})[ \t\r]*[\r\n]" % kind.encode(), data)
     if not head:
         raise DamageError(f"it does not begin like a {kind} file")

@@ -1,12 +1,29 @@
 """The key in a state folder."""
 
 import os
+import re
 from contextlib import closing
 
 from sectrust_node.common.errors import InputError
 from sectrust_node.peer.storage import formats
 from sectrust_node.peer.storage.folder import StateFolder, folder_path, read_file
+from sectrust_node.trust.snapshot import DamageError
 from sectrust_node.wire.identity import Identity
+
+
+def encode_key(identity: Identity) -> bytes:
+    version = formats.VERSIONS["key"]
+    return f"sectrust-key {version}\n{identity.seed.hex()} {identity.id}\n".encode()
+
+
+def decode_key(data: bytes) -> Identity:
+    """People copy this file about, so its white space and a byte-order mark do not matter."""
+    words = formats.body_of("key", data.removeprefix(b"\xef\xbb\xbf").lstrip()).split()
+    if len(words) == 2 and re.fullmatch(rb"[0-9a-fA-F]{64}", words[0]):
+        identity = Identity(bytes.fromhex(words[0].decode()))
+        if identity.id.encode() == words[1]:
+            return identity
+    raise DamageError("the seed does not match the id")
 
 
 def read_identity(path: str | os.PathLike[str]) -> Identity | None:
@@ -15,7 +32,7 @@ def read_identity(path: str | os.PathLike[str]) -> Identity | None:
     if (data := read_file(key)) is None:
         return None
     with formats.loading(key):
-        return formats.decode_key(data)
+        return decode_key(data)
 
 
 def saved_identity(
@@ -34,7 +51,7 @@ def saved_identity(
             raise InputError(f"{key} is missing, so the state beside it cannot be used")
         identity = identity or Identity.generate(work_bits)
         try:
-            folder.write("key", formats.encode_key(identity))
+            folder.write("key", encode_key(identity))
         except OSError as error:
             raise InputError(f"cannot write {key}: {error.strerror}") from None
         return identity

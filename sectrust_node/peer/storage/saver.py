@@ -3,50 +3,27 @@
 import asyncio
 import logging
 import os
-import re
 import sys
 import time
 from contextlib import closing, suppress
-from typing import Any, NamedTuple
 
 from sectrust_node.peer.pacing import paced
 from sectrust_node.peer.runtime import Runtime
 from sectrust_node.peer.storage import formats
+from sectrust_node.peer.storage.engines import History, Loaded, restore
 from sectrust_node.peer.storage.folder import StateFolder, read_file
-from sectrust_node.trust.snapshot import DamageError
 
 log = logging.getLogger(__name__)
 
 PAUSE_S = 2.0  # between saves, which leaves time to have a change on disk within five seconds
-_LATEST_TIME_S = 1e12
-_MAX_SUFFIX = 100  # characters of a model's name in a file's
-
-
-class Loaded(NamedTuple):
-    model: str  # the one that saved the file
-    latest: float  # the latest time of day at any save so far
 
 
 def load(runtime: Runtime, data: bytes, time_of_day_s: float) -> Loaded:
     """Raises DamageError, or InputError for a sound file that is not for this peer."""
-    parts = formats.decode_state(data)
-    head: Any = next(parts, None)
-    if not (isinstance(head, dict) and isinstance(head.get("book"), dict)):
-        raise DamageError("its first part has the wrong shape")
-    saved_at = _time_of_day(head.get("saved_at"))
-    latest = _time_of_day(head.get("latest", saved_at))
-    # A machine that boots without a network may think that it is 1970. Counting from a save of
-    # that run would age everything by decades, and end every timed ban.
-    down_s = max(0.0, time_of_day_s - (latest if latest <= time_of_day_s else saved_at))
-    model = runtime.local.ledger.restore(parts, down_s)
-    runtime.import_addresses(head["book"], down_s)
-    return Loaded(model, latest)
-
-
-def _time_of_day(value: object) -> float:
-    if not (isinstance(value, float) and abs(value) < _LATEST_TIME_S):
-        raise DamageError("the time of the save is out of range")
-    return value
+    loaded = restore(runtime.local.ledger, data, time_of_day_s)
+    if loaded.book is not None:
+        runtime.import_addresses(loaded.book, loaded.down_s)
+    return loaded
 
 
 class StateSaver:
@@ -58,34 +35,18 @@ class StateSaver:
         self._stopping = asyncio.Event()
         self._saving: asyncio.Task[None] | None = None
         self._spent = False
-        self._latest = 0.0
-        self._backup: tuple[str, bytes] | None = None  # to be written before the first save
+        self._history = History()
         try:
             if (data := read_file(self._file)) is not None:
                 with formats.loading(self._file):
-                    model, self._latest = load(runtime, data, time.time())
-                if model != runtime.local.ledger.model_name:
-                    self._back_up(model, data)
+                    loaded = load(runtime, data, time.time())
+                self._history.note_load(self._file, data, loaded, runtime.local.ledger.model_name)
             key = self._folder.path / "key"
             if sys.platform != "win32" and key.stat().st_mode & 0o077:  # Windows has no modes
                 log.warning("other users can read %s; chmod 600 it", key)
         except BaseException:
             self._folder.close()
             raise
-
-    def _back_up(self, model: str, data: bytes) -> None:
-        name = "state." + re.sub(r"[^A-Za-z0-9_-]", "-", model)[:_MAX_SUFFIX] + ".bak"
-        self._backup = name, data
-        log.warning(
-            "%s was saved by the model %r, and this is %r. Credibility and the history of each "
-            "partner's conduct cannot be carried over, and start afresh. The key, addresses, bans, "
-            "concealments, reports and each partner's satisfaction stay. "
-            "The old file is kept as %s",
-            self._file,
-            model,
-            self._runtime.local.ledger.model_name,
-            name,
-        )
 
     async def start(self) -> None:
         if self._spent:  # and the folder may be another node's by now
@@ -139,16 +100,11 @@ class StateSaver:
     async def _save(self) -> None:
         encode = formats.encode_part
         parts = [encode(part) async for part in paced(self._runtime.local.ledger.snapshot())]
-        saved_at, book = time.time(), self._runtime.export_addresses()
-        self._latest = max(self._latest, saved_at)
-        parts.insert(0, encode({"saved_at": saved_at, "latest": self._latest, "book": book}))
+        parts.insert(0, self._history.head(book=self._runtime.export_addresses()))
         await asyncio.to_thread(self._write, parts)
 
     def _write(self, parts: list[bytes]) -> None:
-        try:
-            if self._backup:
-                self._folder.write(*self._backup)
-                self._backup = None
-            self._folder.write("state", formats.encode_state(parts))
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, str(self._file)) from None
+        if backup := self._history.backup:
+            self._folder.write(backup[0].name, backup[1])
+            self._history.backup = None
+        self._folder.write("state", formats.encode_state(parts))

@@ -12,7 +12,7 @@ from sectrust_node import Identity, Node, Opinion, Report
 from sectrust_node.peer import pacing
 from sectrust_node.peer.storage import saver
 from sectrust_node.peer.storage.folder import StateFolder
-from sectrust_node.peer.storage.formats import decode_key, encode_key
+from sectrust_node.peer.storage.keys import decode_key, encode_key
 from sectrust_node.trust.snapshot import DamageError
 from tests.peer.rig import both_models, counters, introduce
 from tests.support import runtime_of, until
