@@ -7,18 +7,18 @@ Five real py-libp2p hosts run on loopback. They publish news with a checksum on 
 signed reports on another. There is no `Node` and no HTTP: the engine alone does the work, on trio.
 """
 
-from collections import Counter
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
 from hashlib import sha256
 
 import trio
 from libp2p import new_host
+from libp2p.abc import IHost
 from libp2p.crypto.ed25519 import Ed25519PublicKey, create_new_key_pair
 from libp2p.peer.id import ID
 from libp2p.peer.peerinfo import info_from_p2p_addr
 from libp2p.pubsub.gossipsub import PROTOCOL_ID_V11, GossipSub
-from libp2p.pubsub.pb.rpc_pb2 import Message
+from libp2p.pubsub.pb.rpc_pb2 import RPC, Message
 from libp2p.pubsub.pubsub import Pubsub
 from libp2p.pubsub.score import ScoreParams
 from libp2p.tools.anyio_service import background_trio_service
@@ -40,6 +40,25 @@ def with_checksum(text: bytes) -> bytes:
     return sha256(text).digest() + text
 
 
+class ShunningPubsub(Pubsub):
+    """Ignores what shunned peers send: py-libp2p only stops forwarding to them.
+
+    A validator must not do this. Its refusal is cached by message id, so a shunned peer could
+    suppress an honest message by relaying it first.
+    """
+
+    def __init__(self, host: IHost, router: GossipSub, shuns: Callable[[ID], bool]) -> None:
+        super().__init__(host, router)
+        self._shuns = shuns
+        self.last_ignored: Message | None = None  # for the story
+
+    async def push_msg(self, msg_forwarder: ID, msg: Message) -> None:
+        if msg_forwarder != self.my_id and self._shuns(msg_forwarder):
+            self.last_ignored = msg
+        else:
+            await super().push_msg(msg_forwarder, msg)
+
+
 class Host:
     def __init__(self) -> None:
         identity = Identity.generate()  # one key serves both libp2p and the reports
@@ -53,11 +72,10 @@ class Host:
         self.router = GossipSub(
             [PROTOCOL_ID_V11], 6, 4, 12, heartbeat_interval=1, score_params=scoring
         )
-        self.pubsub = Pubsub(self.host, self.router)
+        self.pubsub = ShunningPubsub(self.host, self.router, self.shuns)
         self.pubsub.set_topic_validator(NEWS, self.check_news, False)
         self.pubsub.set_topic_validator(REPORTS, self.check_report, False)
-        self.read: list[bytes] = []
-        self.ignored: Counter[ID] = Counter()
+        self.read: list[Message] = []
 
     def score(self, peer: ID) -> float:
         """From -1 to 1, and 0 for a stranger, as gossipsub expects."""
@@ -68,17 +86,14 @@ class Host:
         return self.router.scorer.is_graylisted(peer, [NEWS])
 
     def check_news(self, sender: ID, message: Message) -> bool:
-        """Honest hosts check before they forward, so whoever hands me bad news is to blame."""
+        """Honest hosts check before they forward, so the sender of bad news is to blame."""
         if sender == self.id:
+            self.read.append(message)
             return True
-        # py-libp2p forwards nothing to a graylisted peer, but would still take its messages.
-        if self.shuns(sender):
-            self.ignored[sender] += 1
-            return False
         intact = message.data == with_checksum(message.data[CHECKSUM_BYTES:])
         self.engine.record(str(sender), intact)
         if intact:
-            self.read.append(message.data[CHECKSUM_BYTES:])
+            self.read.append(message)
         return intact
 
     def check_report(self, sender: ID, message: Message) -> bool:
@@ -99,6 +114,10 @@ class Host:
             for topic in (NEWS, REPORTS):
                 await self.pubsub.subscribe(topic)
             yield self
+
+    def hand_on(self, message: Message, other: "Host") -> None:
+        """Relay a message to one host, so that the story can choose whose copy arrives first."""
+        self.router.send_rpc(other.id, RPC(publish=[message]))
 
     async def connect(self, other: "Host") -> None:
         await self.host.connect(info_from_p2p_addr(other.host.get_addrs()[0]))
@@ -138,12 +157,21 @@ async def story(alice: Host, bob: Host, carol: Host, erin: Host, mallory: Host) 
     print(f"After their signed reports, Carol scores her {carol.score(mallory.id):.2f}.")
 
     await mallory.connect(carol)
-    await erin.connect(carol)
     lie, truth = with_checksum(b"from Mallory"), with_checksum(b"from Erin")
-    await publish(mallory, NEWS, lambda: lie, lambda: carol.ignored or carol.read)
-    await publish(erin, NEWS, lambda: truth, lambda: b"from Erin" in carol.read)
-    print("Mallory and Erin, both new to Carol, send her well-formed news.")
-    print(f"Carol reads: {', '.join(sorted({text.decode() for text in carol.read}))}.")
+    await publish(mallory, NEWS, lambda: lie, lambda: carol.pubsub.last_ignored or carol.read)
+    print("Mallory sends Carol well-formed news.")
+
+    await erin.pubsub.publish(NEWS, truth)
+    [news] = erin.read
+    mallory.hand_on(news, carol)
+    await until(lambda: carol.pubsub.last_ignored == news)
+    await erin.connect(carol)
+    erin.hand_on(news, carol)
+    with trio.move_on_after(20):
+        await until(lambda: news in carol.read)
+    print("Erin, who is new too, has news. Mallory's copy of it reaches Carol before Erin's own.")
+    texts = {message.data[CHECKSUM_BYTES:].decode() for message in carol.read}
+    print(f"Carol reads: {', '.join(sorted(texts)) or 'nothing'}.")
     print(f"Carol's deals with Mallory: {carol.engine.explain(str(mallory.id)).deals}.")
 
 

@@ -45,7 +45,7 @@ def test_a_download_is_intact_although_half_the_peers_corrupt_it(tmp_path):
 @pytest.mark.slow
 @pytest.mark.extras
 @pytest.mark.skipif(not find_spec("libp2p"), reason="no py-libp2p here: make test-extras")
-def test_a_gossipsub_host_shuns_a_publisher_that_only_others_have_met():
+def test_a_gossipsub_host_shuns_a_peer_that_only_others_have_met_but_not_the_news_it_relays():
     command = [sys.executable, ROOT / "examples/libp2p_gossip.py"]
     run = subprocess.run(command, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
