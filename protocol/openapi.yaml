@@ -107,6 +107,27 @@ paths:
               schema: { $ref: "#/components/schemas/Choice" }
         4XX: { $ref: "#/components/responses/Refusal" }
 
+  /v1/check:
+    post:
+      operationId: check
+      summary: Which of these subjects are banned or distrusted
+      description: |
+        Poll it with the subjects that you are connected to. It answers from what is known, and
+        with a threshold it gets reports in the background, as a pick does.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: { $ref: "#/components/schemas/Check" }
+            example: { subjects: [bob, dave], below: 0.4 }
+      responses:
+        "200":
+          description: The state of each.
+          content:
+            application/json:
+              schema: { $ref: "#/components/schemas/States" }
+        4XX: { $ref: "#/components/responses/Refusal" }
+
   /v1/trust:
     get:
       operationId: explain
@@ -440,6 +461,34 @@ components:
           type: [number, "null"]
           minimum: 0
           maximum: 1
+
+    Check:
+      type: object
+      additionalProperties: false
+      required: [subjects]
+      properties:
+        subjects:
+          type: array
+          maxItems: 1024
+          items: { $ref: "#/components/schemas/Subject" }
+        below:
+          description: The threshold of trust. At 0, only bans count.
+          type: number
+          minimum: 0
+          maximum: 1
+          default: 0
+        context: { $ref: "#/components/schemas/Context" }
+
+    States:
+      type: object
+      required: [states]
+      properties:
+        states:
+          description: |
+            By subject. `distrusted`: its trust is under the threshold, and an outcome or a
+            credible witness says something of it.
+          type: object
+          additionalProperties: { enum: [ok, distrusted, banned] }
 
     Status:
       type: object

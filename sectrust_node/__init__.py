@@ -21,6 +21,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AskerLimits",
+    "AsyncSidecarClient",
     "Balancer",
     "Busy",
     "Deal",
@@ -36,7 +37,12 @@ __all__ = [
     "Report",
     "Score",
     "SectrustError",
+    "SidecarClient",
+    "SidecarError",
+    "SidecarStatus",
     "SignedReports",
+    "SubjectStatus",
+    "Ticket",
     "TrustEngine",
     "TrustModel",
     "Watch",
@@ -53,6 +59,10 @@ if TYPE_CHECKING:
     from sectrust_node.peer.server.asker_limits import AskerLimits, asker_limits
     from sectrust_node.peer.server.hooks import Busy
     from sectrust_node.peer.storage.engines import load_engine, save_engine
+    from sectrust_node.sidecar.answers import SidecarStatus, SubjectStatus, Ticket
+    from sectrust_node.sidecar.async_client import AsyncSidecarClient
+    from sectrust_node.sidecar.client import SidecarClient
+    from sectrust_node.sidecar.link import SidecarError
     from sectrust_node.wire.identity import Identity
     from sectrust_node.wire.refusal import MessageError
     from sectrust_node.wire.reports import SignedReports
@@ -60,6 +70,7 @@ else:
     # Loaded on first use, so that the engine alone costs no network or cryptographic library.
     _HOMES = {
         "AskerLimits": "peer.server.asker_limits",
+        "AsyncSidecarClient": "sidecar.async_client",
         "Busy": "peer.server.hooks",
         "Deal": "peer.deal",
         "DealError": "peer.deal",
@@ -67,7 +78,12 @@ else:
         "MessageError": "wire.refusal",
         "Node": "peer.node",
         "Peer": "peer.deal",
+        "SidecarClient": "sidecar.client",
+        "SidecarError": "sidecar.link",
+        "SidecarStatus": "sidecar.answers",
         "SignedReports": "wire.reports",
+        "SubjectStatus": "sidecar.answers",
+        "Ticket": "sidecar.answers",
         "asker_limits": "peer.server.asker_limits",
         "load_engine": "peer.storage.engines",
         "save_engine": "peer.storage.engines",

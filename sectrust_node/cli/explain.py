@@ -15,10 +15,9 @@ from sectrust_node.cli.remote import (
     duration,
     observed,
     table,
-    with_query,
 )
 from sectrust_node.common.errors import printable
-from sectrust_node.sidecar.client import Client
+from sectrust_node.sidecar.link import Link
 from sectrust_node.trust.values import Score
 
 _TERMS = Score.__slots__[1:]  # for a node of an older release, which does not describe them
@@ -36,16 +35,11 @@ _VERDICTS = {
 @client_options
 @context_option
 @option("--consult", is_flag=True, help="Have the node ask for fresh reports first.")
-def command(
-    subject: str, context: str | None, consult: bool, client: Client, as_json: bool
-) -> None:
+def command(subject: str, context: str | None, consult: bool, link: Link, as_json: bool) -> None:
     """Show why a running node trusts SUBJECT as it does: each term, and each witness."""
     if consult:
-        named = {} if context is None else {"context": context}
-        client.call("/v1/choose", {"candidates": [subject], **named}, expect="ranking")
-    answer = client.call(
-        with_query("/v1/trust", subject=subject, context=context), expect="witnesses"
-    )
+        link.post("/v1/choose", "ranking", candidates=[subject], context=context)
+    answer = link.get("/v1/trust", "witnesses", subject=subject, context=context)
     if as_json:
         click.echo(json.dumps(answer))
         return

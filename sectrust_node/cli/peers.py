@@ -13,22 +13,21 @@ from sectrust_node.cli.remote import (
     duration,
     observed,
     table,
-    with_query,
 )
 from sectrust_node.common.errors import printable
-from sectrust_node.sidecar.client import Client
+from sectrust_node.sidecar.link import Link
 
 
 @click.command()
 @client_options
 @context_option
-def command(context: str | None, client: Client, as_json: bool) -> None:
+def command(context: str | None, link: Link, as_json: bool) -> None:
     """List a running node's peers and other subjects, the most trusted first.
 
     Trust is in a peer's service; credibility is in its reports. Latency and availability are
     what this node has seen of the providers that it picked.
     """
-    answer = client.call(with_query("/v1/peers", context=context), expect="subjects")
+    answer = link.get("/v1/peers", "subjects", context=context)
     if as_json:
         click.echo(json.dumps(answer))
         return

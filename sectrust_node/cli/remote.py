@@ -4,25 +4,17 @@ from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlencode
 
 import click
 from rich.console import Console
 from rich.table import Column, Table
 
 from sectrust_node.cli.common import json_option, option
-from sectrust_node.sidecar.client import Client
+from sectrust_node.common.errors import InputError
 from sectrust_node.sidecar.config import read_config
-
-DEFAULT_API = "127.0.0.1:7701"
-
+from sectrust_node.sidecar.link import DEFAULT_ADDRESS, Link, SidecarError
 
 context_option = option("--context", metavar="NAME", help="A kind of service, if not the default.")
-
-
-def with_query(path: str, **fields: str | None) -> str:
-    given = {name: value for name, value in fields.items() if value is not None}
-    return f"{path}?{urlencode(given, errors='surrogateescape')}" if given else path
 
 
 def duration(seconds: float) -> str:
@@ -51,9 +43,9 @@ def ban(row: dict[str, Any]) -> str:
 
 
 def client_options(function: Callable[..., None]) -> Callable[..., None]:
-    """Gives the command `client` and `as_json`."""
+    """Gives the command `link` and `as_json`. It prints whole answers, so it needs no types."""
 
-    @option("--api", metavar="HOST:PORT", show_default=DEFAULT_API, help="The node's --api.")
+    @option("--api", metavar="HOST:PORT", show_default=DEFAULT_ADDRESS, help="The node's --api.")
     @option("--api-token", metavar="TEXT", help="The node's --api-token.")
     @option(
         "--config",
@@ -69,7 +61,13 @@ def client_options(function: Callable[..., None]) -> Callable[..., None]:
 
             saved = read_config(config, node.command)
             api, api_token = api or saved.get("api"), api_token or saved.get("api_token")
-        function(client=Client(api or DEFAULT_API, api_token), **rest)
+        try:
+            function(link=Link(api or DEFAULT_ADDRESS, api_token), **rest)
+        except SidecarError as error:
+            if error.reason in ("unreachable", "no-answer", "not-a-node"):
+                raise ConnectionError(str(error)) from None
+            hint = "the node wants its token: give --api-token or SECTRUST_API_TOKEN"
+            raise InputError(hint if error.reason == "bad-token" else str(error)) from None
 
     return command
 

@@ -53,6 +53,7 @@ class Api:
             "/v1/pick": ("POST", self._pick),
             "/v1/done": ("POST", self._done),
             "/v1/choose": ("POST", self._choose),
+            "/v1/check": ("POST", self._check),
             "/v1/trust": ("GET", self._explain),
             "/v1/peers": ("GET", self._peers),
             "/v1/ban": ("POST", self._ban),
@@ -173,6 +174,13 @@ class Api:
         choice = node.decide(asked.candidates, asked.context, **changes)
         rows = [{"subject": subject, "trust": trust} for subject, trust in choice.ranking]
         return _json({"choice": choice.provider, "reason": choice.reason, "ranking": rows})
+
+    async def _check(self, request: web.BaseRequest) -> web.Response:
+        asked, node = await self._read(request, bodies.CheckBody), self._node()
+        if asked.subjects and asked.below:
+            node.note_decision(asked.subjects, asked.context)  # so that warnings keep coming
+        states = await views.states(node, asked.subjects, asked.below, asked.context)
+        return _json({"states": states})
 
     async def _explain(self, request: web.BaseRequest) -> web.Response:
         asked = _query(request, bodies.TrustQuery)

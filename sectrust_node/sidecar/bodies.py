@@ -130,6 +130,12 @@ class PickBody(Body):
     context: Context | None = None
 
 
+class CheckBody(Body):
+    subjects: Annotated[list[Subject], Field(max_length=MAX_CANDIDATES)]
+    below: Unit = 0.0
+    context: Context | None = None
+
+
 class CandidatesBody(PickBody):
     min_trust: Unit | None = None
     spread: Unit | None = None

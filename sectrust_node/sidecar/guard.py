@@ -32,7 +32,7 @@ def is_loopback(host: str) -> bool:
 
 
 def check_api_token(token: str) -> None:
-    if not re.fullmatch(r"[!-~]{1,512}", token):
+    if not (isinstance(token, str) and re.fullmatch(r"[!-~]{1,512}", token)):
         raise InputError("the API's token must be up to 512 ASCII characters, without spaces")
 
 

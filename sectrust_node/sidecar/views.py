@@ -6,6 +6,7 @@ from typing import Any
 from sectrust_node.peer.managed import ManagedNode
 from sectrust_node.peer.pacing import paced
 from sectrust_node.trust.values import ban_fields
+from sectrust_node.trust.watches import WatchState, state_of
 
 MAX_LISTED_SUBJECTS = 1000
 
@@ -17,6 +18,12 @@ def explanation(node: ManagedNode, subject: str, context: str | None) -> dict[st
         "passed_over": node.obstacle(subject, context),
         "terms": dict(node.ledger.model.terms),
     }
+
+
+async def states(
+    node: ManagedNode, subjects: list[str], below: float, context: str | None
+) -> dict[str, WatchState]:
+    return {x: state_of(node.ledger.for_reading(context), x, below) async for x in paced(subjects)}
 
 
 async def listing(node: ManagedNode, context: str | None) -> dict[str, Any]:

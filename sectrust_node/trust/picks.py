@@ -3,12 +3,11 @@
 from collections.abc import Callable, Iterable, Iterator
 from random import Random
 
-from sectrust_node.common.errors import InputError
 from sectrust_node.trust.choice import NoChoiceError, Policy
 from sectrust_node.trust.ledger import Ledger
 from sectrust_node.trust.observations import Standing
 from sectrust_node.trust.picking import Motive, Picker, Selection
-from sectrust_node.trust.values import check_name, check_outcome
+from sectrust_node.trust.values import check_outcome, subject_list
 
 _REASONS: dict[Motive, str] = {
     "best": "it has the least expected cost",
@@ -164,11 +163,7 @@ class Pickers:
             picker.heard_from(subject)
 
     def _not_banned(self, candidates: Iterable[str]) -> list[str]:
-        if isinstance(candidates, str | bytes) or not isinstance(candidates, Iterable):
-            raise InputError(f"candidates must be a list of subjects, not {candidates!r:.60}")
-        subjects = list(candidates)
-        for subject in subjects:
-            check_name(subject)
+        subjects = subject_list("candidates", candidates)
         if not subjects:
             raise NoChoiceError("there are no candidates")
         if self._ledger.contexts.bans.ends:

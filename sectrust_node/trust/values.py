@@ -1,7 +1,7 @@
 """What goes into an engine and what comes out."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from operator import itemgetter
 from types import MappingProxyType
@@ -211,6 +211,16 @@ def check_context(name: object) -> None:
 def check_name(name: object) -> None:
     if not isinstance(name, str):
         raise ValueError(f"a subject or issuer must be a string, not {name!r}")
+
+
+def subject_list(what: str, subjects: object) -> list[str]:
+    """Return the subjects as a list. Raises ValueError for anything else, such as one string."""
+    if isinstance(subjects, str | bytes) or not isinstance(subjects, Iterable):
+        raise InputError(f"{what} must be a list of subjects, not {subjects!r:.60}")
+    names = list(subjects)
+    for name in names:
+        check_name(name)
+    return names
 
 
 def check_unit(what: str, value: object) -> None:

@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 from http.client import HTTPConnection
 from itertools import count
 
-from sectrust_node.sidecar.client import Client
+from sectrust_node.sidecar.link import Link
 from tests.support import SECTRUST
 
 PATIENT = "ask_timeout_s=60,transact_timeout_s=60"
@@ -27,7 +27,7 @@ class NodeProcess:
         return self._log_path.read_text()
 
     def get(self, path, expect):
-        return Client(self.api, None).call(path, expect=expect)[expect]
+        return Link(self.api, None).get(path, expect)[expect]
 
     def post(self, path, body):
         with closing(HTTPConnection(self.api.removeprefix("http://"), timeout=60)) as connection:
