@@ -41,6 +41,7 @@ EXPERIMENTS: dict[str, str] = {
     "met-days": "met_figures:days",
     "met-network-size": "met_figures:network_size",
     "crm": "crm_tables:crm",
+    "crm-figures": "crm_tables:figures",
     "attacks": "attacks:attacks",
     "background": "background:background",
     "worst-case": "attacks:worst_case",

@@ -1,18 +1,32 @@
 """The market of the CRM paper's section 5, with real engines as its consumers."""
 
-from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
 from random import Random
 from typing import NamedTuple
 
 from sectrust_node.trust.engine import TrustEngine, ledger_of
+from sectrust_node.trust.models.published.referral import ReferralParameters, share_neighbours
 from sectrust_node.trust.report_store import ReportStore
+from sectrust_node.trust.values import Opinion, Report, trusted_report
 
-ROUNDS = 180  # the paper's "runs"
-PROVIDERS = 140
-CONSUMERS = 60
+ROUNDS = 500  # the paper's "runs"
+AGENTS = 200  # those that are not consumers are providers
 ACTIVATION = 0.5  # the chance that anyone takes part in a round
 MAX_UTILITY = 10
-ORACLE = "oracle"  # in place of a model: a consumer that knows each provider's kind
+
+# Two yardsticks, which choose among the same candidates as each consumer.
+ORACLE = "oracle"  # knows each provider's kind
+BEST = "best possible"  # the paper's: knows what each candidate would deliver this time
+
+# Names that need more than a model's defaults. A round is a second on the engines' clock.
+MODEL_SPECS = {
+    "crm": "crm:interval_s=1",  # these two count time in rounds
+    "fire": "fire:interval_s=1",
+    "crm, no decay": "crm:decay=0",
+    "brs": f"brs:max_claimed_deals={ROUNDS}",  # every count here is true, so none is capped
+    "travos": f"travos:max_claimed_deals={ROUNDS}",
+}
 
 
 class Kind(NamedTuple):
@@ -43,69 +57,117 @@ KINDS = {
 
 
 class Round(NamedTuple):
-    """What the honest consumers got."""
+    """What the consumers of one model got."""
 
-    utility: float  # in all
-    chosen: Counter[str]  # transactions, by kind of provider
+    transactions: int = 0
+    utility: float = 0.0
+    good: int = 0  # transactions with good providers
+    fickle: int = 0
+    fickle_utility: float = 0.0
+
+    def plus(self, kind: str, utility: float) -> "Round":
+        fickle = kind == "fickle"
+        return Round(
+            self.transactions + 1,
+            self.utility + utility,
+            self.good + (kind == "good"),
+            self.fickle + fickle,
+            self.fickle_utility + fickle * utility,
+        )
 
 
-def trade(model: str, seed: int, *, liars: float = 0.0, rounds: int = ROUNDS) -> list[Round]:
-    """Run the market. A share `liars` of consumers choose at random and invert their ratings."""
-    market = _Market(model, liars, seed)
-    return [market.open_round() for _ in range(rounds)]
+Run = dict[str, list[Round]]  # by model or yardstick
+
+
+class Group(NamedTuple):
+    """Consumers of one model. Without a model they choose at random, and are not measured."""
+
+    model: str | None
+    size: int
+    lies: bool = False  # whether they invert every rating that they report
+
+
+def trade(groups: Sequence[Group], rounds: int, seed: int) -> Run:
+    """Run a market with these consumers."""
+    market = _Market(groups, seed)
+    results = [market.open_round() for _ in range(rounds)]
+    return {name: [result[name] for result in results] for name in results[0]}
+
+
+@dataclass
+class _Consumer:
+    group: Group
+    engine: TrustEngine
+    known: list[str]  # the providers within reach
+    referrals: dict[str, float]  # fixed neighbours, so that a chain of referrals can pass it
+
+    def report(self) -> Report:
+        report = self.engine.report()
+        opinions = dict(report.opinions)
+        if self.group.lies:
+            for subject, (rating, _, count, age) in opinions.items():
+                opinions[subject] = Opinion(1 - rating, 1 - rating, count, age)
+        return trusted_report(report.issuer, opinions, report.extra or self.referrals)
 
 
 class _Market:
-    def __init__(self, model: str, liars: float, seed: int) -> None:
-        # The market's own draws do not depend on the model, so all models face the same one.
-        self._rng = rng = Random(seed)
-        self._round, self._board, self._oracle = 0, ReportStore(), model == ORACLE
-        self._kinds = {
-            self._new_name(): name
-            for name, kind in KINDS.items()
-            for _ in range(round(kind.share * PROVIDERS))
-        }
-        # A provider's engine only names its referees, which only `crm` asks for.
-        self._providers = [self._join(provider, "crm") for provider in self._kinds]
-        lying = round(liars * CONSUMERS)
-        models = ["beta"] * lying + ["alone" if self._oracle else model] * (CONSUMERS - lying)
-        self._consumers = [self._join(self._new_name(), name) for name in models]
-        self._liars = {consumer.me for consumer in self._consumers[:lying]}
-        self._known = {
-            consumer.me: [x for x, kind in self._kinds.items() if rng.random() < KINDS[kind].reach]
-            for consumer in self._consumers
-        }
+    def __init__(self, groups: Sequence[Group], seed: int) -> None:
+        # The market's own draws do not depend on the models, so all of them face the same one.
+        self._rng, self._round = Random(seed), 0
+        self._measured = [*dict.fromkeys(x.model for x in groups if x.model), ORACLE, BEST]
+        # Providers' reports only name referees. `referral` would take their issuers for
+        # neighbours, so it gets a store without them.
+        self._reports, self._consumers_reports = ReportStore(), ReportStore()
+        members = {self._new_name(): group for group in groups for _ in range(group.size)}
+        self._kinds = {self._new_name(): kind for kind in _provider_kinds(AGENTS - len(members))}
+        self._providers = [self._engine(name, "crm") for name in self._kinds]
+        self._consumers = [self._consumer(x, group, list(members)) for x, group in members.items()]
 
-    def open_round(self) -> Round:
-        rng, utility, chosen = self._rng, 0.0, Counter[str]()
+    def open_round(self) -> dict[str, Round]:
+        rng, results = self._rng, dict.fromkeys(self._measured, Round())
         active = {provider.me: provider for provider in self._providers if self._is_active()}
-        for engine in active.values():
-            self._board.put(engine.report(), self._round)
-        for consumer in rng.sample(self._consumers, CONSUMERS):
-            candidates = [provider for provider in self._known[consumer.me] if provider in active]
-            if not (self._is_active() and candidates):
-                continue
-            luck, lies = Random(rng.getrandbits(64)), consumer.me in self._liars
-            provider = luck.choice(candidates) if lies else self._choose(consumer, candidates, luck)
-            gained = KINDS[self._kinds[provider]].utility(luck)
-            outcome = (gained + MAX_UTILITY) / (2 * MAX_UTILITY)
-            consumer.record(provider, 1 - outcome if lies else outcome)
-            self._board.put(consumer.report(), self._round)
-            if not lies:
-                utility += gained
-                chosen[self._kinds[provider]] += 1
+        for provider in active.values():
+            self._reports.put(provider.report(), self._round)
+        for consumer in rng.sample(self._consumers, len(self._consumers)):
+            candidates = [provider for provider in consumer.known if provider in active]
+            if self._is_active() and candidates:
+                for name, (kind, utility) in self._transact(consumer, candidates).items():
+                    results[name] = results[name].plus(kind, utility)
         self._round += 1
-        return Round(utility, chosen)
+        return results
 
-    def _choose(self, consumer: TrustEngine, candidates: list[str], luck: Random) -> str:
-        if self._oracle:
-            return max(candidates, key=lambda x: (KINDS[self._kinds[x]].mean, luck.random()))
-        return consumer.choose(candidates)
+    def _transact(self, consumer: _Consumer, candidates: list[str]) -> dict[str, tuple[str, float]]:
+        """Return the kind and the utility that the consumer's model got, and each yardstick."""
+        kinds, model, engine = self._kinds, consumer.group.model, consumer.engine
+        utilities = {x: KINDS[kinds[x]].utility(self._rng) for x in candidates}
+        self._rng.shuffle(candidates)
+        provider = engine.choose(candidates) if model else candidates[0]
+        engine.record(provider, (utilities[provider] + MAX_UTILITY) / (2 * MAX_UTILITY))
+        report = consumer.report()
+        self._reports.put(report, self._round)
+        if "referral" in self._measured:
+            self._consumers_reports.put(report, self._round)
+        if not model:
+            return {}
+        choices = {
+            model: provider,
+            ORACLE: max(candidates, key=lambda x: KINDS[kinds[x]].mean),
+            BEST: max(candidates, key=utilities.__getitem__),
+        }
+        return {name: (kinds[x], utilities[x]) for name, x in choices.items()}
 
-    def _join(self, name: str, model: str) -> TrustEngine:
-        """Return a new engine. A round is a second on its clock, as in the simulator."""
-        engine = TrustEngine(name, model, None, lambda: self._round, self._rng.getrandbits(64))
-        ledger_of(engine).reports = self._board
+    def _consumer(self, name: str, group: Group, everyone: list[str]) -> _Consumer:
+        rng, others = self._rng, [x for x in everyone if x != name]
+        known = [x for x, kind in self._kinds.items() if rng.random() < KINDS[kind].reach]
+        neighbours = rng.sample(others, ReferralParameters().neighbours)
+        engine = self._engine(name, group.model or "beta")
+        return _Consumer(group, engine, known, share_neighbours(neighbours))
+
+    def _engine(self, name: str, model: str) -> TrustEngine:
+        spec, seed = MODEL_SPECS.get(model, model), self._rng.getrandbits(64)
+        engine = TrustEngine(name, spec, None, lambda: self._round, seed)
+        store = self._consumers_reports if model == "referral" else self._reports
+        ledger_of(engine).reports = store
         return engine
 
     def _is_active(self) -> bool:
@@ -113,3 +175,9 @@ class _Market:
 
     def _new_name(self) -> str:
         return f"{self._rng.getrandbits(64):016x}"
+
+
+def _provider_kinds(providers: int) -> list[str]:
+    """Return each provider's kind. Rounding is at the cost of the last kind, the commonest."""
+    kinds = [name for name, kind in KINDS.items() for _ in range(round(kind.share * providers))]
+    return (kinds + kinds[-1:] * len(KINDS))[:providers]
