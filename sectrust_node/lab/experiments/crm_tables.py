@@ -1,4 +1,4 @@
-"""Figures 4 to 10 of the CRM paper, and every model by itself in the same market."""
+"""Figures 4 to 10 of the CRM paper, and this package's models in the same market."""
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import product
@@ -35,8 +35,7 @@ MARKETS = {
 
 CONSUMERS = 60  # in a market of one model
 LIARS = {"Honest": 0, "Biased": CONSUMERS // 2}
-RIVALS = "fire", "referral", "sporas", "travos", "brs"
-MODELS = "crm", "beta", "sectrust", "hardened", "alone", *RIVALS, "crm, no decay"
+MODELS = "crm", "beta", "sectrust", "hardened", "alone", "crm, no decay"
 
 
 def mean_utility(rounds: Sequence[Round]) -> float:
@@ -77,8 +76,8 @@ FIGURES = [  # number, market, measure, yardsticks
     (5, "group 1, biased", FICKLE, [ORACLE]),
     (6, "group 1, biased", GOOD, [ORACLE]),
     (7, "group 2, biased", CUMULATIVE, []),
-    (8, "group 2, biased", FICKLE, [BEST]),
-    (9, "group 2, biased", GOOD, [BEST]),
+    (8, "group 2, biased", FICKLE, [ORACLE, BEST]),
+    (9, "group 2, biased", GOOD, [ORACLE, BEST]),
     (10, "group 2, biased", FROM_FICKLE, []),
 ]
 
@@ -86,7 +85,7 @@ FIGURES = [  # number, market, measure, yardsticks
 def figures(bench: Bench) -> list[Table]:
     """CRM's Figures 4 to 10: its consumers share a market with those of its rivals."""
     rounds, period = bench.size((ROUNDS, 20), (QUICK_ROUNDS, 5))
-    seeds = bench.size(10, 2, full=FULL_SEEDS)
+    seeds = bench.size(8, 2, full=FULL_SEEDS)
     results = bench.repeat(_shared_market, [(name, rounds) for name in MARKETS], seeds)
     runs = {name: results[name, rounds] for name in MARKETS}
     tables = []

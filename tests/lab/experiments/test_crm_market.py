@@ -69,8 +69,9 @@ def test_chains_of_referrals_pass_through_other_models_and_avoid_providers():
 
 
 def test_advice_lifts_crm_above_its_own_experience():
-    alone, crm = (trade([Group(model, 40)], 40, seed=1) for model in ("alone", "crm"))
-    alone, crm, oracle = (good_share(x[-20:]) for x in (alone["alone"], crm["crm"], crm[ORACLE]))
+    names = "alone", "crm, no decay", ORACLE
+    run = trade([Group(model, 30) for model in names[:2]], 50, seed=1)
+    alone, crm, oracle = (good_share(run[name][-20:]) for name in names)
     assert alone + 0.1 < crm < oracle
 
 
