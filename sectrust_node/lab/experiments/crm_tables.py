@@ -1,6 +1,6 @@
 """Figures 4 to 10 of the CRM paper, and this package's models in the same market."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 from statistics import fmean
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from sectrust_node.lab.stats import estimate
 from sectrust_node.lab.table import Cell, Table
 
 QUICK_ROUNDS = 10
+PERIODS = 5  # the last of them gives the final figures
 FULL_SEEDS = 30  # the paper does not say how often it repeated a run
 
 
@@ -90,8 +91,8 @@ def figures(bench: Bench) -> list[Table]:
     runs = {name: results[name, rounds] for name in MARKETS}
     tables = []
     for number, name, measure, yardsticks in FIGURES:
-        curves = {x: [run[x] for run in runs[name]] for x in (*MARKETS[name].models, *yardsticks)}
-        tables.append(_over_time(f"CRM's Figure {number}: {name}", curves, measure, period))
+        title, columns = f"CRM's Figure {number}: {name}", [*MARKETS[name].models, *yardsticks]
+        tables.append(_over_time(title, runs[name], columns, measure, period))
     return tables + [_summary(name, runs[name]) for name in MARKETS]
 
 
@@ -99,13 +100,21 @@ def crm(bench: Bench) -> list[Table]:
     """CRM's market of good, ordinary, bad and fickle providers, with one model at a time."""
     rounds = bench.size(ROUNDS, QUICK_ROUNDS)
     cases = [(model, liars, rounds) for model in MODELS for liars in LIARS.values()]
-    runs = bench.repeat(_own_market, cases, bench.size(3, 2, full=FULL_SEEDS))
-    tables = []
-    for (name, liars), measure in product(LIARS.items(), (UTILITY, GOOD, FICKLE)):
-        curves = {model: [run[model] for run in runs[model, liars, rounds]] for model in MODELS}
-        curves[ORACLE] = [run[ORACLE] for run in runs["alone", liars, rounds]]
-        tables.append(_over_time(f"{name} market", curves, measure, rounds // 5))
-    return tables
+    results = bench.repeat(_own_market, cases, bench.size(3, 2, full=FULL_SEEDS))
+    runs: dict[str, list[Run]] = {}
+    for name, liars in LIARS.items():
+        # One seed gives every model the same market, so their runs can be merged.
+        by_seed = zip(*(results[model, liars, rounds] for model in MODELS), strict=True)
+        runs[f"{name} market"] = [
+            {model: run[model] for model, run in zip(MODELS, same_seed, strict=True)}
+            | {ORACLE: same_seed[0][ORACLE]}
+            for same_seed in by_seed
+        ]
+    tables = [
+        _over_time(title, runs[title], [*MODELS, ORACLE], measure, rounds // PERIODS)
+        for title, measure in product(runs, (UTILITY, GOOD, FICKLE))
+    ]
+    return tables + [_summary(title, runs[title]) for title in runs]
 
 
 def _shared_market(name: str, rounds: int, seed: int) -> Run:
@@ -117,13 +126,13 @@ def _own_market(model: str, liars: int, rounds: int, seed: int) -> Run:
 
 
 def _over_time(
-    title: str, curves: Mapping[str, list[list[Round]]], measure: Measure, period: int
+    title: str, runs: Sequence[Run], columns: Sequence[str], measure: Measure, period: int
 ) -> Table:
-    """Tabulate a measure by period. `curves` holds each column's rounds, for each seed."""
+    """Tabulate a measure by period. There is a run for each seed."""
     rows = {}
-    for end in range(period, len(curves["crm"][0]) + 1, period):
+    for end in range(period, len(runs[0]["crm"]) + 1, period):
         span = slice(0 if measure.cumulative else end - period, end)
-        rows[end] = {x: estimate(measure.of(run[span]) for run in curves[x]) for x in curves}
+        rows[end] = {x: estimate(measure.of(run[x][span]) for run in runs) for x in columns}
     note = f"{measure.name.capitalize()}. " + (
         "Each model has as many consumers." if measure.cumulative else f"A row is {period} rounds."
     )
@@ -131,7 +140,7 @@ def _over_time(
 
 
 def _summary(market: str, runs: Sequence[Run]) -> Table:
-    last = len(runs[0]["crm"]) // 5
+    last = len(runs[0]["crm"]) // PERIODS
     rows: dict[str, dict[str, Cell]] = {}
     for name in runs[0]:
         leads = (mean_utility(run[name]) - mean_utility(run["crm"]) for run in runs)

@@ -40,9 +40,9 @@ def test_measures_weigh_each_transaction_equally():
 
 
 def test_a_cumulative_figure_adds_up_all_earlier_rounds():
-    curves = {"crm": [[Round(1, utility) for utility in (1, 2, 3, 4)]]}
+    runs = [{"crm": [Round(1, utility) for utility in (1, 2, 3, 4)]}]
     for measure, means in (crm_tables.CUMULATIVE, [3, 10]), (crm_tables.UTILITY, [1.5, 3.5]):
-        rows = crm_tables._over_time("", curves, measure, 2).rows
+        rows = crm_tables._over_time("", runs, ["crm"], measure, 2).rows
         assert [rows[end]["crm"].mean for end in (2, 4)] == means
 
 
