@@ -49,6 +49,13 @@ def test_its_scenarios_run(release, today):
         assert_values_kept(setup_of(old), setup_of(new))
 
 
+@pytest.mark.parametrize("ask", ["8", "all"])
+def test_sectrust_gives_its_very_figures(release, today, ask):
+    """Part-time liars keep eq. 3.6 near its threshold, where a reused answer would show."""
+    run = "thesis-random", "--peers", 24, "--rounds", 80, "--behaviour", "liar:rate=0.2"
+    assert_values_kept(*(x.sectrust("simulate", *run, "--ask", ask) for x in (release, today)))
+
+
 def setup_of(summary):
     """What the scenario decides, as opposed to what the run gave."""
     groups = {
