@@ -15,6 +15,7 @@ from sectrust_node.cli.output.tables import jobs_option, show_tables
 from sectrust_node.cli.runs import progress
 from sectrust_node.common.errors import InputError, printable
 from sectrust_node.common.options import split_spec
+from sectrust_node.lab.runner import Runner
 from sectrust_node.lab.search import findings
 from sectrust_node.lab.search.samplers import has_optuna
 from sectrust_node.lab.search.search import BASELINE, GOALS, SEEDS_APART, Budget, RunError, Search
@@ -112,7 +113,7 @@ def command(
     out.mkdir(parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=out).close()  # fail now, not after the search
     try:
-        search.run(jobs, progress)
+        search.run(Runner(jobs=jobs, progress=progress))
     except KeyboardInterrupt:
         return _INTERRUPTED
     except RunError as error:

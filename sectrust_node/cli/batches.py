@@ -9,19 +9,27 @@ from sectrust_node.cli.common import option
 from sectrust_node.cli.output.tables import jobs_option
 from sectrust_node.cli.runs import progress
 from sectrust_node.common.errors import printable
+from sectrust_node.lab.cluster import Cluster
 from sectrust_node.lab.run_store import RunStore, default_folder
 from sectrust_node.lab.runner import Runner
 
 
 def runner_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add --jobs and --fresh; the command gets `runner`."""
+    """Add --jobs, --cluster and --fresh; the command gets `runner`."""
 
     @jobs_option
+    @option("--cluster", metavar="tcp://HOST:PORT", help="Use the workers of this Dask scheduler.")
     @option("--fresh", is_flag=True, help="Make every run again, even if it is saved.")
     @functools.wraps(command)
-    def with_runner(jobs: int | None, fresh: bool, **rest: Any) -> Any:
-        store = RunStore(default_folder(), _say, fresh)
-        return command(runner=Runner(jobs=jobs, progress=progress, say=_say, store=store), **rest)
+    def with_runner(jobs: int | None, cluster: str | None, fresh: bool, **rest: Any) -> Any:
+        runner = Runner(
+            jobs=jobs,
+            progress=progress,
+            say=_say,
+            store=RunStore(default_folder(), _say, fresh),
+            cluster=Cluster(cluster) if cluster else None,
+        )
+        return command(runner=runner, **rest)
 
     return with_runner
 

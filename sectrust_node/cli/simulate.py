@@ -53,6 +53,8 @@ def command(
             show_tables([as_table(scenario.name, points)])
         check_runs({_label(point, run): run for point in points for run in point.runs})
         return
+    if runner.cluster:
+        raise click.UsageError("--cluster shares out the runs of a sweep; add --seeds or --sweep")
     simulation = Simulation(scenario)
     with progress(scenario.workload.rounds) as update:
         simulation.run(lambda totals: update(simulation.round, recent_rates(totals)))

@@ -14,20 +14,22 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from sectrust_node.lab import tagged
-from sectrust_node.lab.sources import PACKAGE, Source, installed_libraries, modules_named
+from sectrust_node.lab.sources import (
+    PACKAGE,
+    Source,
+    describe_call,
+    installed_libraries,
+    modules_named,
+)
+from sectrust_node.lab.workers import Run, Trial
 
 MAX_BYTES = 512 * 2**20  # room for the largest sweep: 100,000 runs of one block each
 _BLOCK_BYTES = 4096  # the least that a file takes on most disks
 _HEADROOM = 1 / 16  # of the bound: what a command may write before it makes room again
 _OUR_FILE = re.compile(r"[0-9a-f]{64}(\.[0-9a-f]{8})?")  # a run, or a killed command's draft
-
-
-class Run(NamedTuple):
-    result: Any
-    seconds: float
 
 
 def default_folder() -> Path:
@@ -58,11 +60,11 @@ class RunStore:
         self._room_bytes = 0
         self._warned = False
 
-    def key(self, trial: Callable[..., Any], arguments: tuple[Any, ...]) -> str | None:
+    def key(self, trial: Trial, arguments: tuple[Any, ...]) -> str | None:
         """Return the name of a run, or None if it cannot be saved."""
         try:
             call = describe_call(trial, arguments)
-            modules = sorted(modules_named(call) | {PACKAGE})
+            modules = modules_named(call)
             for module in modules:
                 if module not in self._sources:
                     self._sources[module] = Source(module)
@@ -136,14 +138,6 @@ class RunStore:
         if not self._warned:
             self._warned = True
             self._warn(f"Runs are not being saved, so this command cannot resume: {cause}")
-
-
-def describe_call(trial: Callable[..., Any], arguments: tuple[Any, ...]) -> str:
-    """Return a call as JSON, in which the function and any class appear as `module:name`."""
-    name = getattr(trial, "__qualname__", "<unnamed>")
-    if not name.isidentifier():  # a closure, a partial or a method has state that would be missed
-        raise TypeError(f"{trial!r} is not a function at the top level of a module")
-    return json.dumps([f"{trial.__module__}:{name}", tagged.encode(arguments)], ensure_ascii=False)
 
 
 def _digest(content: bytes) -> bytes:

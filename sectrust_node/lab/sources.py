@@ -2,6 +2,7 @@
 
 import ast
 import hashlib
+import json
 import os
 import re
 import sys
@@ -11,6 +12,10 @@ from contextlib import suppress
 from importlib.machinery import PathFinder
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
+
+from sectrust_node.lab import tagged
+from sectrust_node.lab.workers import Trial
 
 PACKAGE = __name__.partition(".")[0]
 
@@ -41,9 +46,17 @@ class Source:
             return True
 
 
-def modules_named(json_text: str) -> set[str]:
-    """Return the top-level module of each `module:Class` among the strings of some JSON."""
-    return set(_CLASS_NAME.findall(json_text))
+def describe_call(trial: Trial, arguments: tuple[Any, ...]) -> str:
+    """Return a call as JSON, with functions and classes as `module:name`. Raises TypeError."""
+    name = getattr(trial, "__qualname__", "<unnamed>")
+    if not name.isidentifier():  # a closure, a partial or a method has state that would be missed
+        raise TypeError(f"{trial!r} is not a function at the top level of a module")
+    return json.dumps([f"{trial.__module__}:{name}", tagged.encode(arguments)], ensure_ascii=False)
+
+
+def modules_named(call: str) -> list[str]:
+    """Return this package, and the top-level module of each `module:name` in a described call."""
+    return sorted({PACKAGE, *_CLASS_NAME.findall(call)})
 
 
 def installed_libraries() -> list[str]:

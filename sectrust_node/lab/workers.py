@@ -5,23 +5,41 @@ import os
 import signal
 import sys
 import threading
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor, as_completed
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from multiprocessing.connection import Connection
-from typing import Any, TypeVar
-
-T = TypeVar("T")
+from typing import Any, NamedTuple, Protocol
 
 _MOST_ON_WINDOWS = 61  # workers: ProcessPoolExecutor refuses more
-_AHEAD = 2  # calls in hand for each worker, so that one slow call idles no other
+_IN_HAND = 2  # calls for each worker, so that none idles while the next is handed over
 
 Progress = Callable[[int, str], AbstractContextManager[Callable[[int, str], None]]]
 """Given a total and a unit, opens a display and yields its `update(done, note)`."""
 
-Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+Trial = Callable[..., Any]
+"""A function at a module's top level, whose result depends only on its arguments."""
+
+
+class Run(NamedTuple):
+    result: Any
+    seconds: float
+
+
+class Workers(Protocol):
+    """Where runs are made: this process, a pool of processes, or a cluster."""
+
+    @property
+    def size(self) -> int:
+        """How many runs are made at once."""
+
+    @property
+    def most_in_hand(self) -> int:
+        """How many runs may be submitted and unfinished."""
+
+    def submit(self, trial: Trial, arguments: tuple[Any, ...]) -> Future[Run]: ...
 
 
 def no_progress(total: int, unit: str) -> AbstractContextManager[Callable[[int, str], None]]:
@@ -35,69 +53,49 @@ def core_count() -> int:
     return os.cpu_count() or 1
 
 
-class Cores:
-    """Worker processes on this machine: `jobs` of them, or one for each core."""
-
-    def __init__(self, jobs: int | None = None) -> None:
-        self.size = _worker_count(jobs)
-
-    def run(
-        self,
-        function: Callable[..., T],
-        calls: Sequence[tuple[Any, ...]],
-        finished: Callable[[int, T], None],
-    ) -> None:
-        """Start the calls of a top-level function in order. `finished` gets index and result."""
-        if (jobs := min(self.size, len(calls))) <= 1:
-            for index, call in enumerate(calls):
-                finished(index, function(*call))
-            return
-        with _pool(jobs) as pool:
-            with _interrupts_blocked():
-                futures = {pool.submit(function, *call): i for i, call in enumerate(calls)}
-            for future in as_completed(futures):
-                finished(futures[future], future.result())
+def timed(trial: Trial, arguments: tuple[Any, ...]) -> Run:
+    started_s = time.perf_counter()
+    result = trial(*arguments)
+    return Run(result, time.perf_counter() - started_s)
 
 
 @contextmanager
-def worker_map(jobs: int | None = None) -> Iterator[Map]:
-    """Yield a `map` whose workers last from call to call. It works a little ahead."""
-    if (jobs := _worker_count(jobs)) == 1:
-        yield map
+def local_workers(jobs: int) -> Iterator[Workers]:
+    """Yield this many workers. A single one is this process itself."""
+    if sys.platform == "win32":
+        jobs = min(jobs, _MOST_ON_WINDOWS)
+    if jobs == 1:
+        yield _ThisProcess()
         return
-    with _pool(jobs) as pool:
-
-        def in_workers(function: Callable[[Any], T], arguments: Iterable[Any]) -> Iterator[T]:
-            # Not `pool.map`: Python 3.11 prints a traceback if a pool ends with cancelled calls.
-            ahead: deque[Future[T]] = deque()
-            for argument in arguments:
-                with _interrupts_blocked():
-                    ahead.append(pool.submit(function, argument))
-                if len(ahead) > _AHEAD * jobs:
-                    yield ahead.popleft().result()
-            yield from (future.result() for future in ahead)
-
-        yield in_workers
-
-
-def _worker_count(jobs: int | None) -> int:
-    jobs = jobs or core_count()
-    return min(jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else jobs
-
-
-@contextmanager
-def _pool(jobs: int) -> Iterator[ProcessPoolExecutor]:
     # Workers watch a pipe that only this process holds open, so even SIGKILL ends them.
     context = multiprocessing.get_context("spawn")
     watched, held = context.Pipe(duplex=False)
     with watched, held, ProcessPoolExecutor(jobs, context, _exit_with, (watched,)) as pool:
         try:
-            yield pool
+            yield _Processes(pool, jobs)
         except BrokenProcessPool:
             raise OSError("a worker was killed; if for lack of memory, lower --jobs") from None
         except BaseException:
             held.close()  # or the pool would first finish its queue
             raise
+
+
+class _ThisProcess:
+    size = most_in_hand = 1
+
+    def submit(self, trial: Trial, arguments: tuple[Any, ...]) -> Future[Run]:
+        future: Future[Run] = Future()
+        future.set_result(timed(trial, arguments))
+        return future
+
+
+class _Processes:
+    def __init__(self, pool: ProcessPoolExecutor, size: int) -> None:
+        self._pool, self.size, self.most_in_hand = pool, size, _IN_HAND * size
+
+    def submit(self, trial: Trial, arguments: tuple[Any, ...]) -> Future[Run]:
+        with _interrupts_blocked():
+            return self._pool.submit(timed, trial, arguments)
 
 
 @contextmanager

@@ -1,14 +1,17 @@
 import signal
 import subprocess
+import sys
 from types import SimpleNamespace
 
 import pytest
 
 from sectrust_node.cli import main
-from sectrust_node.lab import runner
+from sectrust_node.lab import runner, workers
+from sectrust_node.lab.experiments import attacks
 from sectrust_node.lab.experiments.bench import Bench
 from sectrust_node.lab.forecast import Forecast
 from sectrust_node.lab.run_store import RunStore
+from sectrust_node.lab.search.space import Space
 from sectrust_node.lab.simulator import Simulation
 from tests.support import SECTRUST, wait_until
 
@@ -76,6 +79,35 @@ def test_experiments_share_trials_but_not_timed_ones(saved_runs):
     assert lines == ["Found 2 of 4 runs saved; --fresh runs them again."]
 
 
+def test_a_search_resumes(capsys, made, monkeypatch):
+    monkeypatch.setitem(sys.modules, "optuna", None)  # which takes a second to import
+    small = Space(peers=6, rounds=2)
+    monkeypatch.setattr(attacks, "Space", lambda **size: small)
+    command = ["reproduce", "worst-case", "--quick", "--seeds", "1", "--jobs", "1", "--json"]
+    assert main(command) == 0
+    first, runs = capsys.readouterr().out, len(made)
+    assert main(command) == 0
+    assert (capsys.readouterr().out, len(made)) == (first, runs)
+
+
+@pytest.mark.parametrize(
+    ("address", "cause"),
+    [
+        ("127.0.0.1", "tcp://HOST:PORT"),
+        (":8786", "tcp://HOST:PORT"),
+        ("tcp://127.0.0.1:99999", "tcp://HOST:PORT"),
+        ("http://127.0.0.1:8787", "tcp://HOST:PORT"),
+        ("tcp://[::1", "tcp://HOST:PORT"),
+        ("127.0.0.1:8786", "pip install 'sectrust-node[dask]'"),
+    ],
+)
+def test_a_cluster_needs_an_address_and_dask(address, cause, capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)  # so nothing is dialled
+    assert main([*SWEEP, "--seeds", "2", "--cluster", address]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
+
+
 def test_running_time_never_touches_the_store(monkeypatch):
     def stop(bench, trial, cases):
         raise KeyboardInterrupt if bench.store is None else AssertionError
@@ -87,12 +119,12 @@ def test_running_time_never_touches_the_store(monkeypatch):
 def test_a_long_wait_is_announced_from_measured_runs(saved_runs, monkeypatch):
     lines, clock = [], SimpleNamespace(now=0.0)
 
-    def a_minute_each(trial, *arguments):
+    def a_minute_each(trial, arguments):
         lines.append("run")
         clock.now += 60
-        return runner.Run(0, 60.0)
+        return workers.Run(0, 60.0)
 
-    monkeypatch.setattr(runner, "_timed", a_minute_each)
+    monkeypatch.setattr(workers, "timed", a_minute_each)
     monkeypatch.setattr(runner, "time", SimpleNamespace(monotonic=lambda: clock.now))
     bench = Bench(jobs=1, say=lines.append, store=RunStore(saved_runs, lines.append))
     bench.repeat(pow, [(2,)], seeds=4)

@@ -6,9 +6,10 @@ from functools import partial
 
 import pytest
 
-from sectrust_node.lab import run_store, sources, tagged
+from sectrust_node.lab import sources, tagged
 from sectrust_node.lab.experiments.thesis_setting import Setting
-from sectrust_node.lab.run_store import Run, RunStore, default_folder
+from sectrust_node.lab.run_store import RunStore, default_folder
+from sectrust_node.lab.workers import Run
 from sectrust_node.scenario.catalogue import load_scenario, vary
 from tests.support import ROOT
 
@@ -86,7 +87,7 @@ def test_an_edit_to_the_package_changes_the_keys(open_store, plugin, monkeypatch
     files = sources.Source(sources.PACKAGE)._stamps
     for name in "trust/models/sectrust.py", "scenario/shipped/default.toml":
         assert any(path.samefile(ROOT / "sectrust_node" / name) for path in files)
-    monkeypatch.setattr(run_store, "PACKAGE", "my_helpers")
+    monkeypatch.setattr(sources, "PACKAGE", "my_helpers")
     before = open_store().key(max, ())
     edit(plugin / "my_helpers/maths.py")
     assert open_store().key(max, ()) != before

@@ -12,6 +12,7 @@ from random import Random
 import pytest
 
 from sectrust_node.cli import main
+from sectrust_node.lab.runner import Runner
 from sectrust_node.lab.search import findings, search
 from sectrust_node.lab.search.samplers import RandomSampler
 from sectrust_node.lab.search.search import GOALS, Budget, Search
@@ -80,7 +81,7 @@ def with_results(monkeypatch, gap):
 
 def finished(space, **budget):
     run = Search("hardened", space, GOALS["below-alone"], Budget(**budget))
-    run.run(jobs=1)
+    run.run(Runner(jobs=1))
     return run
 
 

@@ -7,19 +7,18 @@ from pathlib import Path
 
 import pytest
 
-from sectrust_node.lab.workers import Cores
+from sectrust_node.lab.runner import Runner
 from tests.support import SECTRUST, until
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
 
 def run_all(function, calls, jobs):
-    results = {}
-    Cores(jobs).run(function, calls, results.__setitem__)
-    return [results[index] for index in range(len(calls))]
+    cases = [(call[:-1], call[-1:]) for call in calls]
+    return [result for (result,) in Runner(jobs=jobs).run(function, cases)]
 
 
-def test_each_result_comes_with_the_index_of_its_call():
+def test_results_come_in_the_order_of_the_calls():
     assert run_all(pow, [(2, n) for n in range(20)], jobs=2) == [2**n for n in range(20)]
 
 

@@ -136,7 +136,7 @@ def worst_case(bench: Bench) -> list[Table]:
     trials, finds = bench.size((200, 5), (16, 2), full=(2000, 10))
     budget = Budget(trials=trials, finds=finds, seeds=bench.seeds or bench.size(8, 2, full=30))
     search = Search("hardened", space, GOALS["below-alone"], budget)
-    search.run(bench.jobs, bench.progress)
+    search.run(bench)
     return as_tables(search)
 
 

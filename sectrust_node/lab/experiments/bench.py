@@ -40,4 +40,4 @@ class Bench(Runner):
 
     def for_timing(self) -> Self:
         """Return a bench that makes every run now, on this machine, and saves none."""
-        return replace(self, store=None)
+        return replace(self, store=None, cluster=None)

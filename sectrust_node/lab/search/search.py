@@ -14,10 +14,11 @@ from typing import NamedTuple
 
 from sectrust_node.common.data import Data
 from sectrust_node.common.errors import SectrustError
+from sectrust_node.lab.runner import Runner
 from sectrust_node.lab.search.samplers import RandomSampler, best_sampler, mutated
 from sectrust_node.lab.search.space import Attack, Space
 from sectrust_node.lab.simulator import Simulation
-from sectrust_node.lab.workers import Progress, core_count, no_progress, worker_map
+from sectrust_node.lab.workers import core_count
 from sectrust_node.results.summary import summarise
 from sectrust_node.scenario.schema import Scenario
 
@@ -111,14 +112,14 @@ class Search:
         self._results = 0
         self._rng = Random(seed)
 
-    def run(self, jobs: int | None = None, progress: Progress = no_progress) -> None:
+    def run(self, runner: Runner) -> None:
         budget, self._started_at = self.budget, time.monotonic()
         if budget.trials:
-            display = progress(budget.trials + budget.checks(budget.trials), "attack run")
+            display = runner.progress(budget.trials + budget.checks(budget.trials), "attack run")
         else:
-            display = progress(max(1, round(budget.time_s)), "second")
-        with display as self._update, worker_map(jobs) as self._map:
-            self._explore(BATCH if budget.trials else max(BATCH, jobs or core_count()))
+            display = runner.progress(max(1, round(budget.time_s)), "second")
+        with display as self._update, runner.map() as self._map:
+            self._explore(BATCH if budget.trials else max(BATCH, runner.jobs or core_count()))
             self._shortlist()
             self._confirm()
 
