@@ -52,7 +52,7 @@ def command(subject: str, context: str | None, consult: bool, link: Link, as_jso
     if answer.get("availability") is not None:
         latency, available = observed(answer)
         out.print(f"Latency: {latency}. Available: {available}. In flight: {answer['in_flight']}.")
-    out.print(f"Own deals: {answer['deals']:,}. Witnesses kept: {kept} of {len(witnesses)}.\n")
+    out.print(f"Own outcomes: {answer['deals']:,}. Witnesses kept: {kept} of {len(witnesses)}.\n")
     terms = Table("term", Column("value", justify="right"), "", box=None, pad_edge=False)
     for term, meaning in answer.get("terms", dict.fromkeys(_TERMS, "")).items():
         terms.add_row(printable(term), f"{answer[term]:.2f}", printable(meaning))
@@ -67,7 +67,7 @@ def command(subject: str, context: str | None, consult: bool, link: Link, as_jso
 
 
 def _witnesses(witnesses: list[dict[str, Any]]) -> Table:
-    rows = table("witness", ["says", "direct", "deals", "age", "credibility"], "verdict")
+    rows = table("witness", ["says", "direct", "count", "age", "credibility"], "verdict")
     for witness in witnesses:
         verdict = _VERDICTS.get(witness["reason"], printable(witness["reason"]))
         rows.add_row(

@@ -31,7 +31,7 @@ def command(context: str | None, link: Link, as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps(answer))
         return
-    peers = table("peer", ["trust", "credibility", "deals", "latency", "available"], "address")
+    peers = table("peer", ["trust", "credibility", "outcomes", "latency", "available"], "address")
     for peer in answer["peers"]:
         silent = "" if peer["answered_lately"] else "unconfirmed"
         remark = _remark(peer) or ("backed off" if peer["backed_off"] else silent)
@@ -43,7 +43,7 @@ def command(context: str | None, link: Link, as_json: bool) -> None:
             *observed(peer),
             printable(peer["url"]) + (f" ({remark})" if remark else ""),
         )
-    subjects = table("other subject", ["trust", "deals", "latency", "available"], "")
+    subjects = table("other subject", ["trust", "outcomes", "latency", "available"], "")
     for row in answer["subjects"]:
         subjects.add_row(
             printable(row["subject"]),

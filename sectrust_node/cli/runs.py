@@ -78,4 +78,4 @@ def recent_rates(totals: Totals) -> str:
     success, random_rate, oracle_rate = (
         sum(sums[rate] for sums in recent) / count for rate in ("success", "random", "oracle")
     )
-    return f"success {success:.2f} (blind {random_rate:.2f}, all-knowing {oracle_rate:.2f})"
+    return f"success {success:.2f} (random {random_rate:.2f}, oracle {oracle_rate:.2f})"

@@ -23,7 +23,7 @@ from sectrust_node.wire.fields import MAX_REPLY_BYTES, NONCE_BYTES, SECRET_BYTES
 from sectrust_node.wire.identity import Identity, sign
 from sectrust_node.wire.messages import AskReply, HelloReply, Refusal, Reply, TransactReply
 from sectrust_node.wire.records import Record, read_record
-from sectrust_node.wire.refusal import STATUS, MessageError
+from sectrust_node.wire.refusal import STATUS, MessageError, unsigned_reason
 from sectrust_node.wire.swarms import signed_type, swarm_of
 from sectrust_node.wire.validation import validate_reply
 
@@ -34,7 +34,6 @@ Parts = list[Any]  # of an envelope: version, key, payload and signature
 ReplyT = TypeVar("ReplyT", bound=Reply)
 
 _REPLIES: dict[str, type[Reply]] = {"hello": HelloReply, "ask": AskReply, "transact": TransactReply}
-_UNSIGNED = {408: "too-slow", 413: "too-large", 429: "busy"}  # what a proxy's status counts as
 _QUOTED = 60  # bytes or characters of what the peer sent, in a message
 
 
@@ -59,9 +58,7 @@ class Exchange:
             return self.refusal.reason
         if status == 200:
             return None
-        if status == 503 and "Retry-After" in headers:
-            return "busy"
-        return headers.get(REFUSAL_HEADER) or _UNSIGNED.get(status)
+        return headers.get(REFUSAL_HEADER) or unsigned_reason(status, "Retry-After" in headers)
 
     def __str__(self) -> str:
         status, body = self.response.status, self.response.body

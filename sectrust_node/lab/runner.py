@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from random import Random
 from typing import Any, TypeVar
 
+from sectrust_node.common.machine import core_count
 from sectrust_node.lab.cluster import Cluster
 from sectrust_node.lab.forecast import Forecast, in_words
 from sectrust_node.lab.run_store import RunStore
@@ -17,7 +18,6 @@ from sectrust_node.lab.workers import (
     Run,
     Trial,
     Workers,
-    core_count,
     local_workers,
     no_progress,
 )

@@ -26,7 +26,7 @@ MEASURES = (
     "ranking_accuracy",
     "victim_load",
 )
-_HEADINGS = {"success_rate": "success", "random_rate": "blind", "oracle_rate": "all-knowing"}
+_HEADINGS = {"success_rate": "success", "random_rate": "random", "oracle_rate": "oracle"}
 _OCCASIONAL_HEADINGS = {
     "victim_load": "victims' load",
     "good_answer_median_s": "median good answer, s",
@@ -97,7 +97,7 @@ def as_table(title: str, points: list[Point]) -> Table:
         for point in points
     }
     label = " ".join(points[0].settings)
-    note = "share of honest peers' deals that went well"
+    note = "share of honest peers' transactions that went well"
     return Table(title, label, rows, note if headings == _HEADINGS else f"success is the {note}")
 
 

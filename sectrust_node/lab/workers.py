@@ -46,13 +46,6 @@ def no_progress(total: int, unit: str) -> AbstractContextManager[Callable[[int, 
     return nullcontext(lambda done, note: None)
 
 
-def core_count() -> int:
-    """Count the cores that this process may use, which `taskset` or a container may limit."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 def timed(trial: Trial, arguments: tuple[Any, ...]) -> Run:
     started_s = time.perf_counter()
     result = trial(*arguments)

@@ -12,11 +12,13 @@ from pathlib import Path
 from typing import Literal, Self
 
 from sectrust_node.common.errors import InputError
+from sectrust_node.common.machine import core_count
 from sectrust_node.scenario.catalogue import vary
 from sectrust_node.scenario.schema import Scenario
 from sectrust_node.swarm.container_engine import Engine, find_engine
 from sectrust_node.swarm.deploy.docker import BRIDGE_PORTS
 from sectrust_node.swarm.deploy.plan import identities, memory_mib, share_out
+from sectrust_node.swarm.needs import FORKED_MIB, IDENTITY_MIB, launcher_descriptors
 
 Layout = Literal["processes", "shared", "addresses"]
 
@@ -26,9 +28,6 @@ _OBSERVER_MIB = 150
 _REQUEST_CPU_S = 0.004  # at both ends, with caches gone cold between turns
 _THREADS = 16  # for each container, most of them its shim's
 
-# Forked peers share the libraries. After five rounds, each of 300 had 11 MiB to itself.
-_FORKED_PEER_MIB = 12
-_IDENTITY_MIB = 2  # an allowance for each further one of a Sybil, not a measurement
 _KEPT_CONNECTIONS = 128  # by each peer, to others
 _USABLE_CPU = 0.8
 _OTHER_NEIGHBOURS = 32  # left for the host itself
@@ -66,9 +65,7 @@ class Machine:
         )
         if limit := number("sys/fs/cgroup/memory.max"):
             memory.append(limit >> 20)
-        cores: float = os.cpu_count() or 1
-        if hasattr(os, "sched_getaffinity"):
-            cores = len(os.sched_getaffinity(0))
+        cores: float = core_count()
         if quota := number("sys/fs/cgroup/cpu.max"):
             cores = min(cores, quota / (number("sys/fs/cgroup/cpu.max", 1) or 100_000))
         sysctl = {name: number("proc/sys/" + name.replace(".", "/")) for name in _SYSCTLS}
@@ -232,10 +229,10 @@ def _checks(
 
 def _process_checks(scenario: Scenario, machine: Machine) -> Iterator[Check]:
     further_identities = identities(scenario) - scenario.peers
-    needs_mib = scenario.peers * _FORKED_PEER_MIB + further_identities * _IDENTITY_MIB
+    needs_mib = scenario.peers * FORKED_MIB + further_identities * IDENTITY_MIB
     yield _memory(needs_mib, machine, "free {:,} MiB")
     yield _sysctl("descriptors", _sockets(scenario), "in all", machine, "fs.file-max")
-    needs = 4 * scenario.peers + 256  # as the launcher demands
+    needs = launcher_descriptors(scenario)
     fix = f"sudo prlimit --pid $$ --nofile={_roomy(needs)}"
     yield Check("descriptors of the launcher", needs, machine.descriptors, "", fix)
 

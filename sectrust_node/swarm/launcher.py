@@ -23,18 +23,20 @@ from random import Random
 from typing import Self
 
 from sectrust_node.common.errors import InputError, printable
+from sectrust_node.common.machine import core_count
 from sectrust_node.scenario.schema import Group, Scenario
 from sectrust_node.scenario.timetable import QUORUM
 from sectrust_node.swarm.member import process, supervisor
 from sectrust_node.swarm.member.program import JOIN_VARIABLE, Program
 from sectrust_node.swarm.member.settings import MemberSettings
 from sectrust_node.swarm.member.supervisor import Failure, describe_exit
+from sectrust_node.swarm.needs import check_live, launcher_descriptors
 from sectrust_node.swarm.observer.observer import Member, Observer
 
 log = logging.getLogger(__name__)
 
 MAX_PROCESSES = 2_000
-_TURNS_AT_ONCE = 4 * (os.cpu_count() or 1)
+_TURNS_AT_ONCE = 4 * core_count()
 _STARTS_AT_ONCE = _TURNS_AT_ONCE  # more would leave the join address no core to answer on
 _TURN_LEASE_S = 1.0  # a slower turn is waiting for a staller, not for a core
 _PATIENCE_S = 120.0  # for a process to start, or to finish a round
@@ -67,8 +69,7 @@ class Launcher:
         swarm_secret: str,
         folder: Path = Path(),
     ) -> None:
-        if scenario.workload.ask == "all":
-            raise InputError("a live peer asks at most 64 others; `sectrust simulate` can ask all")
+        check_live(scenario)
         if scenario.peers > MAX_PROCESSES:
             raise InputError(
                 f"{scenario.peers:,} processes are more than the limit of {MAX_PROCESSES:,}; "
@@ -109,7 +110,7 @@ class Launcher:
                 self.slots.append(Slot(group, settings, member, program))
 
     async def __aenter__(self) -> Self:
-        _raise_descriptor_limit(4 * self.scenario.peers + 256)
+        _raise_descriptor_limit(launcher_descriptors(self.scenario))
         return self
 
     async def __aexit__(self, *_: object) -> None:

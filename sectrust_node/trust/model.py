@@ -49,7 +49,7 @@ class Memory:
 
 OWN_TERMS = {
     "satisfaction": "this node's own outcomes, averaged",
-    "direct": "what its own deals say now",
+    "direct": "what its own transactions say now",
 }
 
 P = TypeVar("P", bound=Parameters)

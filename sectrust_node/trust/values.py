@@ -191,9 +191,9 @@ def ban_fields(banned_for_s: float | None) -> dict[str, Any]:
 
 def check_outcome(outcome: object, value: object) -> None:
     check_unit("an outcome", outcome)
-    check_unit("a deal's value", value)
+    check_unit("a transaction's value", value)
     if not value:
-        raise InputError("a deal's value must be above 0")
+        raise InputError("a transaction's value must be above 0")
 
 
 def check_context(name: object) -> None:

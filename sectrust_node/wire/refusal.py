@@ -34,6 +34,16 @@ CLASSES: Final = (*STATUS, "wrong-signer", "wrong-request", "outdated")
 """The last three apply only to replies and broadcasts, which get no answer."""
 
 
+def unsigned_reason(status: int, retry_later: bool) -> str | None:
+    """Return the refusal that a bare HTTP status counts as. `retry_later` is for Retry-After.
+
+    A peer that turns a request away unread has nothing to sign, and its proxy has no key.
+    """
+    if status == 503 and retry_later:
+        return "busy"
+    return {408: "too-slow", 413: "too-large", 429: "busy"}.get(status)
+
+
 class MessageError(SectrustError, ValueError):
     """A message was refused. `reason` names the cause, such as "bad-signature"."""
 

@@ -80,5 +80,5 @@ def test_peers_and_explain_show_latency_availability_bans_and_the_models_terms(n
     assert "Passed over: banned for good." in output("explain", "eve")
     text = output("explain", "bob")
     assert "Available: 90%" in text
-    assert "the bad deals that it still remembers" in text
+    assert "the bad outcomes that it still remembers" in text
     assert "swings" not in text

@@ -124,7 +124,7 @@ def test_the_printed_commands_give_a_verdict_on_the_users_own_image(image, build
     verdict = done.stderr.splitlines()[-1]  # only the mark that nine peers cannot meet
     assert "peers" in verdict and not re.search("down|success_rate|group", verdict)
     assert re.search(r"mine \(external\) +2 +0\.\d+ +[1-9]", done.stdout)
-    assert "A blind choice would get 100.0%" not in done.stdout  # as it would with no partition
+    assert "A random choice would get 100.0%" not in done.stdout  # as it would with no partition
     assert int(re.search(r"A good answer took (\d+) ms", done.stdout)[1]) >= 2 * 40 * 0.9
 
 

@@ -30,8 +30,8 @@ def show_summary(summary: Data) -> None:
         return
     console.print(
         f"Honest peers got good service in {summary['success_rate']:.1%} of "
-        f"{summary['transactions']:,} transactions.\nA blind choice would get "
-        f"{summary['random_rate']:.1%}, and an all-knowing one {summary['oracle_rate']:.1%}.\n"
+        f"{summary['transactions']:,} transactions.\nA random choice would get "
+        f"{summary['random_rate']:.1%}, and an oracle {summary['oracle_rate']:.1%}.\n"
     )
     console.print(_over_time(summary["series"], "█" if console.encoding == "utf-8" else "#"))
     console.print()
@@ -100,7 +100,7 @@ def _table(first: str, *figures: str) -> Table:
 
 
 def _over_time(series: list[Data], block: str) -> Table:
-    table = _table("rounds", "success", "blind", "all-knowing")
+    table = _table("rounds", "success", "random", "oracle")
     table.add_column("")
     step, first = math.ceil(len(series) / _SPANS), 1
     for start in range(0, len(series), step):
@@ -157,8 +157,8 @@ def _figures(summary: Data) -> dict[str, Cell]:
         "malicious": summary["malicious"]["peers"],
         "rounds": summary["rounds"],
         "success": summary["success_rate"],
-        "blind": summary["random_rate"],
-        "all-knowing": summary["oracle_rate"],
+        "random": summary["random_rate"],
+        "oracle": summary["oracle_rate"],
         "ranking accuracy": summary["ranking_accuracy"],
         "victims' load": summary["victim_load"],
         "trust in honest": summary["honest"]["trust"],

@@ -1,8 +1,14 @@
 """One figure beside its baseline."""
 
+import os
 from collections.abc import Awaitable, Callable
 from dataclasses import asdict, dataclass
 from statistics import median
+
+
+def plain_environment() -> dict[str, str]:
+    """Return this process's environment, less the settings that would change a child peer."""
+    return {name: text for name, text in os.environ.items() if not name.startswith("SECTRUST_")}
 
 
 @dataclass(frozen=True)

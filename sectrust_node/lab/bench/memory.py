@@ -1,13 +1,12 @@
 """The memory that an idle peer uses."""
 
 import asyncio
-import os
 import re
 import sys
 from pathlib import Path
 
 from sectrust_node.common.errors import InputError
-from sectrust_node.lab.bench.measure import Effort, Measure
+from sectrust_node.lab.bench.measure import Effort, Measure, plain_environment
 
 _LIBRARIES = """
 import aiohttp.web, msgpack, time
@@ -30,9 +29,8 @@ async def memory(effort: Effort) -> list[Measure]:
 
 async def _anonymous_mb(*arguments: str) -> float:
     """Run Python with these arguments, and measure it once it has printed a line."""
-    env = {name: value for name, value in os.environ.items() if not name.startswith("SECTRUST_")}
     child = await asyncio.create_subprocess_exec(
-        sys.executable, *arguments, stdout=asyncio.subprocess.PIPE, env=env
+        sys.executable, *arguments, stdout=asyncio.subprocess.PIPE, env=plain_environment()
     )
     try:
         assert child.stdout

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import os
 import re
 import sys
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -14,7 +13,7 @@ from typing import Any
 import aiohttp
 
 from sectrust_node.common.errors import InputError
-from sectrust_node.lab.bench.measure import Effort, Measure, alternate
+from sectrust_node.lab.bench.measure import Effort, Measure, alternate, plain_environment
 from sectrust_node.peer.node import Node
 
 PEERS = 12  # the sidecar among them
@@ -99,13 +98,12 @@ async def _sidecar(
             join.append(str((await stack.enter_async_context(node)).url))
             for subject in _CANDIDATES:
                 node.engine.record(subject, 1.0)
-        env = {name: text for name, text in os.environ.items() if not name.startswith("SECTRUST_")}
         process = await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", "-m", "sectrust_node", "node", "--json", "--join", join[0]),
             *("--api", "127.0.0.1:0", "--model", effort.model, "--ask", ask),
             *("--log-level", "error", "--duration-s", _LONGEST_S),
             stdout=asyncio.subprocess.PIPE,
-            env=env | {"PYTHONPATH": str(site or Path(__file__).parents[3])},
+            env=plain_environment() | {"PYTHONPATH": str(site or Path(__file__).parents[3])},
         )
         stack.push_async_callback(process.wait)
         assert process.stdout

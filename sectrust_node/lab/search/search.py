@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 from sectrust_node.common.data import Data
 from sectrust_node.common.errors import SectrustError
+from sectrust_node.common.machine import core_count
 from sectrust_node.lab.runner import Runner
 from sectrust_node.lab.search.samplers import RandomSampler, best_sampler, mutated
 from sectrust_node.lab.search.space import Attack, Space
 from sectrust_node.lab.simulator import Simulation
-from sectrust_node.lab.workers import core_count
 from sectrust_node.results.summary import summarise
 from sectrust_node.scenario.schema import Scenario
 

@@ -29,11 +29,8 @@ from sectrust_node.wire.encryption import decrypt_reply, encrypt_request
 from sectrust_node.wire.fields import MAX_REPLY_BYTES, MAX_SMALL_BYTES, SECRET_BYTES
 from sectrust_node.wire.messages import HelloReply, Refusal, Reply, TransactReply
 from sectrust_node.wire.records import Record, read_record
-from sectrust_node.wire.refusal import MessageError
+from sectrust_node.wire.refusal import MessageError, unsigned_reason
 from sectrust_node.wire.validation import ReplyT, sign_request, validate_reply
-
-# A peer that turns a request away unread has nothing to sign, and its proxy has no key.
-_UNSIGNED_REFUSALS = {408: "too-slow", 413: "too-large", 429: "busy"}
 
 _EXPLAINED = {
     "cannot-encrypt": "it cannot encrypt, and this peer requires encryption",
@@ -323,9 +320,7 @@ def _unsigned_refusal(response: Response) -> str | None:
     with suppress(MessageError):
         read_envelope(response.body, MAX_SMALL_BYTES)
         return None
-    if response.status == 503 and response.retry_later:
-        return "busy"
-    return _UNSIGNED_REFUSALS.get(response.status)
+    return unsigned_reason(response.status, response.retry_later)
 
 
 def _record_of(peer: str, reply: Reply) -> Record | None:

@@ -255,8 +255,7 @@ class AddressBook:
 
     def missing_from(self, known: bytes, asker: str, want: int, now: float) -> list[Contact]:
         """Up to `want` contacts, believed alive, whose fingerprints are not in `known`."""
-        size, since = FINGERPRINT_BYTES, now - self._limits.vouch_s
-        has = {known[at : at + size] for at in range(0, len(known), size)}
+        has, since = set(_split(known)), now - self._limits.vouch_s
 
         def missing_among(peers: Iterable[str]) -> list[Contact]:
             return [

@@ -114,9 +114,9 @@ function successChart(height) {
     format: percent,
     labelMarks: true,
     lines: [
-      { label: "all-knowing", stroke: COLOURS.ink, width: 1.5, dash: [2, 3] },
+      { label: "oracle", stroke: COLOURS.ink, width: 1.5, dash: [2, 3] },
       { label: "honest peers", stroke: COLOURS.honest, width: 3 },
-      { label: "blind", stroke: COLOURS.quiet, width: 1.5, dash: [7, 4] },
+      { label: "random", stroke: COLOURS.quiet, width: 1.5, dash: [7, 4] },
     ],
     band: { lines: [0, 2], fill: "#0072b212" },
   });
@@ -184,7 +184,7 @@ function loadChart(onPeer) {
   const tell = ({ cursor }) => {
     const busiest = peers.reduce((a, b) => (b.served > a.served ? b : a), peers[0]);
     const peer = peers[cursor.idx] ?? busiest;
-    if (peer) fill(readout, peer === busiest && "Busiest: ", peer.name, " ", el("b", plural(peer.served, "deal")));
+    if (peer) fill(readout, peer === busiest && "Busiest: ", peer.name, " ", el("b", plural(peer.served, "transaction")));
   };
   const bars = uPlot.paths.bars({ size: [0.85, 40, 1] });
   const plot = plotIn(host, 130, {
@@ -231,7 +231,7 @@ function figureChart(figure, label, [levelLabel, level], settings) {
 }
 
 const harmChart = () => figureChart("victim_load", "victims", ["other honest peers", 1], HARM_SCALE);
-const rankingChart = () => figureChart("ranking_accuracy", "by trust", ["blind", 0.5]);
+const rankingChart = () => figureChart("ranking_accuracy", "by trust", ["random", 0.5]);
 
 /** The median and the 95th percentile of one of the summary’s times. */
 function timesChart(figure) {

@@ -16,8 +16,8 @@ const COMPARED = {
   seed: ({ summary }) => String(summary.seed ?? "–"),
   release: (run) => (run.release ? `${run.release}, ${run.simulated ? "simulated" : "real peers"}` : "–"),
   success: ({ summary }) => el("b", tenths(summary.success_rate)),
-  blind: ({ summary }) => tenths(summary.random_rate),
-  "all-knowing": ({ summary }) => tenths(summary.oracle_rate),
+  random: ({ summary }) => tenths(summary.random_rate),
+  oracle: ({ summary }) => tenths(summary.oracle_rate),
   "ranking accuracy": ({ summary }) => tenths(summary.ranking_accuracy),
   "victims’ load": ({ summary }) => decimal(summary.victim_load),
   "trust in honest": ({ summary }) => decimal(summary.honest.trust),
@@ -55,9 +55,9 @@ function comparisonPage(runs) {
   byId("state").hidden = true;
   fill(
     document.querySelector("main"),
-    card("overlay", "Success rate", "Share of honest peers’ deals that went well, by round.", overlay(runs, "success_rate", { height: 300 })),
+    card("overlay", "Success rate", "Share of honest peers’ transactions that went well, by round.", overlay(runs, "success_rate", { height: 300 })),
     card("figures", "Whole runs", null, el("div.wide", el("table", head, Object.entries(COMPARED).map(row)))),
-    card("successes", "Against blind and all-knowing", null, sideBySide(() => successChart(180))),
+    card("successes", "Against a random choice and an oracle", null, sideBySide(() => successChart(180))),
     anyHas("good_answer_median_s") &&
       card("answers", "Median time to a good answer", NOTES.answer, overlay(runs, "good_answer_median_s", { format: duration, shares: false })),
     anyHas("victim_load") && card("harms", "Harm to victims", NOTES.harm, overlay(runs, "victim_load", HARM_SCALE)),

@@ -68,12 +68,12 @@ function explanationView(ask, onChosen) {
     const shown = Object.keys(TERM_LABELS).filter((key) => !terms || key in terms);
     const named = (key, label) => el("span", { title: terms?.[key] ?? "" }, label);
     const term = (key) => bar(named(key, TERM_LABELS[key]), score[key], decimal(score[key]));
-    const headings = [el("th", "witness"), el("th", "says"), el("th.roomy", "satisfied"), el("th", "deals"), el("th", "credibility"), el("th", "verdict")];
+    const headings = [el("th", "witness"), el("th", "says"), el("th.roomy", "satisfied"), el("th", "count"), el("th", "credibility"), el("th", "verdict")];
     return [
       el("p.lead", viewer.name, " trusts ", tag(subject.name, run.summary.groups[subject.group]), " at ", el("b", decimal(score.trust))),
       el(
         "p.quiet",
-        deals ? `After ${plural(deals, "deal")} of its own` : "With no deal of its own",
+        deals ? `After ${plural(deals, "transaction")} of its own` : "With no transaction of its own",
         score.misuse > 0 ? [", with a ", named("misuse", "misuse"), ` of ${decimal(score.misuse)}. `] : ". ",
         keys > 1 && `This is the first of the subject’s ${keys} keys. `,
         run.live && ["As of round ", count(run.summary.rounds), ". ", link("Ask again", () => show(viewer, subject))],

@@ -1,7 +1,7 @@
 // The page of one run, live or saved.
 
 const NOTES = {
-  success: "Share of honest peers’ deals that went well, by round (moving average), beside a blind and an all-knowing choice.",
+  success: "Share of honest peers’ transactions that went well, by round (moving average), beside a random choice and an oracle.",
   trust: "Honest peers’ mean trust in each group, by round, and the middle 80% of it.",
   dropped: "Share of each group’s recommenders dropped as not credible, by round.",
   answer: "The turn that brought it, and the failed turns just before, by round.",
@@ -37,7 +37,7 @@ function showHeading(run) {
   if (run.state === "starting") {
     const up = summary.peers - summary.down;
     const news = up ? `Peers up so far: ${count(up)}.` : "No peer has checked in yet.";
-    showState("starting", null, `The swarm is starting. ${news} The charts begin with the first deal.`);
+    showState("starting", null, `The swarm is starting. ${news} The charts begin with the first transaction.`);
   } else if (run.state === "running" && !run.live) showState("finished", `saved during ${round}`);
   else showState(run.state ?? "finished", round);
 }
@@ -54,17 +54,17 @@ function verdictView() {
         node,
         el("h2", headline),
         el("p.big", percent(success)),
-        el("p", `of their last ${plural(transactions, "deal")} went well.`),
+        el("p", `of their last ${plural(transactions, "transaction")} went well.`),
         el(
           "div.bars",
-          bar("blind choice", random, percent(random)),
+          bar("random choice", random, percent(random)),
           bar("honest peers", success, percent(success), "honest"),
-          bar("all-knowing", oracle, percent(oracle)),
+          bar("oracle", oracle, percent(oracle)),
         ),
         el(
           "dl.facts",
           fact("whole run", percent(summary.success_rate)),
-          fact("deals", count(summary.transactions)),
+          fact("transactions", count(summary.transactions)),
           fact("requests each", summary.requests_per_decision?.toFixed(1) ?? "–"),
           fact("peers down", count(summary.down)),
         ),
@@ -159,7 +159,7 @@ function runPage(ask, switches) {
     ),
     card("matrix", "Who trusts whom", `${NOTES.matrix} Click a cell to see why.`, matrix.node),
     card("explanation", "Why that score", null, explanation.nodes),
-    card("load", "Load per provider", "Deals that honest peers brought to each. Click a bar.", load.node),
+    card("load", "Load per provider", "Transactions that honest peers brought to each. Click a bar.", load.node),
     card("latency", "Decision latency", "From drawing the candidates to choosing one.", latency.node),
     card("refusals", "Messages refused", "By honest peers, by class.", refusals.node),
     card("down", "Peers down", "Crashed, gone, or yet to join.", down.node),

@@ -11,6 +11,7 @@ from sectrust_node.swarm.deploy.plan import (
     OBSERVER_PORT,
     PEER_PORT,
     USER_ID,
+    VERDICT_NOTE,
     GroupPlan,
     OwnGroupPlan,
     Plan,
@@ -25,7 +26,6 @@ _MOST_CPU_SHARES = 262144  # the kernel's limit
 _TASKS = 64  # processes and threads in a container
 _TASKS_PER_PEER = 16  # most are threads that look names up
 _OWN_PEER_TASKS = 512
-_VERDICT_NOTE = "The last command to run it fails if the run misses a mark of [expect]."
 _LARGE_OVERLAY = "10.200.0.0/16"
 _ON_PEERS_NETWORK: Data = {"networks": {"peers": {"aliases": ["peers"]}}}
 
@@ -81,7 +81,7 @@ def compose(plan: Plan, addresses: bool = False) -> Deployment:
             'docker logs --follow "$observer"',
             '(exit "$(docker wait "$observer")")',
         ]
-        notes.append(_VERDICT_NOTE)
+        notes.append(VERDICT_NOTE)
     return Deployment(files, _secrets(plan), commands, ["docker compose down"], notes)
 
 
@@ -141,7 +141,7 @@ def stack(plan: Plan) -> Deployment:
             f'docker service logs --raw "$(docker service ps --quiet {observer} | head -n 1)"',
             f"{state} | grep -q ^Complete",
         ]
-        notes.append(_VERDICT_NOTE)
+        notes.append(VERDICT_NOTE)
     else:
         commands.append(
             f"docker run --rm --init --network {plan.name}_dashboard "

@@ -11,6 +11,7 @@ from sectrust_node.swarm.deploy.plan import (
     OBSERVER_PORT,
     PEER_PORT,
     USER_ID,
+    VERDICT_NOTE,
     GroupPlan,
     OwnGroupPlan,
     Plan,
@@ -90,7 +91,7 @@ def _notes(plan: Plan) -> list[str]:
     if not plan.observer_ends:
         return []
     return [
-        "The last command to run it fails if the run misses a mark of [expect].",
+        VERDICT_NOTE,
         f"For the dashboard meanwhile: {_port_forward(plan)}",
     ]
 

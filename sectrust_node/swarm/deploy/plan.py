@@ -11,18 +11,18 @@ from itertools import count
 from sectrust_node.common.errors import InputError
 from sectrust_node.scenario.schema import Group, Scenario
 from sectrust_node.scenario.timetable import Spell, format_events
+from sectrust_node.swarm.needs import FORKED_MIB, IDENTITY_MIB, check_live
 
 PEER_PORT = 7700
 OBSERVER_PORT = 8700
 USER_ID = 65532  # as in the Dockerfile
 OBSERVER_LIMIT_MIB = 512
+VERDICT_NOTE = "The last command to run it fails if the run misses a mark of [expect]."
 OWN_PEER_LIMIT_MIB = 512  # its needs are unknown; this fits a JVM
 
 _RESERVED = ("network", "observer", "peers", "localhost")
 _SLUG_LENGTH = 24  # two of them and a suffix must fit a DNS label
 _PROCESS_MIB = 40  # a lone peer, or the parent of several
-_FORKED_MIB = 12  # each child, which shares the libraries
-_IDENTITY_MIB = 2  # an allowance for each further one of a Sybil
 _MOST_KNOWN, _KNOWN_PER_MIB = 2048, 4  # an address book's size; peers known for each MiB of limit
 _MAX_VARIABLE_BYTES = 100_000  # Linux starts no program that has one over 128 KiB
 _HEADROOM = 3  # a memory limit, as a multiple of the expected use
@@ -116,8 +116,7 @@ def join_ports(scenario: Scenario, observer_port: int) -> list[tuple[Group, int]
 
 
 def _check(scenario: Scenario) -> None:
-    if scenario.workload.ask == "all":
-        raise InputError("a live peer asks at most 64 others; `sectrust simulate` can ask all")
+    check_live(scenario)
     for text in scenario.name, *(group.name for group in scenario.groups):
         if not text.isprintable():
             raise InputError(f"a deployed scenario needs printable names, not {text!r}")
@@ -164,7 +163,7 @@ def memory_mib(group: Group, scenario: Scenario, peers: int = 1) -> int:
     crashes = any(e.group == group.name and e.action == "crash" for e in scenario.events)
     siblings = group.new_behaviour().identity_count() - 1
     forked = peers * crashes + (peers if peers > 1 else 0)  # a peer forks in order to crash
-    return _PROCESS_MIB + forked * _FORKED_MIB + peers * siblings * _IDENTITY_MIB
+    return _PROCESS_MIB + forked * FORKED_MIB + peers * siblings * IDENTITY_MIB
 
 
 def _limit_mib(group: Group, scenario: Scenario, peers: int) -> int:

@@ -14,6 +14,7 @@ import aiohttp
 from aiohttp import web
 from yarl import URL
 
+from sectrust_node.peer.client.transport import CONTENT_TYPE
 from sectrust_node.peer.managed import ManagedNode
 from sectrust_node.peer.server.endpoint import REFUSAL_HEADER
 from sectrust_node.peer.server.listener import bind
@@ -152,7 +153,7 @@ class JoinRelay:
 
 async def _pass_on(hello: bytes, url: str, session: aiohttp.ClientSession) -> web.Response | None:
     """Return a copy of the member's response, or None if it gives none."""
-    headers = {"Content-Type": "application/msgpack"}
+    headers = {"Content-Type": CONTENT_TYPE}
     with suppress(aiohttp.ClientError, OSError):
         async with session.post(
             url + _HELLO_PATH, data=hello, headers=headers, allow_redirects=False

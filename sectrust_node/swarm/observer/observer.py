@@ -36,9 +36,7 @@ class Member:
         self.ready = False
         self.due_at = float("inf")
         self.wants_view = False
-        self.known: set[str] | None = (
-            None  # the subjects of its view, while somebody waits for them
-        )
+        self.known: set[str] | None = None  # its view's subjects, while somebody waits for them
         self.questions: dict[str, asyncio.Future[dict[str, Any]]] = {}
         self._changed = asyncio.Event()
 

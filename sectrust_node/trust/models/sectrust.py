@@ -18,7 +18,7 @@ _ROUNDING = 1e-3  # more than the error in a sum of a million squares
 TERMS = {
     **Model.terms,
     "recent": "direct and indirect together",
-    "historical": "recent trust as it was at earlier deals",
+    "historical": "recent trust as it was at earlier transactions",
     "expected": "recent and historical together",
     "misuse": "swings in its conduct, added up",
     "confidence": "the amount of evidence, less any misuse; trust is expected times this",

@@ -6,7 +6,7 @@ import pytest
 
 from sectrust_node import Opinion, Report, TrustEngine
 from sectrust_node.trust.engine import ledger_of
-from sectrust_node.trust.models import sectrust
+from sectrust_node.trust.models import MODELS, sectrust
 from tests.support import Clock, model_of
 
 SUBJECTS = [f"s{number}" for number in range(24)]
@@ -47,6 +47,15 @@ def history(model, seed, reuse):
 def test_reuse_changes_no_result(model):
     for seed in range(6):
         assert history(model, seed, reuse=True) == history(model, seed, reuse=False)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_every_model_counts_its_edits(model):
+    engine = TrustEngine("me", model)
+    for outcome in 1, 1, 0:
+        before = model_of(engine).edits
+        engine.record("provider", outcome)
+    assert model_of(engine).edits > before > 0
 
 
 def test_one_edit_too_many_turns_the_answer():

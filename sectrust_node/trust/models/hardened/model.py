@@ -11,7 +11,7 @@ from math import tanh
 from sectrust_node.trust.models.hardened import track_record
 from sectrust_node.trust.models.hardened.credibility import STRANGER, CredibilityModel, familiarity
 from sectrust_node.trust.models.hardened.evidence import NOTHING, Evidence, capped, pooled
-from sectrust_node.trust.models.hardened.state import RETENTION, Experience, Priors
+from sectrust_node.trust.models.hardened.state import Experience, Priors, updated
 from sectrust_node.trust.values import Opinion, Score
 
 PRIOR_FIRST_DEALS = 2.0  # imagined, with a mean outcome of ½
@@ -50,7 +50,7 @@ TERMS = {
     "recent": "its latest outcomes",
     "historical": "its outcomes over a longer time",
     "expected": "its own outcomes and the advice together",
-    "misuse": "the bad deals that it still remembers",
+    "misuse": "the bad outcomes that it still remembers",
     "confidence": "the share of trust that comes from evidence, and not from the prior",
 }
 
@@ -184,9 +184,9 @@ class Hardened(CredibilityModel):
     def _learn_prior(self, outcome: float, prior_share: float) -> None:
         """Move the prior towards a first outcome, by the prior's share in the forecast."""
         if self.params.learn_prior:
-            memory, kept = self.memory, 1 - prior_share * (1 - RETENTION)
-            memory.first_outcomes = kept * memory.first_outcomes + prior_share * outcome
-            memory.first_deals = kept * memory.first_deals + prior_share
+            memory = self.memory
+            memory.first_outcomes = updated(memory.first_outcomes, prior_share, outcome)
+            memory.first_deals = updated(memory.first_deals, prior_share)
 
     def _learn_partner(self, partner: Experience, outcome: float, value: float, now: float) -> None:
         p = self.params

@@ -8,6 +8,11 @@ from sectrust_node.trust.model import Memory, Parameters, Partner, Recommender
 RETENTION = 0.95  # of every running record, at each update: it covers about twenty
 
 
+def updated(total: float, weight: float, value: float = 1.0) -> float:
+    """Return a running total after an update of some weight, which also forgets that much."""
+    return (1 - weight * (1 - RETENTION)) * total + weight * value
+
+
 @dataclass(frozen=True)
 class HardenedParameters(Parameters):
     # Evidence about a subject, in own transactions

@@ -4,7 +4,7 @@ Liars that serve passably can steer a peer to themselves for good, as it never m
 slander. No single claim of theirs is refuted, so only this comparison shows it.
 """
 
-from sectrust_node.trust.models.hardened.state import RETENTION, Priors
+from sectrust_node.trust.models.hardened.state import Priors, updated
 
 # Both records start with imagined flawless transactions. The first keeps a little bad luck from
 # discrediting advice. The second is optimism: without it, nothing unadvised would be tried.
@@ -27,13 +27,11 @@ def is_failing(memory: Priors) -> bool:
 
 
 def learn_followed(memory: Priors, weight: float, promised: float, outcome: float) -> None:
-    kept = 1 - weight * (1 - RETENTION)
     shortfall = max(0.0, promised - outcome)
-    memory.followed_deals = kept * memory.followed_deals + weight
-    memory.followed_shortfall = kept * memory.followed_shortfall + weight * shortfall
+    memory.followed_deals = updated(memory.followed_deals, weight)
+    memory.followed_shortfall = updated(memory.followed_shortfall, weight, shortfall)
 
 
 def learn_unadvised(memory: Priors, weight: float, outcome: float) -> None:
-    kept = 1 - weight * (1 - RETENTION)
-    memory.unadvised_deals = kept * memory.unadvised_deals + weight
-    memory.unadvised_shortfall = kept * memory.unadvised_shortfall + weight * (1 - outcome)
+    memory.unadvised_deals = updated(memory.unadvised_deals, weight)
+    memory.unadvised_shortfall = updated(memory.unadvised_shortfall, weight, 1 - outcome)

@@ -103,7 +103,8 @@ class Crm(Model[CrmParameters, Deals, Consultant]):
         partner.times = [*partner.times, now][-p.window_deals :]
         partner.count += 1
         partner.last_deal = now
-        observed = partner.satisfaction = self._direct(partner, now)
+        observed = self._direct(partner, now)
+        self.rate(partner, observed)
 
         self._inspect(consulted, before, observed)
         for referee in self._refusers(subject):

@@ -84,7 +84,7 @@ class Fire(Model[FireParameters, History, Recommender]):
         partner.count += 1
         partner.last_deal = now
         # All weights shrink at one rate, so this mean holds until the next transaction.
-        partner.satisfaction = assess(self._own_ratings(partner, now), p.saturation).trust
+        self.rate(partner, assess(self._own_ratings(partner, now), p.saturation).trust)
 
     def credibility(self, issuer: str, now: float) -> float:
         """FIRE assumes that witnesses are honest."""

@@ -68,7 +68,7 @@ class Travos(Model[TravosParameters, Partner, TrackRecord]):
     recommender_type = TrackRecord
     terms: ClassVar[dict[str, str]] = {
         **Model.terms,
-        "confidence": "how sure its own deals make this node",
+        "confidence": "how sure its own transactions make this node",
     }
 
     def score(self, subject: str, now: float) -> Score:
