@@ -43,9 +43,9 @@ class Setting:
         attackers = round(self.peers * self.malicious)
         colluders = round(attackers * self.colluding)
         lying = {"rate": self.lying_rate} | ({"service": 1.0} if self.always_cheats else {})
-        lone, own = split_spec(self.liar)
-        if self.oscillating:
-            lone, own = "oscillator", dict.fromkeys(("good", "bad"), self.rounds // SPELLS)
+        spell = self.rounds // SPELLS
+        oscillator = f"oscillator:good={spell},bad={spell}"
+        lone, own = split_spec(oscillator if self.oscillating else self.liar)
         options = {**lying, **own}
         groups = [
             {"name": "honest", "size": self.peers - attackers},
