@@ -26,7 +26,7 @@ validation:
   anchors: warn
 
 nav:
-  - index.md
+  - Start here: index.md
   - tutorial.md
   - Add trust to an application:
       - guides/integration.md
@@ -47,6 +47,12 @@ nav:
       - guides/laboratory.md
       - guides/replay.md
   - Reference:
+      - reference/api.md
+      - reference/commands.md
+      - reference/scenario.md
+      - reference/behaviours.md
+      - reference/summary.md
+      - reference/metrics.md
       - reference/limits.md
       - reference/models.md
       - reference/sectrust.md
@@ -54,9 +60,13 @@ nav:
       - The protocol: protocol/README.md
       - Reports on the wire: protocol/reports.md
       - reference/architecture.md
+      - reference/glossary.md
   - Results:
       - results/attacks.md
+      - results/balancing.md
       - results/performance.md
+      - results/recommendations.md
+      - results/swarms.md
   - The papers:
       - results/thesis.md
       - results/markets.md

@@ -29,7 +29,7 @@ _BENCHMARKS = {
 @option("--quick", is_flag=True, help="Smaller and noisier: not figures to quote.")
 @json_option
 def command(names: tuple[str, ...], model: str, quick: bool, as_json: bool) -> None:
-    """Measure the product beside its floor, in the same run. Only loopback is used."""
+    """Measure the product beside its baselines, in the same run. Only loopback is used."""
     find_model(model)
     for name in names:
         if name not in _BENCHMARKS:

@@ -53,7 +53,7 @@ class _Table(click.ParamType):  # type: ignore[type-arg]
 @option("--params", type=_Table(), default="{}", help="More parameters of the model.")
 @option("--policy", type=_Table(), default="{}", help="min_trust, spread and explore.")
 @option("--conditions", type=_Table(), help="The scenario's network, as `deploy` writes it.")
-@option("--cabal", metavar="SECRET", help="What attackers know each other by.")
+@option("--cabal", metavar="SECRET", help="The secret by which attackers know each other.")
 @option("--listen", default="127.0.0.1:0", metavar="HOST:PORT", help="Where to serve.")
 @option("--join", multiple=True, metavar="URL", help="Any peer of the swarm; repeatable.")
 @option(
@@ -61,9 +61,14 @@ class _Table(click.ParamType):  # type: ignore[type-arg]
     metavar="FIRST-LAST",
     help="Join through these ports of loopback, and listen on one of them if it is free.",
 )
-@option("--observer", default="http://127.0.0.1:8700", metavar="URL", help="Whom to tell.")
+@option(
+    "--observer",
+    default="http://127.0.0.1:8700",
+    metavar="URL",
+    help="The observer to which it sends its samples.",
+)
 @option("--token", help="The members' token. It overrides --token-file.")
-@option("--token-file", type=click.Path(path_type=Path), help="A file with it, to wait for.")
+@option("--token-file", type=click.Path(path_type=Path), help="A file with the token, to wait for.")
 @option("--run", metavar="TEXT", help="What sets this run apart; the observer must have the same.")
 @option(
     "--per-container",
@@ -73,7 +78,12 @@ class _Table(click.ParamType):  # type: ignore[type-arg]
     help="Fork this many peers. All but the first listen on a free port.",
 )
 @option("--meet", type=click.IntRange(0), default=5, help="Peers to know before the clock starts.")
-@option("--deals-per-s", type=_Number(1e-4, 1e4), default=0.2, help="Its pace.")
+@option(
+    "--deals-per-s",
+    type=_Number(1e-4, 1e4),
+    default=0.2,
+    help="Transactions that it starts a second.",
+)
 @option("--duration-s", type=_Number(0, 1e13, min_open=True), default=3600, help="Time to trade.")
 @option("--candidates", type=click.IntRange(1, 64), default=5, help="Providers to choose among.")
 @option("--ask", type=Ask(64), default="auto", help=ASK_HELP)

@@ -32,35 +32,40 @@ def _use_config(context: click.Context, _: click.Parameter, path: Path | None) -
     help="Defaults for all these options.",
 )
 @option(
-    "--listen", metavar="HOST:PORT", show_default="127.0.0.1:0", help="Port 0 picks a free one."
+    "--listen",
+    metavar="HOST:PORT",
+    show_default="127.0.0.1:0",
+    help="Port 0 picks a free one. Other machines need 0.0.0.0:PORT, or [::]:PORT for IPv6 too.",
 )
-@option("--advertise", metavar="URL", help="Where others reach me, if not where I listen.")
+@option(
+    "--advertise", metavar="URL", help="Where others reach it, behind a proxy or a forwarded port."
+)
 @option("--nat/--no-nat", help="Listen nowhere: ask and transact without being reachable.")
 @option("--join", metavar="URL", multiple=True, help="A peer already in the swarm. Repeatable.")
 @option("--api", metavar="HOST:PORT", help="Serve the local API and the metrics here.")
-@option("--api-token", metavar="TEXT", help="What its callers must send. Needed off loopback.")
+@option("--api-token", metavar="TEXT", help="The API's bearer token. Needed off loopback.")
 @option("--state", metavar="DIR", help="Keep the key, trust and address book here.")
 @option("--model", metavar=_SPEC, default="sectrust", help="The trust model.")
 @option("--ask", type=Ask(1000), default="auto", help=ASK_HELP)
 @option("--min-trust", default=0.0, help="Choose nobody with less trust.")
 @option("--spread", default=0.0, help="Choose evenly among those within this share of the best.")
-@option("--explore", default=0.0, help="Chance of trying a newcomer.")
+@option("--explore", default=0.0, help="Chance of trying a candidate of whom nothing is known.")
 @option(
     "--work-bits",
     type=click.IntRange(0, 32),
     metavar="N",
     default=0,
-    help="Proof of work demanded of every key.",
+    help="Proof of work demanded of every key, its own too. Each bit doubles the time to make one.",
 )
-@option("--allow", metavar="ID", multiple=True, help="Deal only with these peers. Repeatable.")
+@option("--allow", metavar="ID", multiple=True, help="Admit only these peers. Repeatable.")
 @option("--block", metavar="SUBJECT", multiple=True, help="Never serve, hear or choose these.")
 @option("--trusted", metavar="ID", multiple=True, help="Believe these recommenders from the start.")
-@option("--conceal", metavar="SUBJECT", multiple=True, help="Keep these out of my reports.")
+@option("--conceal", metavar="SUBJECT", multiple=True, help="Keep these out of its reports.")
 @option(
     "--networks",
     metavar="KIND|CIDR",
     multiple=True,
-    show_default="the kinds of my own and my join addresses",
+    show_default="the kinds of its own and its join addresses",
     help="Where learned addresses may lead: loopback, private, reserved, public, or a block.",
 )
 @option(
@@ -71,12 +76,24 @@ def _use_config(context: click.Context, _: click.Parameter, path: Path | None) -
 )
 @option("--swarm-id", metavar="NAME", help="Never mix with peers that have another name, or none.")
 @option("--limits", metavar="NAME=VALUE,...", multiple=True, help="Bounds and time-outs.")
-@option("--deals-per-s", default=0.0, help="Start transactions of the built-in workload.")
-@option("--behaviour", metavar=_SPEC, default="honest", help="How to serve and recommend.")
+@option(
+    "--deals-per-s", default=0.0, help="Start transactions of the built-in workload, one at a time."
+)
+@option("--behaviour", metavar=_SPEC, default="honest", help="Play an adversary.")
 @option("--cabal", metavar="SECRET", help="Attackers with the same secret know each other.")
 @option("--duration-s", type=float, help="Stop after this long.")
-@option("--log-format", type=click.Choice(list(FORMATS)), default="text")
-@option("--log-level", type=click.Choice(LEVELS, case_sensitive=False), default="info")
+@option(
+    "--log-format",
+    type=click.Choice(list(FORMATS)),
+    default="text",
+    help="json writes one object a line.",
+)
+@option(
+    "--log-level",
+    type=click.Choice(LEVELS, case_sensitive=False),
+    default="info",
+    help="debug adds each transaction.",
+)
 @option("--json", "as_json", is_flag=True, help="Print the id and addresses as one JSON object.")
 def command(
     api: str | None,

@@ -30,7 +30,7 @@ _FORMULA_AFTER_SEPARATOR = re.compile(r"""([,;\t\r\n])(?=["\s]*[=+\-@])""")
 
 
 def summarise(totals: Totals) -> Data:
-    """Return the summary, whose keys docs/guides/swarms.md describes."""
+    """Return the summary, whose keys docs/reference/summary.md describes."""
     ungrouped = (
         Period(x.sums, latencies=x.latencies, good_answers=x.good_answers) for x in totals.periods
     )

@@ -29,7 +29,7 @@ from sectrust_node.scenario.network import (
 from sectrust_node.scenario.timetable import Timetable
 from sectrust_node.trust.choice import Policy
 from sectrust_node.trust.models import find_model
-from sectrust_node.trust.turn import Rule
+from sectrust_node.trust.turn import ASK_TIMEOUT_S, TRANSACT_TIMEOUT_S, Rule
 
 FORMAT_VERSION = 1
 MAX_PEERS = 100_000
@@ -61,29 +61,66 @@ class _Table(BaseModel):
 class Link(_Table):
     """A group's own network. What it leaves out is as in the scenario's."""
 
-    delay_ms: Milliseconds | None = None
-    jitter_ms: Milliseconds | None = None
-    loss: Loss | None = None
+    delay_ms: Milliseconds | None = Field(default=None, description="Delay in each direction.")
+    jitter_ms: Milliseconds | None = Field(
+        default=None, description="Each delay varies evenly by up to this much."
+    )
+    loss: Loss | None = Field(default=None, description="Share of requests that get no response.")
 
 
 class Network(Link):
-    timeout_s: Timeout | None = None
+    """The network between any two peers. Without this table it is perfect."""
+
+    timeout_s: Timeout | None = Field(
+        default=None,
+        description=f"How long a peer waits for a reply; {TRANSACT_TIMEOUT_S:g} if not given. "
+        f"It waits at most {ASK_TIMEOUT_S:g} for a report.",
+    )
 
 
 class Group(_Table):
-    name: str = Field(min_length=1, max_length=64)
-    size: int = Field(ge=0, le=MAX_PEERS)
-    behaviour: str = "honest"
-    options: dict[str, Any] = {}
-    model: str = "sectrust"
-    params: dict[str, Any] = {}
-    policy: dict[str, Any] = {}
-    network: Link | None = None
-    service_ms: Milliseconds | None = None  # for each transaction
-    capacity: Capacity | None = None  # transactions served at once
-    command: list[str] | None = None  # the user's own peer, as a process
-    image: str | None = None  # the same, in a container
-    declared_malicious: bool | None = Field(default=None, alias="malicious")
+    """Peers that behave alike."""
+
+    name: str = Field(min_length=1, max_length=64, description="Unique among the groups.")
+    size: int = Field(ge=0, le=MAX_PEERS, description="The number of peers.")
+    behaviour: str = Field(
+        default="honest", description="A [behaviour](behaviours.md), or your own `module:Class`."
+    )
+    options: dict[str, Any] = Field(default={}, description="The behaviour's options.")
+    model: str = Field(
+        default="sectrust", description="A [trust model](models.md), or your own `module:Class`."
+    )
+    params: dict[str, Any] = Field(default={}, description="The model's parameters.")
+    policy: dict[str, Any] = Field(
+        default={}, description="[How its peers choose](#a-groups-policy) among the candidates."
+    )
+    network: Link | None = Field(
+        default=None,
+        description="Its own `delay_ms`, `jitter_ms` and `loss`, in place of those of "
+        "`[network]`. Between two peers, the worse of each applies.",
+    )
+    service_ms: Milliseconds | None = Field(
+        default=None, description="The time that a peer takes to serve one transaction."
+    )
+    capacity: Capacity | None = Field(
+        default=None,
+        description="Transactions that a peer serves at once; no limit if not given. It needs "
+        "`service_ms`. Others queue, and one that would wait over half the time-out is refused.",
+    )
+    command: list[str] | None = Field(
+        default=None,
+        description="[Your own peer](../guides/own-peer.md#the-contract), as a program and its "
+        "arguments. No shell reads them.",
+    )
+    image: str | None = Field(
+        default=None,
+        description="Your own peer, as a [container image](../guides/containers.md#your-own-image).",
+    )
+    declared_malicious: bool | None = Field(
+        default=None,
+        alias="malicious",
+        description="Whether to count the peers of a `command` or an `image` as malicious.",
+    )
 
     @property
     def external(self) -> bool:
@@ -133,30 +170,61 @@ class Group(_Table):
 
 
 class Workload(_Table):
-    rounds: Annotated[Round, Field(ge=1)] = 40  # each peer starts one transaction a round
-    deals_per_s: float = Field(default=2.0, ge=1e-4, le=1e4)  # the pace of rounds, at most
-    candidates: int = Field(default=5, ge=1, le=64)
+    """What every peer does in a round: it draws candidates, chooses one, and transacts."""
+
+    rounds: Annotated[Round, Field(ge=1)] = Field(
+        default=40, description="Transactions that each peer starts."
+    )
+    deals_per_s: float = Field(
+        default=2.0, ge=1e-4, le=1e4, description="Rounds a second, if the machine can keep up."
+    )
+    candidates: int = Field(
+        default=5, ge=1, le=64, description="Providers drawn at random for each choice."
+    )
     # Not "auto", as on a Node: a file without the key must keep its meaning.
-    ask: Annotated[int, Field(ge=0, le=64)] | Literal["auto", "all"] = 8
-    choose: Rule = "trust"
+    ask: Annotated[int, Field(ge=0, le=64)] | Literal["auto", "all"] = Field(
+        default=8,
+        description="Reports to request before each choice. `auto` gets them "
+        "[in the background](../guides/recommendations.md), and `all`, in the simulator only, asks every peer.",
+    )
+    choose: Rule = Field(
+        default="trust",
+        description="Take the most trusted candidate, as in the thesis, or pick as the "
+        "[`Balancer`](../guides/balancing.md) does.",
+    )
 
 
 class Event(_Table):
-    round: Round
-    group: str
-    action: Action
+    """Something that happens to a group. One whose first event is `join` is absent until then."""
+
+    round: Round = Field(description="It happens once this many rounds are over.")
+    group: str = Field(description="The group's name.")
+    action: Action = Field(
+        description="`leave` is SIGTERM and `crash` is SIGKILL. A peer that joins again has its "
+        "old key and an empty memory. `partition` cuts the group off from the others until `heal`."
+    )
 
 
 class Scenario(_Table):
-    version: int = FORMAT_VERSION
-    name: str = Field(default="scenario", max_length=200)
-    description: str = Field(default="", max_length=2000)
-    seed: int = Field(default=1, ge=0, lt=2**63)
-    workload: Workload = Workload()
-    groups: list[Group] = Field(min_length=1, max_length=64)
-    events: list[Event] = Field(default=[], max_length=1000)
-    network: Network | None = None
-    expect: dict[str, Any] | None = None
+    """It needs two peers from the start, and a group of honest built-in peers to measure."""
+
+    version: int = Field(default=FORMAT_VERSION, description="The version of this format.")
+    name: str = Field(
+        default="scenario",
+        max_length=200,
+        description="Shown in results. A file without this key is named after the file.",
+    )
+    description: str = Field(default="", max_length=2000, description="A note for the reader.")
+    seed: int = Field(default=1, ge=0, lt=2**63, description="The seed of every random choice.")
+    workload: Workload = Field(default=Workload(), description="See [below](#workload).")
+    groups: list[Group] = Field(min_length=1, max_length=64, description="See [below](#groups).")
+    events: list[Event] = Field(default=[], max_length=1000, description="See [below](#events).")
+    network: Network | None = Field(default=None, description="See [below](#network).")
+    expect: dict[str, Any] | None = Field(
+        default=None,
+        description="[Pass marks](../guides/swarms.md#pass-marks): a `min`, a `max` or both, for "
+        "any figure of [the summary](summary.md).",
+    )
 
     @property
     def peers(self) -> int:

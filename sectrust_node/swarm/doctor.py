@@ -22,7 +22,7 @@ from sectrust_node.swarm.needs import FORKED_MIB, IDENTITY_MIB, launcher_descrip
 
 Layout = Literal["processes", "shared", "addresses"]
 
-# docs/guides/containers.md has the measurements behind these.
+# docs/results/swarms.md has the measurements behind these.
 _DOCKER_MIB = 8  # for each container: its shim, and the daemon's share
 _OBSERVER_MIB = 150
 _REQUEST_CPU_S = 0.004  # at both ends, with caches gone cold between turns

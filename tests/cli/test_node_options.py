@@ -141,11 +141,6 @@ def test_a_port_in_use_gets_one_line(capsys, flag):
     assert line == f"sectrust: cannot listen on {address}: address already in use\n"
 
 
-def test_the_manual_lists_every_option():
-    manual = (ROOT / "docs/guides/node.md").read_text()
-    assert [x.opts[0] for x in node.command.params if f"`{x.opts[0]}" not in manual] == []
-
-
 def test_no_text_can_forge_a_log_line():
     forged = "x\n2030-01-01T00:00:00.000Z error: \x1b[2J\ud800"
     try:

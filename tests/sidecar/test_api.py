@@ -205,7 +205,7 @@ async def test_metrics_count_and_no_stranger_adds_a_series(sidecar):
     assert after["sectrust_decision_seconds_count",] == 1
     assert (after["sectrust_partners",], after["sectrust_reports",]) == (1, 2)
 
-    manual = (ROOT / "docs/guides/node.md").read_text()
+    manual = (ROOT / "docs/reference/metrics.md").read_text()
     for name, *_ in after:
         if name.startswith("sectrust_"):
             assert f"`{name.removesuffix('_count').removesuffix('_sum')}" in manual

@@ -159,7 +159,7 @@ def identities(scenario: Scenario) -> int:
 
 
 def memory_mib(group: Group, scenario: Scenario, peers: int = 1) -> int:
-    """What one container is expected to use. docs/guides/containers.md has the measurements."""
+    """What one container is expected to use. docs/results/swarms.md has the measurements."""
     crashes = any(e.group == group.name and e.action == "crash" for e in scenario.events)
     siblings = group.new_behaviour().identity_count() - 1
     forked = peers * crashes + (peers if peers > 1 else 0)  # a peer forks in order to crash

@@ -2,7 +2,7 @@
 
     python -m tests.peer.client.traffic swarm|one|delay
 
-docs/guides/recommendations.md has the results. All peers run in this process, on loopback.
+docs/results/recommendations.md has the results. All peers run in this process, on loopback.
 """
 
 import asyncio
