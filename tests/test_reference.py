@@ -21,7 +21,8 @@ def test_every_public_name_and_argument_is_in_the_api_page():
     methods = re.findall(r"^(?:async )?(\w+\.\w+)\((.*)\)$", listed, re.MULTILINE)
     assert len(methods) > 50
     for name, arguments in methods:
-        assert set(re.findall(r"\w+", arguments)) <= set(re.findall(r"\w+", entries[name])), name
+        entry = entries[name.removeprefix("Async")]  # the two clients share their entries
+        assert set(re.findall(r"\w+", arguments)) <= set(re.findall(r"\w+", entry)), name
 
 
 def test_a_docstrings_sections_become_tables_and_sentences():

@@ -114,7 +114,7 @@ class Group(_Table):
     )
     image: str | None = Field(
         default=None,
-        description="Your own peer, as a [container image](../guides/containers.md#your-own-image).",
+        description="Your own peer, as an [image](../guides/containers.md#your-own-image).",
     )
     declared_malicious: bool | None = Field(
         default=None,
@@ -185,7 +185,8 @@ class Workload(_Table):
     ask: Annotated[int, Field(ge=0, le=64)] | Literal["auto", "all"] = Field(
         default=8,
         description="Reports to request before each choice. `auto` gets them "
-        "[in the background](../guides/recommendations.md), and `all`, in the simulator only, asks every peer.",
+        "[in the background](../guides/recommendations.md). "
+        "`all` asks every peer, in the simulator only.",
     )
     choose: Rule = Field(
         default="trust",

@@ -10,7 +10,7 @@ import pytest
 from sectrust_node.cli import main, node
 from sectrust_node.sidecar.daemon import Daemon
 from sectrust_node.sidecar.logs import JsonFormatter, TextFormatter
-from tests.support import ROOT, model_of, runtime_of
+from tests.support import model_of, runtime_of
 
 SOMEBODY = "a" * 26
 

@@ -8,8 +8,9 @@ from tests.reference.markdown import docstring, options
 def page():
     yield "# Behaviours"
     yield (
-        "What a peer of a swarm can be told to do. [Running adversaries](../guides/adversaries.md)\n"
-        "shows how to use them. Every behaviour takes this option:"
+        "What a peer of a swarm can be told to do.\n"
+        "[Running adversaries](../guides/adversaries.md) shows how to use them.\n"
+        "Every behaviour takes this option:"
     )
     yield options(Behaviour)
     for name, kind in BEHAVIOURS.items():

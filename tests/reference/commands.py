@@ -26,8 +26,8 @@ def option_row(option, context):
 def page():
     yield "# Commands"
     yield (
-        "`sectrust COMMAND --help` prints the same text, and `python -m sectrust_node` is the same\n"
-        "program. Every option also has an environment variable: `--deals-per-s` is\n"
+        "`sectrust COMMAND --help` prints the same text, and `python -m sectrust_node` is the\n"
+        "same program. Every option also has an environment variable: `--deals-per-s` is\n"
         "`SECTRUST_DEALS_PER_S`. Bad input gives one line on standard error, and exit status 2."
     )
     links = [(f"[{code(name)}](#sectrust-{name})", text) for name, text in COMMANDS.items()]

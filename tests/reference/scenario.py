@@ -47,8 +47,9 @@ def page():
     yield "# The scenario file"
     yield (
         "A scenario is a TOML file that `swarm`, `simulate`, `deploy` and `doctor` all read.\n"
-        "[Running a swarm](../guides/swarms.md#scenarios) has examples. An error names the file and\n"
-        "the key, and counts tables from 1. The file may be in UTF-8 or UTF-16, with any line endings."
+        "[Running a swarm](../guides/swarms.md#scenarios) has examples. An error names the file\n"
+        "and the key, and counts tables from 1. The file may be in UTF-8 or UTF-16, with any\n"
+        "line endings."
     )
     for heading, kind in TABLES.items():
         yield f"## {heading}"
