@@ -14,8 +14,8 @@ from rich.progress import Progress
 from sectrust_node.cli.common import json_option, option
 from sectrust_node.common.errors import InputError, printable
 from sectrust_node.common.options import split_spec
-from sectrust_node.lab.replay.cells import DateOrder
-from sectrust_node.lab.replay.ratings import read_ratings
+from sectrust_node.lab.replay.order import shuffled, sorted_by_rating
+from sectrust_node.lab.replay.ratings import TimeForm, read_ratings
 from sectrust_node.lab.replay.run import Replay, Scale, replay
 
 _BASELINE_NAMES = {
@@ -26,7 +26,7 @@ _BASELINE_NAMES = {
 
 
 @click.command()
-@click.argument("file", metavar="RATINGS.csv", type=click.Path(path_type=Path))
+@click.argument("file", metavar="RATINGS", type=click.Path(path_type=Path))
 @option("--model", default="sectrust", metavar="NAME[:key=value,…]", help="The trust model.")
 @option("--scale", metavar="LOW:HIGH", help="Grade outcomes along this scale, such as 1:5.")
 @option(
@@ -35,7 +35,18 @@ _BASELINE_NAMES = {
     show_default="0, or the middle of --scale",
     help="A rating above this is a good outcome.",
 )
-@option("--dates", type=click.Choice(["dmy", "mdy"]), help="How to read a date like 01/02/2024.")
+@option(
+    "--columns",
+    metavar="RATER,TARGET,RATING[,TIME]",
+    help="The columns to read, by heading or by number from 1, such as 2,3,4.",
+)
+@option("--table", metavar="NAME", help="The file in an archive, or the sheet in a workbook.")
+@option(
+    "--dates",
+    type=click.Choice(["dmy", "mdy", "days", "seconds"]),
+    help="How to read a date like 01/02/2024, or a number like 45323.",
+)
+@option("--shuffle", is_flag=True, help="Put rows with no time, or the same time, in random order.")
 @option("--encoding", help="The file's encoding, if it is not Unicode.")
 @option(
     "--predictions",
@@ -49,7 +60,10 @@ def command(
     model: str,
     scale: str | None,
     good_above: float | None,
-    dates: DateOrder | None,
+    columns: str | None,
+    table: str | None,
+    dates: TimeForm | None,
+    shuffle: bool,
     encoding: str | None,
     predictions: Path | None,
     as_json: bool,
@@ -58,13 +72,28 @@ def command(
 
     Each rater scores its target from earlier ratings alone. The AUC says how well those scores
     tell good transactions from bad: 0.5 is a guess and 1 is perfect.
+
+    RATINGS is delimited text, JSON or an .xlsx workbook, and may be compressed or in an archive.
     """
     grading = _scale(scale, good_above)
-    ratings = read_ratings(file, encoding, dates, _warn)
     if predictions and not predictions.parent.is_dir():
         raise InputError(f"--predictions: there is no folder {predictions.parent}")
-    if predictions and predictions.exists() and predictions.samefile(file):
+    if predictions and predictions.exists() and file.exists() and predictions.samefile(file):
         raise InputError("--predictions would overwrite the ratings")
+
+    reading: list[str] = []
+    warnings: list[str] = []
+    names = _columns(columns)
+    ratings = read_ratings(
+        file, encoding, dates, warnings.append, columns=names, table=table, tell=reading.append
+    )
+    if shuffle:
+        ratings = shuffled(ratings)
+    elif rows := sorted_by_rating(ratings, grading.is_good):
+        warnings.append(
+            f"{rows} are sorted by rating, so their order gives the answer away and the AUC "
+            "misleads; give --shuffle, unless that is the order in which they happened"
+        )
 
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
@@ -77,12 +106,24 @@ def command(
     summary = result.summary()
     if summary["auc"] is None:
         kind = "at most" if summary["bad"] else "above"
-        _warn(f"no AUC: every rating is {kind} {grading.good_above:g}; set --good-above or --scale")
+        warnings.append(
+            f"no AUC: every rating is {kind} {grading.good_above:g}; set --good-above or --scale"
+        )
+    for message in reading + [f"warning: {warning}" for warning in warnings]:
+        click.echo(f"sectrust: {printable(message)}", err=True)
     click.echo(json.dumps(summary) if as_json else _describe(summary))
 
 
-def _warn(message: str) -> None:
-    click.echo(f"sectrust: {printable(message)}", err=True)
+def _columns(text: str | None) -> list[str]:
+    if text is None:
+        return []
+    names = [name.strip() for name in text.split(",")]
+    if not 2 <= len(names) <= 4 or not all(names[:2]):
+        raise InputError(
+            f"--columns must be RATER,TARGET,RATING[,TIME], such as 2,3,4 or from,to,stars,day, "
+            f"not {text!r}"
+        )
+    return names
 
 
 def _scale(ends: str | None, good_above: float | None) -> Scale:

@@ -18,7 +18,10 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
 
 
 def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> str:
-    """The file's text, with no byte-order mark and with every line ending as a newline."""
+    return decode(read_bytes(path, max_bytes), str(path), encoding)
+
+
+def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -26,6 +29,11 @@ def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> str:
         raise InputError(f"{path}: {error.strerror}") from None
     if len(data) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes:,} bytes")
+    return data
+
+
+def decode(data: bytes, name: str, encoding: str | None = None) -> str:
+    """A file's text, with no byte-order mark and with every line ending as a newline."""
     encoding = encoding or _detect(data)
     try:
         text = data.decode(encoding)
@@ -34,7 +42,7 @@ def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"{path}, line {line}: not valid {encoding}; save the file as UTF-8"
+            f"{name}, line {line}: not valid {encoding}; save the file as UTF-8"
         ) from None
     text = text.lstrip("\ufeff").removesuffix("\x1a")  # DOS tools end a file with Ctrl-Z
     return text.replace("\r\n", "\n").replace("\r", "\n")
@@ -54,8 +62,9 @@ def _detect(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    # Without a mark, UTF-16 shows in the zero byte beside each ASCII character.
+    # Without a mark, UTF-16 shows in the zero byte beside each ASCII character. A stray zero
+    # is too rare to pass for that, and padding falls on even and odd bytes alike.
     even, odd = data[:512:2].count(0), data[1:512:2].count(0)
-    if even or odd:
+    if abs(even - odd) > max(1, len(data[:512]) // 16):
         return "utf-16-le" if odd > even else "utf-16-be"
     return "utf-8"

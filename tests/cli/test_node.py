@@ -83,7 +83,7 @@ def test_a_plain_peer_stops_by_itself_and_imports_only_what_it_needs():
 import sys
 from sectrust_node.cli import main
 assert main(["node", "--duration-s", "0.01"]) == 0
-extras = "prometheus_client rich tomllib".split()
+extras = "openpyxl prometheus_client rich tarfile tomllib".split()
 extras += ["sectrust_node.sidecar.api", "sectrust_node.peer.storage.saver"]
 extras += ["sectrust_node.swarm", "sectrust_node.adversary"]
 assert not sys.modules.keys() & extras, sys.modules.keys() & extras

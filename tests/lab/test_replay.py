@@ -1,4 +1,5 @@
 import csv
+import gzip
 import json
 from random import Random
 
@@ -99,6 +100,11 @@ def test_the_command_prints_the_auc_and_writes_inert_predictions(tmp_path, capsy
     [
         (["--predictions", "in.csv"], "would overwrite"),
         (["--predictions", "no/out.csv"], "no folder"),
+        (["--columns", "1"], "RATER,TARGET,RATING"),
+        (["--columns", "1,2,5"], "no column 5"),
+        (["--columns", "1,2,2"], "one column twice"),
+        (["--columns", "rater,target,rating"], "there is no header"),
+        (["--table", "in"], "--table: no 'in' here"),
         (["--scale", "5:1"], "LOW:HIGH"),
         (["--model", "sectrus"], "did you mean 'sectrust'"),
     ],
@@ -112,8 +118,10 @@ def test_a_bad_option_gets_one_line(tmp_path, monkeypatch, capsys, arguments, me
 
 
 @pytest.mark.slow
-def test_the_bitcoin_ratings_give_the_independent_figures(shared):
-    summary = replay(read_ratings(shared / "data/soc-sign-bitcoinotc.csv")).summary()
+def test_the_bitcoin_ratings_give_the_independent_figures(shared, tmp_path):
+    download = tmp_path / "soc-sign-bitcoinotc.csv.gz"
+    download.write_bytes(gzip.compress((shared / "data" / download.stem).read_bytes()))
+    summary = replay(read_ratings(download)).summary()
     assert summary["baselines"]["mean"] == pytest.approx(0.738, abs=0.001)
     assert summary["baselines"]["beta"] == pytest.approx(0.742, abs=0.001)
     assert summary["auc"] == pytest.approx(0.69, abs=0.005)

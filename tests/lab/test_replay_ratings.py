@@ -45,6 +45,18 @@ def read(tmp_path):
         "zoë,bob,1.5,2023-11-14T22:13:20Z\nbob,cy,-2,2023-11-15 23:13:20+01:00\n",
         "zoë,bob,1.5,11/14/2023 10:13:20 PM\nbob,cy,-2,11/15/23 10:13:20 PM\n",
         "zoë;bob;1,5;14.11.2023 22:13:20\nbob;cy;-2;15 Nov 2023 22:13:20\n",
+        CLEAN.replace(",", "::"),
+        CLEAN.replace(",1700", "\t1700").replace(",", " "),
+        CLEAN.replace("1700086400", "1700086400000"),
+        f"```csv\n{CLEAN}```\n",
+        '# the "best of 2023\n' + CLEAN.replace(",", " ") + '# and the "worst\n',
+        "# from buyer to seller\n" + CLEAN.replace(",", " "),
+        "Rating data from Epinions\n" + CLEAN.replace(",", " "),
+        "Exported,2024-01-31\nrater,target,rating,time\n,,-,(s)\n" + CLEAN + "Total,,-0.5,\n",
+        "|from|to|score|time|\n|--|--|--|--|\n|zoë|bob|1.5|1700000000|\n|bob|cy|-2|1700086400|",
+        "0,1,2,3\n" + CLEAN,
+        "zoë,bob,1.5,20231114221320\nbob,cy,-2,20231115221320\n",
+        "zoë,bob,1.5,45244.925925926\nbob,cy,-2,45245.925925926\n",
         "zoë;bob;1,5;1.700.000.000\nbob;cy;(2);1 700 086 400\n",
     ],
 )
@@ -69,6 +81,14 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(read, content):
         ("a;b;1,234;5\n", "line 1: .* decimal comma or a thousands separator"),
         ("a,b,1,01/02/2024\n", "line 1: .* --dates dmy or --dates mdy"),
         ("a,b,1,30/02/2024\n", "line 1: .* not a date that exists"),
+        ("a,b,n/a\nb,c,1\nc,a,1\n", "line 1: the rating 'n/a' is not a number"),
+        ("7,8,\n1,2,1\n3,4,1\n", "line 1: the rating is missing"),
+        ('from,to,score,text\na,b,1,"so\nb,c,1,so"\n', "line 2: .* quotation mark"),
+        ('{"from": "a", "to": "b", "score": 1}\n{"from": ', "line 2: not valid JSON"),
+        ('[{"from": "a", "to": "b", "score": 1},\n', "never closed"),
+        ('{"from": {"0": "a"}, "to": {"0": "b"}}', "orient='records'"),
+        ("[" * 100_000, "nested too deeply"),
+        ("%%MatrixMarket matrix array real general\n1 2\n1\n2\n", "line 1: .* coordinates"),
         (CLEAN + '"a' + "x" * 200_000, "line 3: .* quotation mark"),
     ],
     ids=lambda value: value[:40],
@@ -94,8 +114,58 @@ def test_without_times_the_rows_give_the_order(read):
     assert read("a,b,1\nb,c,-1\n") == [("a", "b", 1, 0), ("b", "c", -1, 1)]
 
 
-def test_a_numbered_user_is_the_same_with_a_decimal_point(read):
-    assert read("7.0,8,1,5") == [("7", "8", 1, 5)]
+def test_a_numbered_user_is_the_same_as_a_float(read):
+    assert read("7.0,8.000e+00,1,5\n1e5,007,1,6") == [("7", "8", 1, 5), ("1e5", "007", 1, 6)]
+
+
+@pytest.mark.parametrize("name", ["{7f3a}", "[::1]:80", "[2001:db8::1]", "fe80::1::2::3", "BZh9"])
+def test_a_name_may_look_like_another_format(read, name):
+    assert read(f"{name},b,1,5\n") == [(name, "b", 1, 5)]
+
+
+@pytest.mark.parametrize(
+    ("heading", "dates", "time_s", "is_doubted"),
+    [
+        ("date", None, 1706745600, False),
+        ("time", None, 1706745600, True),
+        ("time", "days", 1706745600, False),
+        ("time", "seconds", 45323, False),
+        ("time (s)", None, 45323, False),
+    ],
+)
+def test_day_numbers_are_not_taken_for_seconds(read, heading, dates, time_s, is_doubted):
+    warnings = []
+    content = f"from,to,score,{heading}\na,b,1,45323\n"
+    assert read(content, dates=dates, warn=warnings.append) == [("a", "b", 1, time_s)]
+    assert ["--dates seconds" in warning for warning in warnings] == [True] * is_doubted
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        ("a,bob,1\nc,Bob,1\n", "'bob' and 'Bob' are read as two names"),
+        ("1001;7;1\n8;1.001;1\n", "'1001' and '1.001' are read as two names"),
+        ("a,b,1\n#N/A,b,1\n", "'#N/A' is read as a name"),
+        ("% sym signed\n7 8 1\n", "undirected"),
+        ("% bip weighted\n7 8 1\n", "numbered apart"),
+        ("%%MatrixMarket matrix coordinate real general\n9 9 2\n7 8 1\n", "announces 2 ratings"),
+        ("7 8\n8 9\n", "each row is read as a rating of 1"),
+    ],
+)
+def test_a_likely_slip_gets_a_warning(read, content, warning):
+    warnings = []
+    read(content, warn=warnings.append)
+    assert len(warnings) == 1
+    assert warning in warnings[0]
+
+
+def test_a_row_of_totals_is_told_from_a_peer_of_that_name(read):
+    assert len(read("a,b,1\nb,c,2\nTotal,all,3\n")) == 2
+    assert len(read("a,b,1\nb,c,2\nTotal,all,1\n")) == 3
+
+
+def test_a_stray_zero_byte_does_not_make_a_file_utf_16(read):
+    assert read(CLEAN.replace("zoë", "zoë\0")) == EXPECTED
 
 
 def test_a_name_may_look_like_a_comment(read):
@@ -116,7 +186,17 @@ def test_an_oversized_file_is_refused(read, monkeypatch, bound, value):
         read(CLEAN)
 
 
-@given(st.lists(st.sampled_from([*',;"\n\t #.-/:\0a19', "rater,target,rating", "a,b,1,", "May"])))
+PIECES = [
+    *',;"\n\t #%.-/:\0a019[]{}',
+    "rater,target,rating",
+    "a,b,1,",
+    "May",
+    '{"to":1}',
+    "1 2 3\n",
+]
+
+
+@given(st.lists(st.sampled_from(PIECES)))
 def test_any_text_gives_ratings_or_a_message(tmp_path_factory, pieces):
     path = tmp_path_factory.getbasetemp() / "any.csv"
     path.write_text("".join(pieces))

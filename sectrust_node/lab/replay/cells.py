@@ -1,4 +1,4 @@
-"""Numbers and times, as people and spreadsheets spell them.
+"""Names, numbers and times, as people and spreadsheets spell them.
 
 One cell is often ambiguous (1,234 or 01/02/2024) where its column is not, so each reader first
 learns the file's convention from the cells that show it. Errors are ValueErrors for one cell.
@@ -7,9 +7,10 @@ learns the file's convention from the cells that show it. Errors are ValueErrors
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from decimal import Decimal
 from typing import Literal
 
 DateOrder = Literal["dmy", "mdy"]
@@ -33,6 +34,15 @@ _DATE = re.compile(
        \s*(?:z|utc|gmt)?\s*(?:(?P<sign>[+-])(?P<east_h>\d\d):?(?P<east_m>\d\d)?)?)?""",
     re.VERBOSE | re.IGNORECASE,
 )
+_COMPACT_DATE = re.compile(r"(19[7-9]|20\d)\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d([0-5]\d){1,2})?")
+_GAP = re.compile(r"nan|-?inf(inity)?|n/a|na|null|none|\\n|#[a-z/0]+[!?]|#n/a", re.IGNORECASE)
+_WHOLE_AS_FLOAT = re.compile(r"\d{1,30}\.0|\d(\.\d{1,30})?[eE]\+\d\d?")  # 1e5 may be hexadecimal
+
+_LEAST_MILLISECONDS = 1e11  # as seconds, that would be after the year 5000
+_UNIX_TIMES_S = (3e8, 4.2e9)  # 1979 to 2103
+_DAY_NUMBERS = (29_221, 54_789)  # 1980 to 2050, as spreadsheets count days
+_DAY_NUMBER_OF_1970 = 25_569
+_DAY_S = 86_400
 
 
 def is_number(cell: str) -> bool:
@@ -41,6 +51,60 @@ def is_number(cell: str) -> bool:
 
 def is_time(cell: str) -> bool:
     return bool(_DATE.fullmatch(cell)) or is_number(cell) or _iso(cell) is not None
+
+
+def is_gap(cell: str) -> bool:
+    """Whether the cell is what a program writes for a missing value."""
+    return bool(_GAP.fullmatch(cell))
+
+
+def is_moment(cell: str) -> bool:
+    """Whether the cell is a date or a likely Unix time, and not just any number."""
+    if not is_number(cell):
+        return is_time(cell)
+    return is_compact_date(cell) or _is_unix_time(rough_number(cell))
+
+
+def rough_number(cell: str) -> float:
+    """The value of a cell that `is_number`, with a guess at the decimal mark."""
+    text = _plain(cell)
+    return _to_float(text, _marks(text)[0])
+
+
+def read_name(cell: str) -> str:
+    """Data frames write user 7 as 7.0 once its column has had a gap, and NumPy as 7.000e+00."""
+    if _WHOLE_AS_FLOAT.fullmatch(cell) and (number := Decimal(cell)) == int(number):
+        return cell.removesuffix(".0") if cell.endswith(".0") else str(int(number))
+    return cell
+
+
+def in_seconds(times: Sequence[float]) -> list[float]:
+    """The times in seconds, if they were in milli-, micro- or nanoseconds, or a mix of them."""
+    if all(map(_is_unix_time, times)):
+        return [time / _units_per_s(time) for time in times]
+    units = _units_per_s(min(times))
+    return [time / units for time in times]
+
+
+def is_day_number(time: float) -> bool:
+    return _DAY_NUMBERS[0] <= time <= _DAY_NUMBERS[1]
+
+
+def day_number_to_s(day: float) -> float:
+    """Rounded to a millisecond, which is all that a spreadsheet keeps."""
+    return round((day - _DAY_NUMBER_OF_1970) * _DAY_S, 3)
+
+
+def is_compact_date(cell: str) -> bool:
+    """Whether the cell is like 20240131, perhaps followed by a time of day."""
+    return bool(_COMPACT_DATE.fullmatch(cell))
+
+
+def read_compact_date(cell: str) -> float:
+    moment = _iso(f"{cell[:8]}T{cell[8:] or '00'}Z")
+    if moment is None:
+        raise ValueError("is not a date that exists; if it is a number, give --dates seconds")
+    return moment.timestamp()
 
 
 class Numbers:
@@ -58,7 +122,7 @@ class Numbers:
         if len(marks) == 2 and "," in text and not self._mark:
             raise ValueError("may have a decimal comma or a thousands separator; drop the comma")
         mark = marks if len(marks) == 1 else self._mark or "."
-        number = float(text.replace("," if mark == "." else ".", "").replace(",", "."))
+        number = _to_float(text, mark)
         if not math.isfinite(number):
             raise ValueError("is too large")
         return number
@@ -108,6 +172,21 @@ def _plain(cell: str) -> str:
     if text.startswith("(") and text.endswith(")"):  # how accountants write a negative
         return "-" + text[1:-1]
     return "-" + text[:-1] if text.endswith("-") else text
+
+
+def _to_float(text: str, mark: str) -> float:
+    return float(text.replace("," if mark == "." else ".", "").replace(",", "."))
+
+
+def _units_per_s(time: float) -> int:
+    units = 1
+    while time / units > _LEAST_MILLISECONDS and units < 10**9:
+        units *= 1000
+    return units
+
+
+def _is_unix_time(time: float) -> bool:
+    return _UNIX_TIMES_S[0] <= time / _units_per_s(time) <= _UNIX_TIMES_S[1]
 
 
 def _marks(text: str) -> str:

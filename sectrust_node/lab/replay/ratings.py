@@ -1,32 +1,40 @@
-"""Reads a file of ratings, however it was saved."""
+"""Reads a file of ratings, however it was saved or published.
 
-import csv
-import io
+The steps are `archives`, `tables`, `layout`, `columns` and `cells`, in that order.
+"""
+
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-from sectrust_node.common.errors import InputError, SectrustError
-from sectrust_node.common.textfile import read_text
-from sectrust_node.lab.replay.cells import DateOrder, Dates, Numbers, is_number, is_time
+from sectrust_node.common.errors import InputError
+from sectrust_node.common.textfile import decode, read_bytes
+from sectrust_node.lab.replay import cells
+from sectrust_node.lab.replay.archives import Unpacked, is_named, unpack
+from sectrust_node.lab.replay.columns import Columns, Roles
+from sectrust_node.lab.replay.headings import says_seconds
+from sectrust_node.lab.replay.layout import find_body, holds_ratings
+from sectrust_node.lab.replay.notes import Notes, ReadError, listed, quoted
+from sectrust_node.lab.replay.tables import (
+    ROWS_SAMPLED,
+    Row,
+    Table,
+    is_comment,
+    text_tables,
+    workbook_tables,
+)
 
 MAX_BYTES = 64 << 20
-MAX_RATINGS = 1_000_000
-MAX_COLUMNS = 256
+MAX_RATINGS = 1 << 20  # a full sheet, and room for the 1,000,209 of MovieLens 1M
 
-_SEPARATORS = ",;\t| "
-_ROWS_SAMPLED = 200
-_LEAST_MILLISECONDS = 1e11  # as seconds, that would be after the year 5000
-_HEADINGS = (  # in the order of a file without a header
-    {"rater", "source", "src", "from", "user", "reviewer", "buyer", "truster", "trustor"},
-    {"target", "ratee", "rated", "subject", "dst", "to", "item", "seller", "provider", "trustee"},
-    {"rating", "score", "value", "weight", "stars", "outcome", "vote"},
-    {"time", "timestamp", "date", "datetime", "unixtime", "when", "createdat"},
-)
+TimeForm = cells.DateOrder | Literal["days", "seconds"]
+
+_LATEST_S = 1e13  # 300,000 years
+_VERDICTS = {"true": 1.0, "false": 0.0, "positive": 1.0, "neutral": 0.0, "negative": -1.0}
+_THOUSANDS = re.compile(r"(?<=\d)[,. ](?=\d{3}\b)")
 
 
 class Rating(NamedTuple):
@@ -37,181 +45,201 @@ class Rating(NamedTuple):
     line: int
 
 
-class _Row(NamedTuple):
-    line: int
+class _Column(NamedTuple):
+    role: str
+    heading: str
     cells: list[str]
+    lines: list[int]
 
-
-class _LineError(SectrustError):
-    def __init__(self, line: int, cause: str) -> None:
-        super().__init__(f"line {line}: {cause}")
+    def read(self, read_cell: Callable[[str], float]) -> list[float]:
+        values = []
+        for line, cell in zip(self.lines, self.cells, strict=True):
+            try:
+                values.append(read_cell(cell))
+            except ValueError as error:
+                hint = "" if values or "--" in str(error) else "; --columns chooses another column"
+                raise ReadError(f"the {self.role} {quoted(cell)} {error}{hint}", line) from None
+        return values
 
 
 def read_ratings(
     path: Path,
     encoding: str | None = None,
-    dates: DateOrder | None = None,
+    dates: TimeForm | None = None,
     warn: Callable[[str], None] = lambda message: None,
+    *,
+    columns: Sequence[str] = (),
+    table: str | None = None,
+    tell: Callable[[str], None] = lambda message: None,
 ) -> list[Rating]:
-    """The ratings in the file's order. Without a time column, a rating's time is its position."""
-    text = unicodedata.normalize("NFC", _decode(path, encoding, warn))
+    """The ratings in the file's order. Without a time column, a rating's time is its position.
+
+    `tell` gets one sentence on how the file was read, and `warn` one for each doubt.
+    """
+    notes, row_word = Notes(), "line"
     try:
-        separator = max(_SEPARATORS, key=lambda separator: _fit(text, separator))
-        rows = list(islice(_rows(text, separator), MAX_RATINGS + _ROWS_SAMPLED))
-        table = _table(rows)
-        if len(table) > MAX_RATINGS or len(rows) == MAX_RATINGS + _ROWS_SAMPLED:
-            raise InputError(f"{path}: more than the limit of {MAX_RATINGS:,} ratings")
-        if not table:
-            raise InputError(f"{path}: no ratings; each row needs rater, target, rating, time")
-        return _parse(table, dates)
-    except _LineError as error:
-        raise InputError(f"{path}, {error}") from None
+        unpacked = unpack(read_bytes(path, MAX_BYTES), MAX_BYTES, table, notes)
+        chosen = _choose_table(_tables(unpacked, path, encoding, notes), unpacked.files, table)
+        row_word = chosen.row_word
+        notes.steps.append(chosen.form)
+        ratings = _ratings(_select(chosen, columns, notes), dates, notes)
+    except ReadError as error:
+        place = f", {row_word} {error.line}" if error.line else ""
+        steps = f" (read as: {'; '.join(notes.steps)})" if notes.steps else ""
+        raise InputError(f"{path}{place}: {error}{steps}") from None
+    tell(f"read {path} as: {'; '.join(notes.steps)}")
+    for warning in notes.warnings:
+        warn(warning)
+    return ratings
 
 
-def _decode(path: Path, encoding: str | None, warn: Callable[[str], None]) -> str:
+def _tables(unpacked: Unpacked, path: Path, encoding: str | None, notes: Notes) -> list[Table]:
+    max_rows = MAX_RATINGS + ROWS_SAMPLED  # with room for titles
+    if unpacked.is_workbook:
+        tables = workbook_tables(unpacked.data, max_rows)
+    else:
+        tables = text_tables(_decode(unpacked.data, str(path), encoding, notes), max_rows)
+    if sum(len(table.rows) for table in tables) >= max_rows:
+        raise _too_many()
+    return tables
+
+
+def _too_many() -> ReadError:
+    return ReadError(f"more than the limit of {MAX_RATINGS:,} ratings")
+
+
+def _decode(data: bytes, name: str, encoding: str | None, notes: Notes) -> str:
     try:
-        return read_text(path, MAX_BYTES, encoding)
+        return decode(data, name, encoding)
     except InputError:
         # Names are only compared, so a wrong code page misspells them but changes no figure.
-        for code_page in () if encoding or not path.is_file() else ("cp1252", "latin-1"):
+        for code_page in () if encoding or b"\0" in data else ("cp1252", "latin-1"):
             with suppress(InputError):
-                text = read_text(path, MAX_BYTES, code_page)
-                if "\0" not in text:
-                    warn(f"{path} is not UTF-8; read as {code_page}, which --encoding overrides")
-                    return text
+                text = decode(data, name, code_page)
+                notes.warnings.append(
+                    f"{name} is not UTF-8; read as {code_page}, which --encoding overrides"
+                )
+                return text
         raise
 
 
-def _rows(text: str, separator: str) -> Iterator[_Row]:
-    """The rows that hold anything, trimmed, and without empty cells at their end."""
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    line = 1
-    try:
-        for cells in reader:
-            cells = [cell.strip().strip("\u200b\ufeff") for cell in cells]
-            while cells and not cells[-1]:
-                cells.pop()
-            if len(cells) > MAX_COLUMNS:
-                raise _LineError(line, f"more than the limit of {MAX_COLUMNS} columns")
-            if cells:
-                yield _Row(line, cells)
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise _LineError(line, f"{error}; is a quotation mark left open?") from None
-
-
-def _fit(text: str, separator: str) -> tuple[bool, int]:
-    """Whether the separator shows a known header, and how many of the first rows look right."""
-    rows: list[_Row] = []
-    with suppress(_LineError):
-        rows.extend(islice(_rows(text[: 1 << 18], separator), _ROWS_SAMPLED))
-    return (
-        separator != " " and any(_named_columns(row.cells) for row in rows),
-        sum(_is_rating(row.cells) + (len(row.cells) > 2 and separator != " ") for row in rows),
-    )
-
-
-def _is_rating(cells: Sequence[str]) -> bool:
-    cells = [cell for cell in cells if cell]
-    return len(cells) > 2 and is_number(cells[2]) and all(map(is_time, cells[3:4]))
-
-
-def _named_columns(cells: Sequence[str]) -> list[int] | None:
-    """Where a header puts rater, target, rating and, if it has one, time."""
-    names = [re.sub(r"\(.*\)|[\W_]", "", cell[:40].lower()).removesuffix("id") for cell in cells]
-    found = [[at for at, name in enumerate(names) if name in known] for known in _HEADINGS]
-    return [places[0] for places in found if places] if all(found[:3]) else None
-
-
-def _table(rows: list[_Row]) -> list[_Row]:
-    """The rows of ratings alone, each cut down to rater, target, rating and perhaps time."""
-    for start, row in enumerate(rows[:_ROWS_SAMPLED]):
-        if columns := _named_columns(row.cells):
-            body = [other for other in rows[start:] if other.cells != row.cells]
-            if len(columns) == 4 or len(row.cells) == 3:
-                return _select(body, columns, len(row.cells))
-            unused = [at for at, name in enumerate(row.cells) if name and at not in columns]
-            if len(unused) > 1:
-                raise _LineError(row.line, "no column is named time; rename the one that holds it")
-            return _select(body, columns + unused, len(row.cells))
-        if _is_rating(row.cells) and not _is_comment(row):
-            break
-    else:
-        return []
-
-    # Titles and a header hold no number or date, so a row that does is a damaged rating.
-    above = [row for row in rows[:start] if not _is_comment(row)]
-    for row in above:
-        if len(row.cells) >= len(rows[start].cells) - 1 and any(map(is_time, row.cells[2:])):
-            start = rows.index(row)
-            break
-    first = rows[start]
-    margin = min(next(at for at, cell in enumerate(row.cells) if cell) for row in rows[start:])
-    width = max(len(row.cells) for row in rows[start : start + 3] if not _is_comment(row))
-    if width - margin > 4:
-        raise _LineError(
-            first.line,
-            f"{width - margin} columns; add a header that names rater, target, rating and time, "
-            "and quote any decimal commas",
+def _choose_table(tables: list[Table], files: list[str], wanted: str | None) -> Table:
+    if wanted is not None and not any(is_named(file, wanted) for file in files):
+        for table in tables:
+            if table.name == wanted:
+                return table
+        names = files + [table.name for table in tables if table.name]
+        raise ReadError(
+            f"--table: no {quoted(wanted)} here" + f"; try {listed(names)}" * bool(names)
         )
-    return _select(rows[start:], range(margin, width), width)
+    likely = [table for table in tables if holds_ratings(table)] if tables[1:] else tables
+    if len(likely) > 1:
+        names = [table.name for table in likely]
+        raise ReadError(f"the ratings may be in any of {listed(names)}; name one with --table")
+    return max(likely or tables, key=lambda table: len(table.rows), default=Table("empty", []))
 
 
-def _is_comment(row: _Row) -> bool:
-    """A name may begin with # too, so a row that fills the columns is no comment."""
-    first = row.cells[0]
-    return first.startswith(("#", "%")) and (len(first) == 1 or not _is_rating(row.cells))
-
-
-def _select(rows: list[_Row], columns: Sequence[int], width: int) -> list[_Row]:
-    table = []
-    for row in rows:
-        line, cells = row
-        picked = [cells[at] if at < len(cells) else "" for at in columns]
-        if _is_comment(row) and (len(cells[0]) == 1 or not _is_rating(picked)):
-            continue
-        if len(cells) > width:
-            raise _LineError(
-                line, f"{len(cells)} columns, not {width}; quote any cell that holds the separator"
+def _select(table: Table, names: Sequence[str], notes: Notes) -> dict[str, _Column]:
+    """The column of each role that the table has."""
+    body = find_body(table, [name for name in names if name and not name.isdecimal()], notes)
+    if rows := body.rows:
+        columns = Columns(body, notes)
+        roles = columns.given(names) if names else columns.inferred()
+        rows = [row for row in rows if not _is_remark(row, roles)]
+    if not rows:
+        raise ReadError("no ratings; each row needs rater, target, rating, time")
+    if len(rows) > MAX_RATINGS:
+        raise _too_many()
+    for line, row in rows:
+        if len(row) > columns.width:
+            raise ReadError(
+                f"{len(row)} columns, not {columns.width}; quote any cell that holds the "
+                "separator, or choose with --columns",
+                line,
             )
-        if not all(picked):
-            missing = ("rater", "target", "rating", "time")[picked.index("")]
-            raise _LineError(line, f"the {missing} is missing")
-        table.append(_Row(line, picked))
-    return table
+        for role, at in roles.items():
+            if at >= len(row) or not row[at]:
+                hint = "; --columns can leave the times out" if role == "time" else ""
+                raise ReadError(f"the {role} is missing{hint}", line)
+    notes.steps.append(columns.describe(roles))
+    lines = [row.line for row in rows]
+    return {
+        role: _Column(role, columns.heading(at), [row.cells[at] for row in rows], lines)
+        for role, at in roles.items()
+    }
 
 
-def _parse(table: list[_Row], order: DateOrder | None) -> list[Rating]:
-    numbers = Numbers(cell for row in table for cell in row.cells[2:])
-    values = _column(table, 2, "rating", numbers.read)
-    if len(table[0].cells) == 3:
-        times = [float(position) for position in range(len(table))]
-    elif is_number(table[0].cells[3]):
-        times = _column(table, 3, "time", numbers.read)
-        while min(times) > _LEAST_MILLISECONDS:  # or micro-, or nanoseconds
-            times = [time / 1000 for time in times]
+def _is_remark(row: Row, roles: Roles) -> bool:
+    """Whether the row is a comment, and not the rating of a name that begins like one."""
+    if not is_comment(row.cells):
+        return False
+    if "rating" not in roles or len(row.cells) <= max(roles.values()):
+        return True
+    values = [row.cells[roles[role]] for role in ("rating", "time") if role in roles]
+    return not row.cells[0].strip("#%/") or not all(map(cells.is_time, values))
+
+
+def _ratings(columns: dict[str, _Column], form: TimeForm | None, notes: Notes) -> list[Rating]:
+    lines = columns["rater"].lines
+    rating, time = columns.get("rating"), columns.get("time")
+    numbers = cells.Numbers(cell for column in (rating, time) if column for cell in column.cells)
+    if rating is None:
+        values = [1.0] * len(lines)
+        notes.warnings.append("no column of ratings; each row is read as a rating of 1")
+    elif all(cell.lower() in _VERDICTS for cell in rating.cells):
+        values = [_VERDICTS[cell.lower()] for cell in rating.cells]
     else:
-        times = _column(table, 3, "time", Dates((row.cells[3] for row in table), order).read)
-    for row, time_s in zip(table, times, strict=True):
-        if abs(time_s) > 100 * _LEAST_MILLISECONDS:
-            raise _LineError(row.line, f"the time {row.cells[3][:40]!r} is too large")
-    return [
-        Rating(_name(row.cells[0]), _name(row.cells[1]), value, time_s, row.line)
-        for row, value, time_s in zip(table, values, times, strict=True)
-    ]
+        values = rating.read(numbers.read)
+    if time is None:
+        times = [float(position) for position in range(len(lines))]
+        notes.steps.append("no times, so the rows' order is the time")
+    else:
+        times = _times(time, numbers, form, notes)
+    raters, targets = _names(columns["rater"], columns["target"], notes)
+    return list(map(Rating, raters, targets, values, times, lines))
 
 
-def _name(cell: str) -> str:
-    """Data frames write a column of numbered users as 7.0 once it has had a gap."""
-    whole = cell.removesuffix(".0")
-    return whole if whole.isdigit() else cell
+def _times(
+    column: _Column, numbers: cells.Numbers, form: TimeForm | None, notes: Notes
+) -> list[float]:
+    if not cells.is_number(column.cells[0]):
+        notes.steps.append("times as dates")
+        order = form if form in ("dmy", "mdy") else None
+        return column.read(cells.Dates(column.cells, order).read)
+    times = column.read(numbers.read)
+    is_open = form != "seconds" and not says_seconds(column.heading)
+    if form == "days" or (is_open and all(map(cells.is_day_number, times))):
+        notes.steps.append("times as a spreadsheet's day numbers")
+        if form != "days" and "date" not in column.heading.lower():
+            notes.warnings.append(
+                f"times like {column.cells[0]} are read as a spreadsheet's day numbers; "
+                "if they are seconds, give --dates seconds"
+            )
+        times = [cells.day_number_to_s(time) for time in times]
+    elif is_open and all(map(cells.is_compact_date, column.cells)):
+        notes.steps.append("times as dates without separators")
+        times = column.read(cells.read_compact_date)
+    elif form != "seconds" and (seconds := cells.in_seconds(times)) != times:
+        notes.steps.append("times in fractions of a second")
+        times = seconds
+    else:
+        notes.steps.append("times in seconds")
+    for line, cell, time_s in zip(column.lines, column.cells, times, strict=True):
+        if abs(time_s) > _LATEST_S:
+            raise ReadError(f"the time {quoted(cell)} is too large", line)
+    return times
 
 
-def _column(table: list[_Row], at: int, name: str, read: Callable[[str], float]) -> list[float]:
-    column = []
-    for line, cells in table:
-        try:
-            column.append(read(cells[at]))
-        except ValueError as error:
-            raise _LineError(line, f"the {name} {cells[at][:40]!r} {error}") from None
-    return column
+def _names(raters: _Column, targets: _Column, notes: Notes) -> tuple[list[str], list[str]]:
+    """Names are ids, in which a letter's case may matter. Likely slips get only a warning."""
+    names = {cell: cells.read_name(cell) for cell in dict.fromkeys(raters.cells + targets.cells)}
+    if gaps := [name for name in names if cells.is_gap(name)]:
+        notes.warnings.append(f"{quoted(gaps[0])} is read as a name, but may mark a missing one")
+    spellings: dict[str, str] = {}
+    for name in names.values():
+        plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        plain = _THOUSANDS.sub("", plain)
+        if (other := spellings.setdefault(plain, name)) != name:
+            notes.warnings.append(f"{quoted(other)} and {quoted(name)} are read as two names")
+            break
+    return [names[cell] for cell in raters.cells], [names[cell] for cell in targets.cells]
