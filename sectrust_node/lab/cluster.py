@@ -3,6 +3,7 @@
 Dask is an optional extra, so it is imported only on connecting.
 """
 
+import asyncio
 import logging
 import pickle
 import sys
@@ -22,6 +23,7 @@ from sectrust_node.lab.sources import PACKAGE, Source, describe_call, modules_na
 from sectrust_node.lab.workers import Run, Trial, Workers, timed
 
 CONNECT_TIMEOUT_S = 10.0
+_GREETING_S = 1.0  # more, so that a connection that fails at the last moment gives its own cause
 _RECOUNT_S = 5.0  # between counts of the workers, as a cluster may grow or shrink
 _IN_HAND = 4  # runs for each thread: the spare ones hide the network, and make a cluster grow
 
@@ -52,13 +54,15 @@ class Cluster:
     def workers(self, jobs: int | None, say: Callable[[str], None]) -> Iterator[Workers]:
         """Connect, and check the workers. Leaving drops the unfinished runs. Raises OSError."""
         from distributed import Client, KilledWorker
-        from distributed.client import ClosedClientError
         from distributed.comm import CommClosedError
 
         where = f"the Dask scheduler at {self._address}"
         with _quietly():
             try:
+                asyncio.run(_greet(self._address))
                 client = Client(self._address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+            except TimeoutError:
+                raise OSError(f"cannot reach {where}: that port does not answer as one") from None
             except Exception as error:  # what is not a scheduler may answer anything
                 raise OSError(f"cannot reach {where}: {error.__cause__ or error}") from None
             try:
@@ -67,10 +71,13 @@ class Cluster:
                 yield _DaskWorkers(client, jobs)
             except KilledWorker:
                 raise OSError("a run killed its Dask workers, perhaps for lack of memory") from None
-            except (CancelledError, CommClosedError, ClosedClientError):
-                raise OSError(f"lost {where}") from None
             except (CodeMismatchError, ModuleNotFoundError) as error:
                 raise OSError(f"a Dask worker {_fault(error)}") from None
+            except Exception as error:
+                lost = isinstance(error, CancelledError | CommClosedError)
+                if lost or client.status != "running":
+                    raise OSError(f"lost {where}") from None
+                raise
             finally:
                 client.close()
 
@@ -107,6 +114,16 @@ class _DaskWorkers:
 
         self._client.submit(pickle.loads, task, pure=False).add_done_callback(fetch)
         return future
+
+
+async def _greet(address: str) -> None:
+    """A Client would wait for ever on a port that stays silent, as the dashboard's does."""
+    from distributed.comm import connect
+    from distributed.security import Security
+
+    security = Security().get_connection_args("client")
+    async with asyncio.timeout(CONNECT_TIMEOUT_S + _GREETING_S):
+        (await connect(address, CONNECT_TIMEOUT_S, **security)).abort()
 
 
 def _task(function: Callable[..., Any], *arguments: Any) -> bytes:

@@ -146,12 +146,16 @@ def test_a_users_class_must_be_the_same_on_the_workers(
     assert main([*command, "same_model:Model"]) == 0
 
 
-def test_an_unreachable_scheduler_is_named(capsys, monkeypatch):
+@pytest.mark.parametrize("listening", [False, True])
+def test_an_unreachable_scheduler_is_named(listening, capsys, monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT_TIMEOUT_S", 0.3)
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))
-        address = f"127.0.0.1:{closed.getsockname()[1]}"
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        if listening:
+            silent.listen()
+        address = f"127.0.0.1:{silent.getsockname()[1]}"
         error = error_of(capsys, *SWEEP, "--cluster", address)
+    assert ("does not answer as one" if listening else "refused") in error
     assert f"cannot reach the Dask scheduler at tcp://{address}" in error
 
 
