@@ -17,7 +17,7 @@ from sectrust_node.trust.picks import Pick
 from sectrust_node.trust.values import Explanation, Opinion, Report, Score, Witness
 from sectrust_node.trust.watches import Watch
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AskerLimits",
