@@ -23,7 +23,12 @@ PATIENCE_S = 100  # for a recovery that never comes; with every defence, these t
 
 
 @pytest.mark.parametrize(
-    ("seed", "model"), [(1001, "sectrust"), (1002, "hardened"), (1003, "sectrust")]
+    ("seed", "model"),
+    [
+        (1001, "sectrust"),
+        (1002, "hardened"),
+        pytest.param(1003, "sectrust", marks=pytest.mark.slow),
+    ],
 )
 def test_the_invariants_hold(seed, model):
     assert run(seed, model, episodes=2, longest_s=SHORT_S).calls > 50

@@ -68,7 +68,8 @@ def test_a_narrow_terminal_loses_no_figure_and_obeys_no_escape(capsys, monkeypat
 @pytest.mark.slow
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_every_experiment_runs_quickly(name, capsys, tmp_path):
-    assert main(["reproduce", name, "--quick", "--seeds", "1", "--out", str(tmp_path)]) == 0
+    options = ["--quick", "--seeds", "1", "--jobs", "1", "--out", str(tmp_path)]
+    assert main(["reproduce", name, *options]) == 0
     out, err = capsys.readouterr()
     tables = json.loads((tmp_path / f"{name}.json").read_text())["tables"]
     assert "not being saved" not in err

@@ -9,6 +9,7 @@ import subprocess
 import pytest
 
 from sectrust_node.adversary.registry import BEHAVIOURS
+from sectrust_node.cli import main
 from tests.support import SECTRUST, sectrust, until
 
 FAST = ("--deals-per-s", 100)
@@ -58,10 +59,15 @@ def test_a_users_behaviour_that_breaks_is_reported(tmp_path):
     assert "Traceback" not in result.stderr
 
 
-@pytest.mark.parametrize(
-    "options", ["--peers 1", "--peers x", "--ask all", "--peers 5000", "--model x", "missing.toml"]
-)
-def test_a_bad_option_gets_one_line(options):
+@pytest.mark.parametrize("options", ["--peers 1", "--peers x", "--model x", "missing.toml"])
+def test_a_bad_option_gets_one_line(options, capfd):
+    assert main(["swarm", *options.split()]) == 2
+    out, err = capfd.readouterr()
+    assert (out, err.count("\n")) == ("", 1)
+
+
+@pytest.mark.parametrize("options", ["--ask all", "--peers 5000"])
+def test_what_the_launcher_refuses_gets_one_line(options):
     result = sectrust("swarm", *options.split())
     assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
 

@@ -10,7 +10,7 @@ from importlib import metadata
 import pytest
 import yaml
 from check_jsonschema.builtin_schemas import get_builtin_schema
-from jsonschema import validate
+from jsonschema.validators import validator_for
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
@@ -22,6 +22,8 @@ from tests.containers.docker import AWKWARD
 from tests.support import ROOT, sectrust
 
 COMPOSE_SCHEMA = get_builtin_schema("vendor.compose-spec")
+# Made once: `jsonschema.validate` would check the schema itself at every call.
+validate_compose = validator_for(COMPOSE_SCHEMA)(COMPOSE_SCHEMA).validate
 MAIN_FILE = {"compose": "docker-compose.yml", "stack": "stack.yml", "kubernetes": "kubernetes.yml"}
 
 
@@ -64,7 +66,7 @@ def assert_confined(service):
 
 def test_the_default_swarm_is_200_confined_peers_in_a_namespace_that_none_of_them_owns():
     document = checkout("docker-compose.yml")
-    validate(document, COMPOSE_SCHEMA)
+    validate_compose(document)
     services = document["services"]
     peers = {name: s for name, s in services.items() if s.get("command") == ["member"]}
     assert sum(int(re.search(r"\d+", s["deploy"]["replicas"])[0]) for s in peers.values()) == 200
@@ -75,7 +77,7 @@ def test_the_default_swarm_is_200_confined_peers_in_a_namespace_that_none_of_the
         assert knows_cabal == (name in peers and name != "honest")
 
     override = checkout("docker-compose.addresses.yml")
-    validate(override, COMPOSE_SCHEMA)
+    validate_compose(override)
     assert override["services"].keys() == {"network", *peers}
     read = {"SSL_CERT_FILE", *(option.envvar for option in member.params)}
     for name, service in peers.items():
@@ -132,7 +134,7 @@ def test_peers_are_spread_evenly_over_the_fewest_containers(deploy):
 @pytest.mark.parametrize("args", [*([name] for name in shipped_scenarios()), ["--addresses"]])
 def test_compose_files_follow_the_specification(deploy, args):
     document = deploy(*args)
-    validate(document, COMPOSE_SCHEMA)
+    validate_compose(document)
     for service in document["services"].values():
         assert_confined(service)
 
@@ -142,7 +144,7 @@ def test_groups_become_replicas_with_their_events_and_only_attackers_get_the_sec
     deploy, target, tmp_path
 ):
     document = deploy("churn", target=target)
-    validate(document, COMPOSE_SCHEMA)
+    validate_compose(document)
     read = {"SSL_CERT_FILE", *(option.envvar for option in member.params)}
     found = {}
     for name, service in document["services"].items():
@@ -225,7 +227,7 @@ async def test_the_forwarder_waits_for_the_observer_and_carries_both_directions(
 )
 def test_each_own_image_gets_a_join_url_of_its_own_and_no_secret(deploy, target, args, observer):
     document = deploy(own_scenario('image = "mine:1"', 'image = "yours:2"'), *args, target=target)
-    validate(document, COMPOSE_SCHEMA)
+    validate_compose(document)
     for name, image, port in ("own1", "mine:1", 8701), ("own2", "yours:2", 8702):
         service = document["services"][name]
         assert (service["image"], service["deploy"]["replicas"]) == (image, 3)
