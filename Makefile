@@ -8,11 +8,19 @@ QUICK := not slow and not containers and not kubernetes and not browser and not 
 run: .venv/.run  ## A swarm of 30 peers; pass options as ARGS="--peers 100"
 	@$(BIN)/sectrust swarm $(ARGS)
 
+# More workers than two cores, because many tests wait on a time-out or on another process.
 test: .venv/.dev
-	$(PYTEST) -n 2 -m "$(QUICK) and not versions"
+	$(PYTEST) -n 4 --dist worksteal -m "$(QUICK) and not versions"
 	@echo "Not run: make test-slow test-containers test-kubernetes test-browser test-extras test-release test-lowest test-newest"
 
-test-slow test-containers test-browser test-release: test-%: .venv/.dev
+# These mostly compute, so two can run at once. The others have fixed ports or real deadlines.
+SIDE_BY_SIDE := tests/faults tests/lab
+
+test-slow: .venv/.dev
+	$(PYTEST) -n 2 --dist worksteal -m slow $(SIDE_BY_SIDE)
+	$(PYTEST) -m slow $(SIDE_BY_SIDE:%=--ignore=%)
+
+test-containers test-browser test-release: test-%: .venv/.dev
 	$(PYTEST) -m $*
 
 # CONTEXT counts only on the command line, so that no cluster is used by accident.
@@ -30,6 +38,16 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+ACTIONLINT ?= $(or $(shell command -v actionlint),.venv/actionlint/bin/actionlint)
+
+.PHONY: lint-workflow
+lint-workflow: $(filter .venv/%,$(ACTIONLINT))
+	$(ACTIONLINT) .github/workflows/*.yml
+
+.venv/actionlint/bin/actionlint:
+	@command -v micromamba >/dev/null || { echo "Install actionlint, or micromamba" >&2; exit 1; }
+	micromamba create -qy -p $(CURDIR)/.venv/actionlint -c conda-forge actionlint=1.7.12
 
 .PHONY: docs
 docs: .venv/.dev  ## The manual as a site, in site/; any warning fails it
@@ -102,8 +120,9 @@ test-lowest:  ## Every dependency at its lower bound; PYTHON should be the oldes
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(LOWEST)/bin/python tests/versions/lowest.py >$(LOWEST)/pins.txt
 	$(LOWEST)/bin/pip install -q --no-compile -r $(LOWEST)/pins.txt $(TEST_TOOLS)
-	$(LOWEST)/bin/pip install -q --no-index --no-build-isolation '.[attack,plots]'
+	$(LOWEST)/bin/pip install -q --no-index --no-build-isolation '.[attack,dask,plots]'
 	$(LOWEST)/bin/pytest -q -m "$(QUICK)" $(VERSION_TESTS)
+	$(LOWEST)/bin/pytest -q tests/lab/test_cluster.py -k same_bytes
 
 test-newest: $(filter $(CONDA_PYTHON),$(NEWEST_PYTHON))  ## The newest Python and dependencies
 	$(NEWEST_PYTHON) -m venv --clear $(NEWEST)

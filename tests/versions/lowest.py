@@ -17,6 +17,7 @@ def lowest():
         *file["build-system"]["requires"],
         *file["project"]["dependencies"],
         *file["project"]["optional-dependencies"]["attack"],
+        *file["project"]["optional-dependencies"]["dask"],
         *file["project"]["optional-dependencies"]["plots"],
     ):
         bound = re.fullmatch(r"([\w.-]+)>=([\d.]+)(,<[\d.]+)?", requirement)
