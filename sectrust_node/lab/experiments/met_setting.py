@@ -10,8 +10,7 @@ RIVALS = "brs", "iclub", "travos", "referral", "personalized"
 PAPERS_MODELS = *RIVALS, "met"
 STRONGEST_ATTACK = "sybil-whitewashing"  # Figure 3 is drawn under it
 
-# Every count in this market is true, and the paper's rivals have no cap on them.
-_UNCAPPED = {x: f"{x}:max_claimed_deals={DAYS}" for x in ("brs", "iclub", "travos", "personalized")}
+_CAPPED = "brs", "iclub", "travos", "personalized"  # on a network, where a count is a claim
 
 
 class Setting(NamedTuple):
@@ -31,12 +30,15 @@ def run(bench: Bench, settings: Iterable[Setting]) -> dict[Setting, list[MarketR
 def _trial(
     model: str, attack: str, advice_only: bool, networks: Networks, days: int, seed: int
 ) -> MarketResult:
+    surveyed = advice_only and attack == STRONGEST_ATTACK and model in PAPERS_MODELS
+    if model.startswith(_CAPPED):  # every count in this market is true, and the paper has no cap
+        model += f"{',' if ':' in model else ':'}max_claimed_deals={days}"
     return trade(
-        _UNCAPPED.get(model, model),
+        model,
         attack,
         seed,
         advice_only=advice_only,
         networks=networks,
         days=days,
-        surveyed=advice_only and attack == STRONGEST_ATTACK and model in PAPERS_MODELS,
+        surveyed=surveyed,
     )

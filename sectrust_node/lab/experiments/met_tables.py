@@ -11,6 +11,13 @@ from sectrust_node.lab.table import Cell, Plot, Table
 
 OUR_MODELS = "sectrust", "hardened"
 
+# The summaries of these rivals leave a choice open that decides their rows.
+OTHER_READINGS = {
+    "iclub": "excuse_absence=true",
+    "travos": "check_once=true",
+    "referral": "prefer_checked=false",
+}
+
 Published = tuple[float, ...]  # in the order of ATTACKS
 
 TABLE_2: dict[Networks, Published] = {
@@ -101,7 +108,11 @@ def _robustness() -> Iterable[_Layout]:
             "advice alone": _Measured(model, True),
             "with own deals": _Measured(model, False),
         }
-        yield _Layout(f"Table 3, {model}", columns, plot="bars")
+        note = ""
+        if reading := OTHER_READINGS.get(model):
+            columns["other reading"] = _Measured(f"{model}:{reading}", True)
+            note = f"The other reading is {reading}, by advice alone."
+        yield _Layout(f"Table 3, {model}", columns, note, plot="bars")
 
 
 def _networks() -> Iterable[_Layout]:

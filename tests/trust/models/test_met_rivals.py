@@ -91,6 +91,12 @@ class TestTravos:
         deal(me, "x", 0, 0)
         assert me.score("bob").trust == approx(0.5 + 0.2**3 * 0.4)
 
+    def test_a_subject_may_check_advice_only_once(self):
+        me = peer("travos", check_once=True)
+        hear(me, "liar", count=8, x=1)
+        deal(me, "x", 0, 0)
+        assert me.credibility("liar") == approx(0.2**2)
+
 
 class TestPersonalized:
     def test_the_chernoff_bound(self):
@@ -110,8 +116,8 @@ class TestPersonalized:
         deal(me, "x", 1, 1, 1)
         share = 3 / 18.4207
         assert me.credibility("honest") == approx(share * 4 / 5 + (1 - share) / 22, abs=1e-6)
-        deal(me, "x", *[1] * 20)  # only 10 of them have a rating to pair with
-        deal(me, "y", *[1] * 9)
+        deal(me, "x", *[1] * 12)
+        deal(me, "y", *[1] * 4)
         assert (me.credibility("honest"), me.credibility("liar0")) == approx((20 / 21, 1 / 21))
 
     def test_only_so_many_opinions_are_compared(self):
@@ -156,6 +162,13 @@ class TestIclub:
         hear(me, "loner", z=1)
         deal(me, "z", 1)
         assert me.score("bob").trust == 1 / 5
+
+    def test_absence_may_be_excused_but_not_opposition(self):
+        me = self.outnumbered(excuse_absence=True)
+        hear(me, "loner", z=1)
+        for subject in "xyz":
+            deal(me, subject, 1)
+        assert me.recommenders("bob") == {"honest"}
 
     def test_only_the_newest_partners_are_compared(self):
         me = self.outnumbered(compared_subjects=1)
@@ -204,6 +217,14 @@ class TestReferral:
         assert set(me.report().extra) == {"neighbour:right", "neighbour:near"}
         me.forget("near")
         assert set(me.report().extra) == {"neighbour:right"}
+
+    def test_newcomers_displace_a_faultless_neighbour_only_without_the_preference(self):
+        for prefer_checked in True, False:
+            me = peer("referral", neighbours=1, prefer_checked=prefer_checked)
+            hear(me, "proven", x=1)
+            crowd(me, "new", 99, y=1)
+            deal(me, "x", 1)
+            assert ("neighbour:proven" in me.report().extra) == prefer_checked
 
     def test_a_chain_is_bounded_in_depth_and_in_width(self):
         me = peer("referral", neighbours=1, depth=3)

@@ -1,6 +1,6 @@
 """iCLUB, by Liu, Zhang, Miao, Theng and Kot: raters are clustered, and one cluster is believed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import islice
 from math import inf, sqrt
@@ -17,6 +17,7 @@ class IclubParameters(CappedClaims):
     radius: float = setting(0.3, "DBSCAN's radius, between two histograms", 0, 2)
     sufficient_deals: int = setting(5, "own transactions that make own cluster believed", 1, 1e6)
     compared_subjects: int = setting(100, "most other partners that are clustered", 0, 1e6)
+    excuse_absence: bool = setting(False, "an ally need not have rated every other partner")
 
 
 def clusters(ratings: Mapping[str, float], radius: float) -> list[list[str]]:
@@ -75,14 +76,26 @@ class Iclub(Model[IclubParameters, Partner, Recommender]):
     def _allies(self, subject: str) -> set[str]:
         """Return who shares the peer's cluster on every other partner that has a witness."""
         newest = islice(reversed(self.partners), self.params.compared_subjects)
+        others = (x for x in newest if x != subject and self.witnesses(x))
+        if self.params.excuse_absence:
+            return self._never_opposed(others)
         allies: set[str] | None = None
-        for other in newest:
-            if other != subject and self.witnesses(other):
-                cluster = self._own_cluster(other)
-                allies = set(cluster) if allies is None else allies.intersection(cluster)
-                if not allies:
-                    break
+        for other in others:
+            cluster = self._own_cluster(other)
+            allies = set(cluster) if allies is None else allies.intersection(cluster)
+            if not allies:
+                break
         return allies or set()
+
+    def _never_opposed(self, partners: Iterable[str]) -> set[str]:
+        """Return who shares the peer's cluster on each of these partners that it has rated."""
+        agreed: set[str] = set()
+        opposed: set[str] = set()
+        for partner in partners:
+            cluster = self._own_cluster(partner)
+            agreed.update(cluster)
+            opposed |= self.witnesses(partner).keys() - cluster
+        return agreed - opposed
 
     def _own_cluster(self, partner: str) -> list[str]:
         """Return the witnesses who cluster with the peer's own rating of a partner."""

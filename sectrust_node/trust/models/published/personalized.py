@@ -66,16 +66,16 @@ class Personalized(Model[PersonalizedParameters, Partner, Recommender]):
         return blend(private_share, mean(agreed, disagreed), public)
 
     def _private_pairs(self, issuer: str) -> tuple[int, int]:
-        """Count the issuer's ratings that agree with one of this peer's, and that disagree."""
-        opinions, cap = self.store.reports[issuer].opinions, self.params.max_claimed_deals
+        """Count this peer's ratings that agree with the issuer's opinion, and that disagree."""
+        opinions = self.store.reports[issuer].opinions
         agreed = disagreed = 0
         for subject in opinions.keys() & self.partners.keys():
             mine, theirs = self.partners[subject], opinions[subject]
             agreement = (mine.satisfaction - NEUTRAL) * (theirs.satisfaction - NEUTRAL)
             if agreement > 0:
-                agreed += min(mine.count, theirs.count, cap)
+                agreed += mine.count
             elif agreement:
-                disagreed += min(mine.count, theirs.count, cap)
+                disagreed += mine.count
         return agreed, disagreed
 
     def _public_pairs(self, issuer: str, polls: "_Polls") -> tuple[int, int]:

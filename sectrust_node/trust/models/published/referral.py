@@ -25,6 +25,7 @@ class ReferralParameters(Parameters):
     neighbours: int = setting(4, "peers to whom each peer refers", 1, MAX_EXTRA_ENTRIES)
     depth: int = setting(6, "most peers in a chain of referrals", 1, 100)
     least_doubt: float = setting(0.01, "doubt that every testimony keeps", 1e-9, 1)
+    prefer_checked: bool = setting(True, "of equal weights, take the most checked as neighbours")
 
 
 @dataclass(slots=True)
@@ -135,10 +136,16 @@ class Referral(Model[ReferralParameters, Ratings, Weighted]):
         self.memory.neighbours = [x for x in self.memory.neighbours if x != subject]
 
     def _heaviest(self) -> list[str]:
-        """Return the new neighbours. Ties go to the most checked, and then by chance."""
+        """Return the new neighbours. The last resort in a tie is chance."""
+        prefer_checked = self.params.prefer_checked
         rows, untried, random = self.recommenders, Weighted(), self.rng.random
         ranks = [
-            ((row := rows.get(issuer, untried)).weight, row.checks, random(), issuer)
+            (
+                (row := rows.get(issuer, untried)).weight,
+                prefer_checked * row.checks,
+                random(),
+                issuer,
+            )
             for issuer in self.store.reports
             if issuer != self.me
         ]

@@ -25,6 +25,7 @@ _CACHED = 4096  # results of each pure function; witnesses often share a claim a
 class TravosParameters(CappedClaims):
     tolerated_error: float = setting(0.2, "ε: how near its estimate a subject should lie")
     sufficient_confidence: float = setting(0.95, "confidence above which advice is ignored")
+    check_once: bool = setting(False, "check advice only by the first outcome with its subject")
 
 
 @dataclass(slots=True)
@@ -87,6 +88,8 @@ class Travos(Model[TravosParameters, Partner, TrackRecord]):
 
     def learn(self, subject: str, outcome: float, value: float, now: float) -> None:
         super().learn(subject, outcome, value, now)
+        if self.params.check_once and self.partners[subject].count > 1:
+            return
         cap = self.params.max_claimed_deals
         for record, opinions in self.check_witnesses(subject):
             said = opinions[subject]
