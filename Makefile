@@ -89,8 +89,8 @@ EXTRAS := .venv/extras/bin
 FUZZ_S ?= 60
 
 .PHONY: test-extras fuzz
-test-extras: .venv/.extras  ## The libp2p example, and schemathesis on the local API
-	$(EXTRAS)/pytest -q -m extras tests/test_examples.py tests/fuzz
+test-extras: .venv/.extras  ## The libp2p example, libtorrent's clients, and schemathesis on the local API
+	$(EXTRAS)/pytest -q -m extras tests/test_examples.py tests/bittorrent tests/fuzz
 
 fuzz: .venv/.extras  ## atheris on the decoder, the server, the client and the state loader, FUZZ_S seconds each
 	$(EXTRAS)/python -m tests.fuzz.run messages -max_total_time=$(FUZZ_S)
@@ -101,7 +101,7 @@ fuzz: .venv/.extras  ## atheris on the decoder, the server, the client and the s
 
 .venv/.extras: pyproject.toml requirements-dev.txt requirements-extras.txt | $(BIN)/pip
 	$(PYTHON) -m venv .venv/extras
-	$(EXTRAS)/pip install -q -c requirements-dev.txt -r requirements-extras.txt -e '.[libp2p]' \
+	$(EXTRAS)/pip install -q -c requirements-dev.txt -r requirements-extras.txt -e '.[bittorrent,libp2p]' \
 		pytest pytest-asyncio pytest-timeout
 	@touch $@
 

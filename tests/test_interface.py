@@ -11,6 +11,7 @@ from pathlib import Path
 
 import sectrust_node
 import sectrust_node.adversary
+import sectrust_node.bittorrent
 from sectrust_node.adversary.registry import BEHAVIOURS
 from sectrust_node.cli import COMMANDS
 from sectrust_node.lab.experiments import EXPERIMENTS
@@ -52,7 +53,7 @@ def describe(name, thing):
 
 
 def interface():
-    for package in sectrust_node, sectrust_node.adversary:
+    for package in sectrust_node, sectrust_node.adversary, sectrust_node.bittorrent:
         for name in package.__all__:
             yield from describe(name, getattr(package, name))
     for command in COMMANDS:

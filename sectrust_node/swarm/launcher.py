@@ -10,7 +10,6 @@ import asyncio
 import logging
 import multiprocessing
 import os
-import resource
 import secrets
 import time
 from collections import Counter
@@ -22,6 +21,7 @@ from pathlib import Path
 from random import Random
 from typing import Self
 
+from sectrust_node.common.descriptors import raise_descriptor_limit
 from sectrust_node.common.errors import InputError, printable
 from sectrust_node.common.machine import core_count
 from sectrust_node.scenario.schema import Group, Scenario
@@ -110,7 +110,7 @@ class Launcher:
                 self.slots.append(Slot(group, settings, member, program))
 
     async def __aenter__(self) -> Self:
-        _raise_descriptor_limit(launcher_descriptors(self.scenario))
+        raise_descriptor_limit(launcher_descriptors(self.scenario))
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -319,11 +319,3 @@ class Launcher:
         await slot.member.wait(lambda: condition(slot.member) or not slot.process, _PATIENCE_S)
         if not (condition(slot.member) or (slot.program and self.round)):
             raise InputError(f"peer {slot.settings.name} did not start")
-
-
-def _raise_descriptor_limit(needed: int) -> None:
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if hard != resource.RLIM_INFINITY and hard < needed:
-        raise InputError(f"this swarm needs {needed} descriptors, but `ulimit -Hn` is {hard}")
-    if soft != resource.RLIM_INFINITY and soft < needed:
-        resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))

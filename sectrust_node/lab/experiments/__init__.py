@@ -45,6 +45,7 @@ EXPERIMENTS: dict[str, str] = {
     "attacks": "attacks:attacks",
     "background": "background:background",
     "worst-case": "attacks:worst_case",
+    "bittorrent": "bittorrent:bittorrent",
 }
 
 

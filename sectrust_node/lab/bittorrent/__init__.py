@@ -1,0 +1,1 @@
+"""Real libtorrent clients on loopback, with poisoners among their peers."""
