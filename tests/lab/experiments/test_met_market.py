@@ -31,11 +31,26 @@ def test_camouflage_tells_no_lie_until_its_day():
     assert trade("beta", "sybil-camouflage", 1, days=2 * days).honest_error > 0.1
 
 
-def test_only_met_listens_to_shared_networks():
+def test_only_met_and_referral_listen_to_shared_networks():
     def runs(model):
         return {trade(model, "sybil", 1, networks=x, days=4) for x in ("truthful", "collusive")}
 
-    assert (len(runs("met")), len(runs("beta"))) == (2, 1)
+    assert [len(runs(model)) for model in ("met", "referral", "beta")] == [2, 2, 1]
+
+
+def test_a_survey_tells_attackers_from_buyers_and_changes_nothing():
+    plain, surveyed = (trade("brs", "sybil", 1, days=10, surveyed=x) for x in (False, True))
+    assert surveyed._replace(surveys=()) == plain
+    ((day, in_attackers, in_buyers),) = surveyed.surveys
+    assert day == 10
+    assert in_buyers < 0.5 < in_attackers  # the filter sides with the majority
+
+
+def test_sales_accumulate_to_the_robustness():
+    result = trade("alone", "sybil", 1, days=10)
+    sales = [day.honest_sales + day.dishonest_sales for day in result.days]
+    assert sales == sorted(sales)
+    assert result.robustness == pytest.approx(2 * result.days[-1].honest_sales / sales[-1] - 1)
 
 
 def test_a_misspelt_attack_is_named():
@@ -50,3 +65,8 @@ def test_hardened_withstands_every_attack(attack):
     # Own experience is enough for that, so the model must also choose well by advice alone.
     hardened, alone = (trade(x, attack, 1001, advice_only=True) for x in ("hardened", "alone"))
     assert alone.robustness < 0.6 <= hardened.robustness
+
+
+@pytest.mark.slow
+def test_camouflaged_sybils_do_not_capture_met():
+    assert trade("met", "sybil-camouflage", 1001, advice_only=True).robustness > 0.6
