@@ -2,18 +2,24 @@ import math
 import os
 import sys
 from collections import Counter
+from dataclasses import dataclass
 from functools import partial
 
 import pytest
 
 from sectrust_node.lab import sources, tagged
-from sectrust_node.lab.experiments.thesis_setting import Setting
 from sectrust_node.lab.run_store import RunStore, default_folder
 from sectrust_node.lab.workers import Run
 from sectrust_node.scenario.catalogue import load_scenario, vary
 from tests.support import ROOT
 
 KEY = "a" * 64
+
+
+@dataclass(frozen=True)
+class Setting:
+    peers: int = 100
+    ask: int | str = "all"
 
 
 @pytest.fixture
