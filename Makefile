@@ -8,15 +8,20 @@ QUICK := not slow and not containers and not kubernetes and not browser and not 
 run: .venv/.run  ## A swarm of 30 peers; pass options as ARGS="--peers 100"
 	@$(BIN)/sectrust swarm $(ARGS)
 
+# The tests start hundreds of interpreters. Under PYTHONDONTWRITEBYTECODE, each would compile anew.
+.PHONY: bytecode
+bytecode: .venv/.dev
+	@$(BIN)/python -m compileall -q sectrust_node
+
 # More workers than two cores, because many tests wait on a time-out or on another process.
-test: .venv/.dev
+test: bytecode
 	$(PYTEST) -n 4 --dist worksteal -m "$(QUICK) and not versions"
 	@echo "Not run: make test-slow test-containers test-kubernetes test-browser test-extras test-release test-lowest test-newest"
 
 # These mostly compute, so two can run at once. The others have fixed ports or real deadlines.
 SIDE_BY_SIDE := tests/faults tests/lab
 
-test-slow: .venv/.dev
+test-slow: bytecode
 	$(PYTEST) -n 2 --dist worksteal -m slow $(SIDE_BY_SIDE)
 	$(PYTEST) -m slow $(SIDE_BY_SIDE:%=--ignore=%)
 

@@ -6,12 +6,6 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.peer.rig import Rig
-from tests.support import ROOT
-
-# The tests start hundreds of interpreters. Where PYTHONDONTWRITEBYTECODE is set, each would spend
-# a third of its time compiling the package, so they keep their bytecode apart from the source.
-if os.environ.pop("PYTHONDONTWRITEBYTECODE", None):
-    os.environ.setdefault("PYTHONPYCACHEPREFIX", str(ROOT / ".pytest_cache/bytecode"))
 
 settings.register_profile(
     "seeded",
