@@ -2,10 +2,14 @@
 
     python file_sharing.py share FOLDER --listen 127.0.0.1:7710
     python file_sharing.py share FOLDER --join 127.0.0.1:7710 --corrupt 0.8
-    python file_sharing.py get FILE_ID OUT --join 127.0.0.1:7710
+    python file_sharing.py get FILE_ID OUT --join 127.0.0.1:7710 --stay 127.0.0.1:0
+    python file_sharing.py get FILE_ID OUT2 --join 127.0.0.1:7710
 
 Everything is asked for by its SHA-256, so every reply can be checked. A file's id is the hash of
 its manifest, which is the hashes of its chunks, one after another.
+
+`Node.transact` balances the chunks over the peers that are honest and fast. A peer that stays
+after its download reports what it met, so later downloads avoid cheats that they have never tried.
 """
 
 import argparse
@@ -23,6 +27,7 @@ from sectrust_node import Busy, DealError, Node
 CHUNK_BYTES = 256 * 1024  # a manifest must fit in one reply, so a file has 8 GiB at most
 HASH_BYTES = 32
 CHUNKS_AT_ONCE = 4
+PEERS_CONSIDERED = 32  # for each chunk
 PATIENCE_S = 30
 
 
@@ -52,7 +57,7 @@ class Library:
         if wanted in self._chunks:
             data = await asyncio.to_thread(read_chunk, *self._chunks[wanted])
         if data is None or not is_intact(wanted, data):  # the file may have been edited since
-            raise Busy  # a refusal costs me no trust
+            raise Busy  # a refusal costs no trust
         return random.randbytes(len(data)) if random.random() < self._corrupt else data
 
 
@@ -78,7 +83,8 @@ async def share(folder: Path, listen: str, join: list[str], corrupt: float) -> N
         await asyncio.Event().wait()
 
 
-async def get(file_id: bytes, out: Path, join: list[str], least_peers: int) -> None:
+async def download(node: Node, file_id: bytes, out: Path) -> Counter[bool]:
+    """Save the file, and return how many replies were intact (True) and corrupt (False)."""
     replies: Counter[bool] = Counter()
 
     def judge(wanted: bytes, reply: bytes) -> bool:
@@ -86,12 +92,13 @@ async def get(file_id: bytes, out: Path, join: list[str], least_peers: int) -> N
         return intact
 
     async def fetch(wanted: bytes) -> bytes:
-        """From a trusted peer, or failing that from the next best, and so on."""
+        """The balancer picks by trust, latency and load, and again after a bad reply."""
         async with asyncio.timeout(PATIENCE_S):
-            await node.wait_for_peers(least_peers)
             while True:
+                peers = node.candidates(PEERS_CONSIDERED)
                 with suppress(DealError):
-                    return (await node.transact(wanted, attempts=5)).reply
+                    deal = await node.transact(wanted, candidates=peers, judge=judge, attempts=5)
+                    return deal.reply
                 await asyncio.sleep(0.1)
 
     async def work(offsets: Iterator[int]) -> None:
@@ -100,18 +107,32 @@ async def get(file_id: bytes, out: Path, join: list[str], least_peers: int) -> N
             file.seek(at // HASH_BYTES * CHUNK_BYTES)
             file.write(chunk)
 
-    # With no listen address this works behind NAT.
-    async with Node(listen=None, join=join, model="hardened", judge=judge) as node:
-        manifest, partial = await fetch(file_id), out.with_name(out.name + ".part")
-        todo = iter(range(0, len(manifest), HASH_BYTES))
-        with partial.open("wb") as file:
-            async with asyncio.TaskGroup() as workers:
-                for _ in range(CHUNKS_AT_ONCE):
-                    workers.create_task(work(todo))
-        partial.replace(out)
+    await node.consult()  # hear what others have met, before trying anybody
+    manifest, partial = await fetch(file_id), out.with_name(out.name + ".part")
+    todo = iter(range(0, len(manifest), HASH_BYTES))
+    with partial.open("wb") as file:
+        async with asyncio.TaskGroup() as workers:
+            for _ in range(CHUNKS_AT_ONCE):
+                workers.create_task(work(todo))
+    partial.replace(out)
+    return replies
+
+
+async def get(
+    file_id: bytes, out: Path, join: list[str], least_peers: int, stay: str | None
+) -> None:
+    # With no address to stay at, this works behind NAT.
+    async with Node(listen=stay, join=join, model="hardened") as node:
+        await asyncio.wait_for(node.wait_for_peers(least_peers), PATIENCE_S)
+        replies = await download(node, file_id, out)
         print(f"Saved {out}: {replies[True]} replies intact, {replies[False]} corrupt.")
         for peer, trust in node.engine.rank(peer.id for peer in node.peers()):
-            print(f"{peer}  trust {trust:.2f}  deals {node.engine.explain(peer).deals}")
+            known = node.engine.explain(peer)
+            witnesses = len(known.witnesses)
+            print(f"{peer}  trust {trust:.2f}  deals {known.deals}  witnesses {witnesses}")
+        if stay:
+            print(f"Staying at {node.url}, to report to other peers.", flush=True)
+            await asyncio.Event().wait()
 
 
 def main() -> None:
@@ -128,6 +149,7 @@ def main() -> None:
     getting.add_argument("out", type=Path)
     getting.add_argument("--join", action="append", required=True, metavar="URL")
     getting.add_argument("--least-peers", type=int, default=1, help="peers to find first")
+    getting.add_argument("--stay", metavar="HOST:PORT", help="listen here, and go on reporting")
     getting.set_defaults(run=get)
     options = vars(parser.parse_args())
     try:

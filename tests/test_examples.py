@@ -1,8 +1,9 @@
+import asyncio
 import re
 import subprocess
 import sys
 from contextlib import ExitStack
-from importlib.util import find_spec
+from importlib.util import find_spec, module_from_spec, spec_from_file_location
 from random import Random
 
 import pytest
@@ -10,36 +11,59 @@ import pytest
 from tests.support import ROOT
 
 FILE_SHARING = [sys.executable, ROOT / "examples/file_sharing.py"]
-CHUNKS = 60
 
 
-def test_a_download_is_intact_although_half_the_peers_corrupt_it(tmp_path):
-    content = Random(1).randbytes((CHUNKS - 1) * 256 * 1024 + 5)
+def test_a_download_is_intact_and_the_next_hears_from_the_peer_that_stayed(tmp_path):
+    content = Random(1).randbytes(3 * 256 * 1024 + 5)
     (tmp_path / "folder").mkdir()
     (tmp_path / "folder/film.bin").write_bytes(content)
 
-    def share(*options):
-        command = [*FILE_SHARING, "share", tmp_path / "folder", *options]
+    def start(*args):
+        command = [*FILE_SHARING, *args]
         process = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
         stack.callback(process.kill)
-        _, peer, _, _, url = process.stdout.readline().split()
-        return peer, url, process.stdout.readline().split()[0]
+        return process.stdout
 
     with ExitStack() as stack:
-        cheat, url, file_id = share("--corrupt", "1")
-        cheats = {cheat, share("--join", url, "--corrupt", "1")[0]}
-        honest = {share("--join", url)[0] for _ in range(2)}
-        options = [file_id, tmp_path / "copy", "--join", url, "--least-peers", "4"]
-        run = subprocess.run([*FILE_SHARING, "get", *options], capture_output=True, text=True)
+        said = start("share", tmp_path / "folder", "--corrupt", "1")
+        (_, cheat, *_, url), (file_id, _) = said.readline().split(), said.readline().split()
+        honest = start("share", tmp_path / "folder", "--join", url).readline().split()[1]
+        first = start("get", file_id, tmp_path / "first", "--join", url, "--stay", "127.0.0.1:0")
+        assert any(line.startswith("Staying") for line in first)
+        second = start("get", file_id, tmp_path / "second", "--join", url, "--least-peers", "3")
+        summary, *rows = second.read().splitlines()
 
-    assert run.returncode == 0, run.stderr
-    assert (tmp_path / "copy").read_bytes() == content
-    intact, corrupt = map(int, re.search(r"(\d+) replies intact, (\d+)", run.stdout).groups())
-    assert intact == CHUNKS + 1
-    assert corrupt <= 12  # a blind choice would meet about 40
-    ranking = [line.split()[0] for line in run.stdout.splitlines()[1:]]
-    assert set(ranking) == honest | cheats
-    assert ranking[0] in honest
+    assert (tmp_path / "first").read_bytes() == (tmp_path / "second").read_bytes() == content
+    assert "5 replies intact" in summary
+    ranking = [row.split()[0] for row in rows]
+    assert ranking.index(honest) < ranking.index(cheat)
+    assert rows[ranking.index(honest)].endswith("witnesses 1")
+
+
+async def test_reports_spare_a_download_the_cheats_and_the_balancer_the_slow_peer(rig, tmp_path):
+    example = module_from_spec(spec := spec_from_file_location("file_sharing", FILE_SHARING[1]))
+    spec.loader.exec_module(example)
+    example.CHUNK_BYTES, chunks, out = 64, 40, tmp_path / "copy"
+    (tmp_path / "film.bin").write_bytes(content := Random(1).randbytes(64 * chunks))
+    honest, corrupt = example.Library(tmp_path, 0), example.Library(tmp_path, 1)
+
+    async def slowly(asker, wanted):
+        await asyncio.sleep(0.3)
+        return await honest.serve(asker, wanted)
+
+    async def download(*known, **options):
+        node = await rig.node(*known, model="hardened", **options)
+        replies = await example.download(node, bytes.fromhex(*honest.file_ids.values()), out)
+        assert out.read_bytes() == content
+        return node, replies[False]
+
+    slow = await rig.node(handler=slowly)
+    sharers = [slow] + [await rig.node(handler=x.serve) for x in [honest] + [corrupt] * 5]
+    veteran, _ = await download(*sharers)
+    informed, corrupt_replies = await download(*sharers, veteran)
+    _, without_reports = await download(*sharers, veteran, ask=0)
+    assert corrupt_replies < without_reports - 1  # usually 0 against 5
+    assert informed.engine.explain(slow.id).deals < chunks / 4  # an even share is half
 
 
 @pytest.mark.slow
