@@ -1,7 +1,7 @@
 """Trust scoring for peer-to-peer systems.
 
-The names in `__all__`, here and in `sectrust_node.adversary`, are the public interface.
-Every other module is private.
+The names in `__all__`, here, in `sectrust_node.adversary` and in `sectrust_node.bittorrent`, are
+the public interface. Every other module is private.
 """
 
 from importlib import import_module

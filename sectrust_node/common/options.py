@@ -69,8 +69,16 @@ def setting(
 ) -> T:
     """Declare an option, as the default of an annotated class attribute.
 
-    A number must lie from `low` to `high` (strictly, if `exclusive`) and text among any `choices`,
-    or making the instance raises ValueError. Give the type as `kind` if the default is None.
+    Making an instance with a value outside these rules raises ValueError.
+
+    Args:
+        default: Its value when none is given.
+        meaning: A few words for people.
+        low: The least that a number may be.
+        high: The most, which must be finite.
+        exclusive: Whether `low` and `high` themselves are refused.
+        choices: The only texts allowed, if any are given.
+        kind: Its type, needed only if the default is None.
     """
     assert math.isfinite(high), "every number needs a bound"
     rule = Rule(meaning, kind or type(default), low, high, exclusive, choices)

@@ -7,7 +7,13 @@ from sectrust_node.common.errors import SectrustError
 
 @dataclass(frozen=True, slots=True)
 class Deal:
-    """A provider's id and its reply. `outcome` is the judge's verdict, or None if it gave none."""
+    """One transaction, as `Node.transact` returns it.
+
+    Attributes:
+        provider: The id of the peer that served it.
+        reply: What its handler returned.
+        outcome: The judge's verdict, or None if it gave none.
+    """
 
     provider: str
     reply: bytes = field(repr=False)
@@ -15,12 +21,14 @@ class Deal:
 
 
 class DealError(SectrustError):
-    """No acceptable reply. `reason` says what became of the last attempt:
+    """No acceptable reply came.
 
-    `rejected` by the judge; `refused` by the provider; `silent`, for nothing usable; `replaced`,
-    when another peer has its address; `unknown`, when it is not in the address book; `local`,
-    for a fault on this side; or `no-choice`, when no candidate was known and trusted enough.
-    `deals` holds the replies that the judge rejected.
+    Attributes:
+        reason: What became of the last attempt: "rejected" by the judge; "refused" by the
+            provider; "silent", for no valid response; "replaced", when another peer has its
+            address; "unknown", when it is not in the address book; "local", for a fault on this
+            side; or "no-choice", when no candidate was known and trusted enough.
+        deals: The replies that the judge rejected.
     """
 
     def __init__(self, message: str, reason: str, deals: tuple[Deal, ...] = ()) -> None:
@@ -33,10 +41,14 @@ class DealError(SectrustError):
 
 @dataclass(frozen=True, slots=True)
 class Peer:
-    """An entry of the address book: a peer's id, its URL, and the `tag` that it publishes.
+    """An entry of the address book.
 
-    `answered_lately` says that it gave a valid response within `lately_s`, and `backed_off` that
-    it is being passed over after a failure or a refusal.
+    Attributes:
+        id: The peer's id.
+        url: Where it is reached.
+        tag: The bytes that its application publishes.
+        answered_lately: Whether it gave a valid response within the limit `lately_s`.
+        backed_off: Whether it is being passed over, after a failure or a refusal.
     """
 
     id: str

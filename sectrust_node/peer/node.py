@@ -29,31 +29,42 @@ from sectrust_node.wire.identity import ID_PATTERN, Admission, Identity, check_w
 class Node:
     """A peer: finds others, serves them, and chooses whom to deal with. Use `async with`.
 
-    state      a folder in which the key, trust and address book survive a restart
-    listen     HOST:PORT, or None behind NAT: the peer then asks and transacts, but never serves
-    advertise  the URL at which others reach it, if that is not where it listens
-    join       URLs of any peers already in the swarm
-    model, params, seed   for a new engine, whose model is "sectrust" by default
-    engine     one to use instead, named after the `identity`; `model` and `params` must match it
-    handler    (asker's id, request) -> reply; raises Busy to refuse; see `asker_limits`
-    judge      (request, reply) -> an outcome in [0, 1], or None for "not their fault"
-    reporter   (asker's id, this peer's report) -> the report to send, or None to refuse
-    tag        up to 32 bytes of the application's, published with the address
-    ask        "auto" to get reports in the background, or how many to request for each decision
-    min_trust, spread, explore   as for `TrustEngine.choose`
-    trusted    ids of recommenders to believe from the start
-    work_bits  proof of work demanded of every key, its own included
-    allow      the only ids to deal with, on a closed network
-    block      ids, or any subjects, never to serve, hear or choose
-    networks   where learned addresses may lead: loopback, private, public or CIDR blocks;
-               by default the kinds of its own and its join addresses
-    limits     bounds and time-outs by name; docs/reference/limits.md lists them
-    encryption "prefer" encrypts to every peer that can, "require" refuses the rest, or "off"
-    swarm_id   a name for the network: peers with another name, or none, are never dealt with
-
     A hook may be a coroutine function. A plain one runs on the event loop and must not block.
-    A bad argument, or a port in use, raises ValueError with one line that names the cause.
-    Every coroutine method raises RuntimeError if the node has not been started.
+
+    Args:
+        identity: This peer's key. By default, the one in `state`, or a new one.
+        state: A folder in which the key, trust and address book survive a restart.
+        listen: HOST:PORT, or None behind NAT: the peer then asks and transacts, but never serves.
+        advertise: The URL at which others reach it, if that is not where it listens.
+        join: URLs of any peers already in the swarm.
+        model: The model of a new engine; "sectrust" by default.
+        params: Values for that model's parameters, by name.
+        engine: One to use instead, named after the `identity`. `model` and `params` must match it.
+        handler: `(asker's id, request) -> reply`. It raises `Busy` to refuse; see `asker_limits`.
+        judge: `(request, reply) -> outcome` in [0, 1], or None for "not their fault".
+        reporter: `(asker's id, this peer's report) -> report` to send, or None to refuse.
+        tag: Up to 32 bytes of the application's, published with the address.
+        ask: "auto" to get reports in the background, or how many to request for each decision.
+        min_trust: As for `TrustEngine.choose`.
+        spread: Likewise.
+        explore: Likewise.
+        work_bits: The proof of work demanded of every key, its own included.
+        allow: The only ids to deal with, on a closed network.
+        block: Ids, or any subjects, never to serve, hear or choose.
+        networks: Where learned addresses may lead: "loopback", "private", "public" or CIDR blocks.
+            By default, the kinds of its own address and its join addresses.
+        limits: Bounds and time-outs by name, which the manual's page of limits lists.
+        seed: Fixes its random choices, but not its key.
+        encryption: "prefer" encrypts to every peer that can, "require" refuses the rest, or "off".
+        swarm_id: A name for the network. Peers with another name, or none, are never dealt with.
+        trusted: Ids of recommenders to believe from the start.
+
+    Raises:
+        ValueError: For a bad argument, here or in any method; for a state folder that is damaged
+            or in use; and on entering, for a port in use. One line names the cause.
+        RuntimeError: From every coroutine method before the node has started, and on entering it
+            a second time.
+        OSError: On leaving, if the last save of the state fails.
     """
 
     def __init__(
@@ -153,10 +164,14 @@ class Node:
         return self._runtime.local.engine
 
     def mount(self, app: web.Application) -> None:
-        """Serve under /sectrust/ on the application's server. Call before either is started.
+        """Serve under /sectrust/ on the application's server, instead of a port of its own.
 
-        `advertise`, or else `listen`, must say where that server is reached, or this raises
-        ValueError. Raises RuntimeError once the node has started.
+        Args:
+            app: An aiohttp application that has not started yet.
+
+        Raises:
+            ValueError: Unless `advertise`, or else `listen`, says where that server is reached.
+            RuntimeError: Once the node has started.
         """
         self._runtime.mount(app)
 
@@ -165,9 +180,14 @@ class Node:
         return self._runtime.peers()
 
     async def wait_for_peers(self, count: int = 1) -> None:
-        """Return once that many other peers are known. Bound the wait with `asyncio.timeout`.
+        """Return once enough other peers are known. Bound the wait with `asyncio.timeout`.
 
-        Raises ValueError for more than the limit `max_peers`, and RuntimeError if the node stops.
+        Args:
+            count: How many.
+
+        Raises:
+            ValueError: For more than the limit `max_peers`.
+            RuntimeError: If the node stops meanwhile.
         """
         _check_count("count", count, 0)
         await self._started().discovery.wait_for(count)
@@ -185,17 +205,25 @@ class Node:
     ) -> Deal:
         """Pick a provider as `Balancer` does, send it the request, and record the judge's verdict.
 
-        candidates  peers' ids; by default, those that served well lately and a few at random
-        attempts    providers to try until an outcome is at least 0.5; a refusal uses none
-        context     the kind of service, which has its own scores
-        timeout_s   the wait for each reply; by default the limit `transact_timeout_s`
-        hedge       also ask a second provider when the first is late, and take the first good
-                    reply; only for a request that is safe to serve twice
+        A reply that makes the judge raise gets an outcome of 0. The judge's exception is raised in
+        place of DealError, or logged if another provider's reply is returned.
 
-        Raises DealError if no reply is acceptable. A reply judged None is returned only if no
-        better one comes. Without a judge the first reply is returned, and nothing is recorded.
-        A reply that makes the judge raise gets an outcome of 0. The judge's exception is raised
-        in place of DealError, or logged if another provider's reply is returned.
+        Args:
+            request: What the provider's handler gets, up to the limit `max_data_bytes`.
+            candidates: Peers' ids. By default, those that served well lately and a few at random.
+            judge: In place of the node's own.
+            attempts: Providers to try until an outcome is at least 0.5. A refusal uses none.
+            context: The kind of service, which has its own scores.
+            timeout_s: The wait for each reply. By default, the limit `transact_timeout_s`.
+            hedge: Also ask a second provider when the first is late, and take the first good
+                reply. Only for a request that is safe to serve twice.
+
+        Returns:
+            The first acceptable reply. One judged None is returned only if no better one comes.
+            Without a judge the first reply is returned, and nothing is recorded.
+
+        Raises:
+            DealError: If no reply is acceptable.
         """
         runtime, judge, drawn = self._started(), judge or self._judge, candidates is None
         transactions, timeout_s = runtime.transactions, self._timeout_s(timeout_s)
@@ -218,12 +246,24 @@ class Node:
     # The steps of `transact`, for applications that need them apart
 
     def candidates(self, n: int = CANDIDATES) -> list[str]:
-        """Return the ids of up to `n` known peers, at random."""
+        """Return the ids of known peers, at random.
+
+        Args:
+            n: The most to return.
+        """
         _check_count("n", n, 0)
         return self._runtime.transactions.candidates(n)
 
     async def consult(self, subjects: Iterable[str] = (), *, context: str | None = None) -> int:
-        """Hear a few peers' reports, opinions of `subjects` first. Return how many were asked."""
+        """Ask a few peers for their reports, and wait for all but the slow.
+
+        Args:
+            subjects: Those whose opinions are wanted first. They are named to the peers asked.
+            context: The kind of service.
+
+        Returns:
+            How many peers were asked.
+        """
         return await self._started().recommendations.consult(
             _strings("subjects", subjects), context
         )
@@ -231,13 +271,30 @@ class Node:
     async def ask(
         self, peer: str, subjects: Iterable[str] = (), *, context: str | None = None
     ) -> Report | None:
-        """Hear and return one peer's report, opinions of `subjects` first, or None."""
+        """Ask one peer for its report, and hear it.
+
+        Args:
+            peer: Its id.
+            subjects: Those whose opinions are wanted first.
+            context: The kind of service.
+
+        Returns:
+            The report, or None if the peer is unknown or banned, refuses, or does not answer.
+        """
         return await self._started().recommendations.ask(
             peer, _strings("subjects", subjects), context
         )
 
     async def choose(self, candidates: Iterable[str], *, context: str | None = None) -> str:
-        """Consult, then return the most trusted candidate, peer or not. Raises NoChoiceError."""
+        """Consult, then return the most trusted candidate.
+
+        Args:
+            candidates: Any subjects, peers or not.
+            context: The kind of service.
+
+        Raises:
+            NoChoiceError: If there is no candidate, or each is kept out or trusted too little.
+        """
         transactions, subjects = self._started().transactions, _strings("candidates", candidates)
         if subjects:
             await self._runtime.recommendations.consult(subjects, context)
@@ -254,7 +311,17 @@ class Node:
         context: str | None = None,
         timeout_s: float | None = None,
     ) -> bytes:
-        """Return one peer's reply, for the caller to judge and record. Raises DealError."""
+        """Return one peer's reply, for the caller to judge and record.
+
+        Args:
+            peer: Its id. The caller has chosen it, so neither a ban nor `min_trust` is checked.
+            request: What its handler gets, up to the limit `max_data_bytes`.
+            context: The kind of service.
+            timeout_s: The wait for the reply. By default, the limit `transact_timeout_s`.
+
+        Raises:
+            DealError: If it is unknown, refuses, or gives no valid response.
+        """
         transactions, timeout_s = self._started().transactions, self._timeout_s(timeout_s)
         transactions.check_request(request)
         self._runtime.local.ledger.for_writing(context)

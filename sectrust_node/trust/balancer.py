@@ -12,11 +12,16 @@ from sectrust_node.trust.picks import Pick, Pickers
 class Balancer:
     """Picks providers by trust, latency, requests in flight and availability.
 
-    Trust comes from `engine`, of any model, and outcomes go back to it. The other figures are the
-    balancer's own, and are never reported. Time is read from the engine's clock. `seed` fixes how
-    ties are broken. `min_trust` is as for `TrustEngine.choose`.
+    The figures other than trust are the balancer's own, and are never reported or saved. It does
+    no I/O and is not thread-safe.
 
-    It does no I/O and is not thread-safe. A bad argument raises ValueError.
+    Args:
+        engine: One of any model. It gives the trust and the time, and gets the outcomes.
+        seed: Fixes how ties are broken.
+        min_trust: As for `TrustEngine.choose`.
+
+    Raises:
+        ValueError: For a bad argument, here or in `pick`.
     """
 
     def __init__(
@@ -30,7 +35,11 @@ class Balancer:
     def pick(self, candidates: Iterable[str], context: str | None = None) -> Pick:
         """Return a pick of one candidate, at once. End it when the request has ended.
 
-        Raises NoChoiceError if there is no candidate, or each is banned or under `min_trust`.
-        To retry a request, pick again without the candidates that it has already tried.
+        Args:
+            candidates: Subjects. To retry a request, leave out those that it has already tried.
+            context: The kind of service.
+
+        Raises:
+            NoChoiceError: If there is no candidate, or each is banned or under `min_trust`.
         """
         return self._pickers.pick(candidates, context, self._policy)

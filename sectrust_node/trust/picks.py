@@ -56,7 +56,12 @@ class Pick:
     def done(self, outcome: float, *, value: float = 1.0) -> None:
         """It answered. Record the outcome as `TrustEngine.record` does, and the time it took.
 
-        Raises ValueError for a bad outcome or value, and the pick then stays open.
+        Args:
+            outcome: From 0 (bad) to 1 (good).
+            value: How much the transaction mattered, in (0, 1].
+
+        Raises:
+            ValueError: For a number out of range. The pick then stays open.
         """
         check_outcome(outcome, value)
         if self._learn(float(outcome)):

@@ -22,13 +22,17 @@ class FullError(InputError):
 class Opinion(NamedTuple):
     """What one peer says of one subject. A `Report` checks the ranges.
 
-    `satisfaction` and `direct_trust` are in [0, 1]. `count` is its transactions, from 1.
+    Attributes:
+        satisfaction: Its outcomes with the subject, averaged, in [0, 1].
+        direct_trust: Its trust from those outcomes alone, as of now, in [0, 1].
+        count: How many transactions it claims, from 1.
+        age: Seconds since the last of them.
     """
 
     satisfaction: float
     direct_trust: float
     count: int  # type: ignore[assignment]  # hides tuple.count
-    age: float = 0.0  # seconds since the last transaction
+    age: float = 0.0
 
 
 class Ratings(NamedTuple):
@@ -44,11 +48,17 @@ class Ratings(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Report:
-    """An issuer's opinions by subject. Raises ValueError for any value out of range.
+    """An issuer's opinions. Other kinds of number in them, such as a Fraction, become floats.
 
-    Other kinds of number in an opinion, such as a Fraction, become floats.
-    `extra` is for a model that shares more than opinions: named values in [0, 1], which other
-    models ignore. `context` is the kind of service that it is about; None is the default one.
+    Attributes:
+        issuer: The name of the peer whose opinions these are.
+        opinions: By subject.
+        extra: Up to 256 named values in [0, 1], for a model that shares more than opinions.
+            Other models ignore them.
+        context: The kind of service that it is about. None is the default one.
+
+    Raises:
+        ValueError: For any value out of range.
     """
 
     issuer: str
@@ -105,7 +115,19 @@ def ratings_of(report: Report) -> Ratings:
 
 @dataclass(frozen=True, slots=True)
 class Score:
-    """Trust in a subject, in [0, 1], and its terms. A term that the model lacks is 0."""
+    """Trust in a subject, and its terms. A term that the model lacks is 0.
+
+    Attributes:
+        trust: The result, in [0, 1]. Choices use this alone.
+        satisfaction: This peer's own outcomes, averaged.
+        direct: The trust that those outcomes give now.
+        indirect: What the recommenders say.
+        recent: The trust from the latest evidence.
+        historical: The trust over a longer time.
+        expected: The forecast of the next outcome.
+        misuse: How much bad or erratic conduct is remembered. It may exceed 1.
+        confidence: How far the evidence supports the forecast.
+    """
 
     trust: float
     satisfaction: float = 0.0
@@ -129,7 +151,14 @@ Verdict = Literal["credible", "not-credible", "displaced", "banned", "not-admitt
 class Witness:
     """One issuer's opinion of a subject, and the model's verdict on it.
 
-    `partner`: the engine has an outcome with the issuer. `kept`: `reason` is "credible".
+    Attributes:
+        issuer: Who says it.
+        opinion: What it says, with the age that its report gave.
+        credibility: How far it is believed, from 0 to 1.
+        partner: Whether the engine has an outcome with the issuer.
+        kept: Whether the opinion counts, which is when `reason` is "credible".
+        reason: "credible", "not-credible" or "banned"; "displaced", if the model listens to others
+            instead; or "not-admitted", if the node's lists keep the issuer out.
     """
 
     issuer: str
@@ -142,9 +171,15 @@ class Witness:
 
 @dataclass(frozen=True, slots=True)
 class Explanation:
-    """A score, with the count of own outcomes (`deals`) and the witnesses behind it.
+    """A score, with the evidence behind it.
 
-    `banned_for_s` is what is left of a ban: infinity if it is permanent, None if there is none.
+    Attributes:
+        subject: Whose score it is.
+        score: The trust and its terms.
+        deals: How many outcomes this peer has recorded for the subject.
+        witnesses: Those kept first, the most credible at the top.
+        context: The kind of service. None is the default one.
+        banned_for_s: What is left of a ban: infinity if it is permanent, None if there is none.
     """
 
     subject: str
@@ -156,6 +191,7 @@ class Explanation:
 
     @property
     def banned(self) -> bool:
+        """Whether the subject is banned."""
         return self.banned_for_s is not None
 
     def to_dict(self) -> dict[str, Any]:

@@ -25,7 +25,17 @@ SMALL_ORDER_Y = frozenset({0, 1, FIELD_PRIME - 1, _ORDER_8_Y, FIELD_PRIME - _ORD
 
 
 class Identity:
-    """A peer's Ed25519 key, made from a `seed` of 32 bytes. Any other seed raises ValueError."""
+    """A peer's Ed25519 key.
+
+    Args:
+        seed: The secret key, of 32 bytes.
+
+    Attributes:
+        public_key: The raw public key, of 32 bytes.
+
+    Raises:
+        ValueError: For any other seed.
+    """
 
     def __init__(self, seed: bytes) -> None:
         if not isinstance(seed, bytes) or len(seed) != 32:
@@ -35,9 +45,13 @@ class Identity:
 
     @classmethod
     def generate(cls, work_bits: int = 0) -> Self:
-        """Return a new key. Raises ValueError unless `work_bits` is from 0 to 32.
+        """Return a new key.
 
-        Each bit of proof of work doubles the time: 16 take a few seconds.
+        Args:
+            work_bits: Its proof of work. Each bit doubles the time: 16 take a few seconds.
+
+        Raises:
+            ValueError: Unless `work_bits` is from 0 to 32.
         """
         check_work_bits(work_bits)
         while True:

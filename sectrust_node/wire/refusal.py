@@ -45,7 +45,11 @@ def unsigned_reason(status: int, retry_later: bool) -> str | None:
 
 
 class MessageError(SectrustError, ValueError):
-    """A message was refused. `reason` names the cause, such as "bad-signature"."""
+    """A message was refused.
+
+    Attributes:
+        reason: The protocol's name for the cause, such as "bad-signature" or "outdated".
+    """
 
     def __init__(self, reason: str, detail: str = "") -> None:
         super().__init__(reason, detail)

@@ -73,15 +73,20 @@ def decode_report(issuer: str, data: bytes, context: str | None = None) -> Repor
 class SignedReports:
     """Carries an engine's reports over any transport: `seal` at one end, `hear` at the other.
 
-    A report's issuer is `name_of(key)`, for the raw Ed25519 key that signed it: by default the
-    key's id. Give `name_of` where the application has its own names for peers; it may raise
-    ValueError or KeyError for a key that it does not accept. Keys with less than `work_bits`
-    of proof of work are refused.
+    Args:
+        engine: The one whose reports are signed, and which hears those of others.
+        identity: The key that signs.
+        name_of: Gives a report's issuer from the raw Ed25519 key that signed it: by default, the
+            key's id. It may raise ValueError or KeyError for a key that it does not accept.
+        work_bits: The proof of work demanded of other peers' keys.
+        sequence: The attribute's last value. It is needed only where the wall clock may step back.
 
-    `sequence` follows the wall clock, so it rises across restarts. Where that clock may step
-    back, save the attribute and pass it in again.
+    Attributes:
+        sequence: The number of the last report signed. It follows the wall clock, so it rises
+            across restarts.
 
-    Raises ValueError unless the engine is named `name_of(identity.public_key)`.
+    Raises:
+        ValueError: Unless the engine is named `name_of(identity.public_key)`.
     """
 
     def __init__(
@@ -103,10 +108,14 @@ class SignedReports:
         self._prune_at = _LEAST_SEQUENCES
 
     def seal(self, report: Report | None = None, *, context: str | None = None) -> bytes:
-        """Return a report as signed bytes: by default the engine's, of its 128 latest partners.
+        """Return a report as signed bytes. They are not encrypted.
 
-        The report is of `context`, or of the context that a given report names.
-        Raises ValueError if those differ, or for a report of more than 1,024 opinions.
+        Args:
+            report: By default the engine's, of its 128 latest partners.
+            context: The kind of service. A given report names its own.
+
+        Raises:
+            ValueError: If the two contexts differ, or for a report of more than 1,024 opinions.
         """
         if report is None:
             report = self._engine.report(limit=REPORT_OPINIONS, context=context)
@@ -123,9 +132,13 @@ class SignedReports:
         return sign_message(self._identity, Broadcast.type, fields)
 
     def hear(self, data: bytes) -> Report:
-        """Verify the bytes from another peer's `seal`, give the engine their report, and return it.
+        """Verify a signed report, give it to the engine, and return it.
 
-        Raises MessageError if they are malformed, altered, outdated or from a refused key.
+        Args:
+            data: The bytes from another peer's `seal`.
+
+        Raises:
+            MessageError: If they are malformed, altered, outdated or from a refused key.
         """
         envelope = read_envelope(bytes(memoryview(data)), MAX_REPLY_BYTES)
         self._admission.check(envelope.key)

@@ -7,8 +7,9 @@ from typing import NamedTuple
 class AskerLimits(NamedTuple):
     """What an asker said that it accepts. Either is None if it did not say.
 
-    timeout_s        its wait for the reply, which includes the time on the network
-    max_reply_bytes  the size of the largest reply
+    Attributes:
+        timeout_s: Its wait for the reply, which includes the time on the network.
+        max_reply_bytes: The size of the largest reply.
     """
 
     timeout_s: float | None
@@ -21,8 +22,10 @@ CURRENT: ContextVar[AskerLimits] = ContextVar("asker_limits")
 def asker_limits() -> AskerLimits:
     """Return the limits of the asker that the calling handler serves.
 
-    A handler that cannot meet them should raise Busy: a late reply earns an outcome of 0.
-    Raises RuntimeError outside a handler, and outside the tasks that one starts.
+    A handler that cannot meet them should raise `Busy`: a late reply earns an outcome of 0.
+
+    Raises:
+        RuntimeError: Outside a handler, and outside the tasks that one starts.
     """
     try:
         return CURRENT.get()

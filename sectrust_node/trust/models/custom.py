@@ -35,45 +35,87 @@ class TrustModel(AutoOptions):
     # Hooks
 
     def trust(self, subject: str) -> float:
-        """Return the trust in a subject, from 0 to 1. The subject may be wholly unknown."""
+        """Return the trust in a subject, from 0 to 1.
+
+        Args:
+            subject: Any subject. It may be wholly unknown.
+        """
         raise NotImplementedError
 
     def credibility(self, issuer: str) -> float:
-        """Return how far an issuer is believed, from 0 to 1. At 0 it is no recommender."""
+        """Return how far an issuer is believed, from 0 to 1. At 0 it is no recommender.
+
+        Args:
+            issuer: Any peer, heard from or not.
+        """
         return 1.0
 
     def learn(self, subject: str, outcome: float, value: float) -> None:
-        """Take in the arguments of `TrustEngine.record`, before `experience` includes them."""
+        """Take in the arguments of `TrustEngine.record`, before `experience` includes them.
+
+        Args:
+            subject: The other party.
+            outcome: From 0 (bad) to 1 (good).
+            value: How much the transaction mattered, in (0, 1].
+        """
 
     # What hooks may call
 
     def experience(self, subject: str) -> Opinion | None:
-        """Return this peer's mean outcome with a subject, or None before the first transaction."""
+        """Return this peer's mean outcome with a subject, or None before the first transaction.
+
+        Args:
+            subject: Any subject.
+        """
         adapter = self._adapter
         return adapter.opinion(subject, adapter.now) if subject in adapter.partners else None
 
     def witnesses(self, subject: str) -> Mapping[str, Opinion]:
-        """Return what others claim of a subject, by issuer, with ages as of now."""
+        """Return what others claim of a subject, by issuer, with ages as of now.
+
+        Args:
+            subject: Any subject. Banned issuers' claims are left out.
+        """
         reports, now = self._adapter.witnesses(subject), self._adapter.now
         return {issuer: report.aged(subject, now) for issuer, report in reports.items()}
 
     def opinions(self, issuer: str) -> Mapping[str, Opinion]:
-        """Return what an issuer's latest report claims, by subject, with ages as of now."""
+        """Return what an issuer's latest report claims, by subject, with ages as of now.
+
+        Args:
+            issuer: Any peer. The result is empty if it is banned or has not been heard.
+        """
         report, now = self._adapter.store.reports.get(issuer), self._adapter.now
         return {subject: report.aged(subject, now) for subject in report.opinions} if report else {}
 
     def is_trusted(self, issuer: str) -> bool:
-        """Return whether the operator has named an issuer as a trusted recommender."""
+        """Return whether the operator has named an issuer as a trusted recommender.
+
+        Args:
+            issuer: Any peer.
+        """
         return issuer in self._adapter.trusted
 
     def recall(self, peer: str, name: str, default: float = 0.0) -> float:
-        """Return the number remembered about a peer under this name, or else the default."""
+        """Return a number that `remember` kept.
+
+        Args:
+            peer: Whom it is about.
+            name: What it was kept under.
+            default: The result if there is none.
+        """
         return self._adapter.notes(peer).get(name, default)
 
     def remember(self, peer: str, name: str, number: float) -> None:
-        """Keep a finite number about a peer, under one of up to 32 names of 64 characters.
+        """Keep a number about a peer. It is bounded, saved and forgotten with the engine's state.
 
-        Raises ValueError beyond those limits, or outside `learn`.
+        Args:
+            peer: Any subject or issuer.
+            name: One of up to 32 for that peer, of up to 64 characters.
+            number: A finite one.
+
+        Raises:
+            ValueError: Beyond those limits, or outside `learn`.
         """
         drafts = self._adapter.drafts
         if drafts is None:
