@@ -48,22 +48,28 @@ async def test_reports_spare_a_download_the_cheats_and_the_balancer_the_slow_pee
     honest, corrupt = example.Library(tmp_path, 0), example.Library(tmp_path, 1)
 
     async def slowly(asker, wanted):
-        await asyncio.sleep(0.3)
+        await asyncio.sleep(0.2)
         return await honest.serve(asker, wanted)
 
-    async def download(*known, **options):
-        node = await rig.node(*known, model="hardened", **options)
+    async def peer(*known, handler=None, ask="auto"):
+        return await rig.node(*known, model="hardened", handler=handler, ask=ask)
+
+    async def corrupt_replies(node):
         replies = await example.download(node, bytes.fromhex(*honest.file_ids.values()), out)
         assert out.read_bytes() == content
-        return node, replies[False]
+        return replies[False]
 
-    slow = await rig.node(handler=slowly)
-    sharers = [slow] + [await rig.node(handler=x.serve) for x in [honest] + [corrupt] * 5]
-    veteran, _ = await download(*sharers)
-    informed, corrupt_replies = await download(*sharers, veteran)
-    _, without_reports = await download(*sharers, veteran, ask=0)
-    assert corrupt_replies < without_reports - 1  # usually 0 against 5
-    assert informed.engine.explain(slow.id).deals < chunks / 4  # an even share is half
+    slow = await peer(handler=slowly)
+    sharers = [slow] + [await peer(handler=x.serve) for x in [honest] + [corrupt] * 5]
+    veteran = await peer(*sharers)
+    for _ in range(2):  # one download may not meet every cheat
+        await corrupt_replies(veteran)
+    informed = [await peer(*sharers, veteran) for _ in range(2)]
+    with_reports = sum([await corrupt_replies(node) for node in informed])
+    # An even share of the honest peers' work would be half.
+    assert sum(node.engine.explain(slow.id).deals for node in informed) < 2 * chunks / 4
+    without_reports = sum([await corrupt_replies(await peer(*sharers, ask=0)) for _ in range(2)])
+    assert with_reports < without_reports - 2  # usually 0 against 10
 
 
 @pytest.mark.slow
