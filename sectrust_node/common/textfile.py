@@ -1,6 +1,7 @@
 """Reads the text files that users bring, however their editor saved them."""
 
 import codecs
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,12 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_PASTED = {  # what comes along from a web page or a word processor, and is hard to see
+    "[\u00a0\u202f]": "a no-break space; type a plain one",
+    "[\u200b\ufeff]": "an invisible character; type the line again",
+    "[“”‘’]": "curly quotation marks; type straight ones",
+    "^```": "a Markdown fence; remove it",
+}
 
 
 def read_text(path: Path, max_bytes: int, encoding: str | None = None) -> str:
@@ -53,9 +60,17 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except ValueError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        raise InputError(f"{path}: not valid TOML: {error}{_pasted(text, str(error))}") from None
     except RecursionError:
         raise InputError(f"{path}: nested too deeply") from None
+
+
+def _pasted(text: str, error: str) -> str:
+    """A likely cause on the line that a TOML error names."""
+    place = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1] if place else ""
+    causes = (cause for pattern, cause in _PASTED.items() if re.search(pattern, line))
+    return next((f"; that line has {cause}" for cause in causes), "")
 
 
 def _detect(data: bytes) -> str:

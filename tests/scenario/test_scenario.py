@@ -76,6 +76,8 @@ def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
         ('name = "bad"', 'name = "good"', "used twice"),
         ("version = 1", "version = 2", "this release reads version 1, not 2"),
         ("seed = 7", "seed = ", "not valid TOML"),
+        ("seed = 7", "seed =\u00a07", "that line has a no-break space"),
+        ('"join"', "“join”", "that line has curly quotation marks"),
         ("seed = 7", "seed = " + "[" * 5000, "nested too deeply"),
         ("seed = 7", "#" * (1 << 20), "larger than the limit"),
     ],
