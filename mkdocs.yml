@@ -65,6 +65,7 @@ nav:
       - results/attacks.md
       - results/balancing.md
       - results/performance.md
+      - results/ratings.md
       - results/recommendations.md
       - results/swarms.md
   - The papers:

@@ -14,7 +14,7 @@ from random import Random
 from sectrust_node.lab.replay.ratings import Rating
 
 # Good and bad ratings in a sorted file alternate less than this share of what chance would give.
-# Real histories have bursts too, but Bitcoin OTC's alternate about half as often as chance.
+# Real histories have bursts too, but those of one rater on Bitcoin OTC still reach about half.
 _MOST_ALTERNATION = 0.1
 _LEAST_ORDERS = 1000  # with fewer ways to order the rows, a small file is often sorted by chance
 
