@@ -2,11 +2,13 @@
 
 - A file outside docs/ joins the site when a page links to it.
 - A Mermaid block becomes an SVG image.
+- A code block in a list moves to the margin, the only place where MkDocs sees one.
 - Headings get the anchors that GitHub gives them.
 """
 
 import posixpath
 import re
+import textwrap
 from base64 import b64encode
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,6 +24,7 @@ DOCS = ROOT / "docs"
 
 LINK = re.compile(r"(?<=\]\()(?![a-z]+:)[^)#\s]+")  # a relative link's path, without its anchor
 DIAGRAM = re.compile(r"^```mermaid\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+INDENTED_CODE = re.compile(r"^( +)```.*?^\1```$", re.MULTILINE | re.DOTALL)
 # These are shown as pages, since a browser would download them. Other files are copied.
 LANGUAGES = {".py": "python", ".js": "js", ".yaml": "yaml", ".yml": "yaml", ".service": "ini"}
 
@@ -52,6 +55,7 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
         target = site_path((folder / link[0]).resolve())
         return posixpath.relpath(target, posixpath.dirname(page.file.src_uri) or ".")
 
+    markdown = INDENTED_CODE.sub(lambda block: f"\n{textwrap.dedent(block[0])}\n", markdown)
     return DIAGRAM.sub(lambda block: image_of(block[1]), LINK.sub(relink, markdown))
 
 
