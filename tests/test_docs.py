@@ -24,7 +24,9 @@ from tests.support import ROOT, options_of
 LINK = re.compile(r"\]\(([^)\s]+)[^)]*\)|(?:src|href)=\"([^\"]+)\"")
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-LINKING_PAGES = [*PAGES, *sorted(ROOT.glob("protocol/*.md")), *sorted(ROOT.glob("deploy/*.md"))]
+LINKING_PAGES = sorted(
+    {*PAGES, *ROOT.glob("*.md"), *ROOT.glob("protocol/*.md"), *ROOT.glob("deploy/*.md")}
+)
 INSTALLED = [ROOT / "README.md", ROOT / "docs/tutorial.md"]
 
 

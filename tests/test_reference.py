@@ -18,9 +18,11 @@ def test_every_public_name_and_argument_is_in_the_api_page():
     page = (ROOT / "docs/reference/api.md").read_text(encoding="utf-8")
     entries = dict(re.findall(r"^###+ (\S+)\n(.*?)(?=^#|\Z)", page, re.MULTILINE | re.DOTALL))
     listed = (ROOT / "tests/interface.txt").read_text()
-    methods = re.findall(r"^(?:async )?(\w+\.\w+)\((.*)\)$", listed, re.MULTILINE)
-    assert len(methods) > 50
-    for name, arguments in methods:
+    calls = dict(re.findall(r"^(?:async )?([\w.]+)\((.*)\)$", listed, re.MULTILINE))
+    assert len(calls) > 50
+    for name in "Pick", "Watch":  # only the package makes these
+        calls.pop(name, None)
+    for name, arguments in calls.items():
         entry = entries[name.removeprefix("Async")]  # the two clients share their entries
         assert set(re.findall(r"\w+", arguments)) <= set(re.findall(r"\w+", entry)), name
 

@@ -8,7 +8,9 @@ import sys
 
 import sectrust_node
 import sectrust_node.adversary
-from tests.reference.markdown import code, docstring, table
+import sectrust_node.bittorrent
+from sectrust_node.common.options import Options
+from tests.reference.markdown import code, docstring, options, table
 
 LINE_LENGTH = 88
 # Each heading takes the names defined under these modules. The first that fits counts, and
@@ -16,6 +18,7 @@ LINE_LENGTH = 88
 GROUPS = {
     "Your own adversary": ("adversary",),
     "Your own model": ("trust.models", "common.options"),
+    "BitTorrent": ("bittorrent",),
     "Errors": (),
     "The sidecar's client": ("sidecar",),
     "Keys, signed reports and saved engines": ("wire", "peer.storage"),
@@ -26,7 +29,7 @@ FIRST = "TrustEngine", "Balancer", "Pick", "Node", "SidecarClient", "TrustModel"
 
 
 def exported():
-    packages = sectrust_node, sectrust_node.adversary
+    packages = sectrust_node, sectrust_node.adversary, sectrust_node.bittorrent
     return {name: getattr(package, name) for package in packages for name in package.__all__}
 
 
@@ -77,7 +80,7 @@ def own_classes(kind):
     bases = [base for base in kind.__mro__[1:] if base.__module__.startswith("sectrust_node.")]
     if any(base in exported().values() for base in bases):
         return [kind]
-    return [kind, *(base for base in bases if base.__module__ != "sectrust_node.common.options")]
+    return [kind, *(base for base in bases if base.__module__ != Options.__module__)]
 
 
 def members(kind):
@@ -96,12 +99,6 @@ def field_line(name, node):
     return f"{line} = {node.value.value!r}" if isinstance(node.value, ast.Constant) else line
 
 
-def is_made_by_users(constructor):
-    """A class whose constructor takes a private class, as `Pick` does, is only ever returned."""
-    types = [ast.unparse(argument.annotation).strip("'") for argument in constructor.args.args[1:2]]
-    return not any(name.istitle() and name.isalpha() and name not in exported() for name in types)
-
-
 def class_entry(name, kind):
     body = members(kind)
     public = {key: node for key, node in body.items() if not key.startswith("_")}
@@ -112,11 +109,13 @@ def class_entry(name, kind):
     fields = [field_line(*item) for item in public.items() if isinstance(item[1], ast.AnnAssign)]
     if issubclass(kind, enum.Enum):
         fields = list(kind.__members__)
-    if "__init__" in body and not bases and is_made_by_users(body["__init__"]):
+    if "__init__" in body and "Args:" in kind.__doc__:  # others, such as Pick, are only returned
         yield listing([signature(name, body["__init__"])])
     else:
         yield listing([head + ":" * bool(fields), *(f"    {line}" for line in fields)])
     yield docstring(kind)
+    if issubclass(kind, Options):
+        yield options(kind)
     for member, node in public.items():
         if not isinstance(node, ast.AnnAssign):
             yield f"#### {name}.{member}"
@@ -144,9 +143,10 @@ def page():
 
     yield "# Python API"
     yield (
-        "Import these names from `sectrust_node`, and those for an adversary from\n"
-        "`sectrust_node.adversary`. They are kept in every later release. Every other module is\n"
-        "private. [Adding trust to an application](../guides/integration.md) shows them in use."
+        "Import these names from `sectrust_node`, except those for an adversary, which are in\n"
+        "`sectrust_node.adversary`, and for BitTorrent, in `sectrust_node.bittorrent`. They are\n"
+        "kept in every later release. Every other module is private.\n"
+        "[Adding trust to an application](../guides/integration.md) shows them in use."
     )
     links = {name: f"[{code(name)}](#{name.lower()})" for name in things}
     rows = [
