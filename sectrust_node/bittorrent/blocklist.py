@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from ipaddress import IPv6Address, ip_address
-from itertools import islice
 from math import inf
 
 from sectrust_node.bittorrent.latest import Latest
@@ -15,7 +14,7 @@ MOST_BAD_OUTCOMES = 5  # for one conviction: enough to outweigh the longest good
 TRIAL_S = 180.0  # to connect, be unchoked, send some pieces and get an outcome for them
 
 MAX_BLOCKED = 4096  # addresses, and as many on trial
-REVIEWS_PER_STEP = 64  # keeps a step to milliseconds, however many addresses the reports name
+WORK_PER_STEP = 512  # addresses and their witnesses: milliseconds, whatever the reports name
 REVIEW_EVERY_S = 10.0  # without news, since time alone changes scores
 
 
@@ -78,12 +77,14 @@ class Blocklist:
                 return
             self._reviewed_changes, self._reviewed_at = ledger.changes, ledger.now()
             self._unreviewed = self._candidates()
-        subjects = list(islice(self._unreviewed, REVIEWS_PER_STEP))
-        if len(subjects) < REVIEWS_PER_STEP:
-            self._unreviewed = None
-        for subject in subjects:
+        work = 0
+        for subject in self._unreviewed:
             if subject_of(subject) == subject:  # a report may name anything
                 self.review(subject, met=subject in ledger.partners or ledger.is_banned(subject))
+            work += 1 + len(ledger.reports.about(subject))
+            if work >= WORK_PER_STEP:
+                return
+        self._unreviewed = None
 
     def _candidates(self) -> Iterator[str]:
         """The engine changes between steps, so each table is copied before it is walked."""

@@ -1,11 +1,12 @@
 import sys
 from ipaddress import IPv4Address
+from math import ceil
 
 import pytest
 
 from sectrust_node import Opinion, Report, TrustEngine
 from sectrust_node.bittorrent import TorrentGuard, blocklist
-from sectrust_node.bittorrent.blocklist import REVIEWS_PER_STEP, TRIAL_S, Blocklist, subject_of
+from sectrust_node.bittorrent.blocklist import TRIAL_S, WORK_PER_STEP, Blocklist, subject_of
 from sectrust_node.bittorrent.download import LONGEST_WAIT_S, ROUTINE_TRIAL_S, Download
 from sectrust_node.cli import main
 from sectrust_node.lab.bittorrent.loopback import settings_for
@@ -130,15 +131,15 @@ def test_only_addresses_in_their_one_spelling_are_blocked():
 
 
 def test_a_flood_of_accusations_is_read_in_steps_and_displaces_no_conviction(monkeypatch):
-    monkeypatch.setattr(blocklist, "MAX_BLOCKED", 100)
+    monkeypatch.setattr(blocklist, "MAX_BLOCKED", 200)
     client = Client()
     client.blocklist.convict(A)
-    client.hear("xy", addresses(200))
+    client.hear("xy", addresses(300))
     client.blocklist.step()
-    assert len(client.blocklist.blocked) == REVIEWS_PER_STEP
-    assert len(client.blocked()) == 100
+    assert len(client.blocklist.blocked) == 1 + ceil((WORK_PER_STEP - 1) / 3)
+    assert len(client.blocked()) == 200
     client.blocklist.convict(B)
-    assert len(client.blocked()) == 100
+    assert len(client.blocked()) == 200
     assert {A, B} <= client.blocked()
 
 

@@ -11,6 +11,8 @@ from sectrust_node import Node, Opinion, Report, TrustEngine
 from sectrust_node.bittorrent import TorrentGuard, bindings, guard
 from sectrust_node.cli import main
 from sectrust_node.lab.bittorrent.loopback import PIECE_BYTES, Host, Torrent
+from tests.manual import blocks_of
+from tests.support import ROOT
 
 pytestmark = [
     pytest.mark.extras,
@@ -239,3 +241,23 @@ def test_the_measurement_runs(capsys):
     assert [row["key"] for row in poisoned["rows"]] == ["libtorrent", "guard"]
     for row in clean["rows"]:
         assert row["cells"]["unfinished %"]["mean"] == row["cells"]["honest blocked %"]["mean"] == 0
+
+
+async def test_the_guides_loop_blocks_a_poisoner_that_a_trusted_client_met(seed, tmp_path):
+    [block] = [x for x in blocks_of(ROOT / "docs/guides/bittorrent.md") if x.file_name]
+    guide, poisoner, host, alerts = {}, seed(200, poisoned=1.0), Host(3), []
+    exec(block.code, guide)
+    async with (
+        Node(model="hardened") as first,
+        Node(model="hardened", join=[first.url], trusted=[first.id]) as second,
+    ):
+        victim = Client(2, tmp_path, first.engine)
+        victim.connect(poisoner)
+        await victim.until(lambda: victim.guard.blocked)
+        await second.wait_for_peers()
+        loop = asyncio.create_task(guide["run"](host.session, second, alerts.append))
+        host.add(TORRENT.info(), tmp_path / "copy")
+        await victim.until(lambda: alerts and host.session.get_ip_filter().access(poisoner.address))
+        loop.cancel()
+        await asyncio.wait([loop])
+        assert loop.cancelled()
