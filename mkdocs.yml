@@ -30,6 +30,7 @@ nav:
   - tutorial.md
   - Add trust to an application:
       - guides/integration.md
+      - guides/bittorrent.md
       - guides/balancing.md
       - guides/recommendations.md
       - guides/node.md
@@ -64,6 +65,7 @@ nav:
   - Results:
       - results/attacks.md
       - results/balancing.md
+      - results/bittorrent.md
       - results/performance.md
       - results/ratings.md
       - results/recommendations.md
