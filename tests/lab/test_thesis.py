@@ -66,6 +66,11 @@ def test_every_choice_of_a_constant_liar_is_a_failure():
     assert 0 < fmean(run.chose_malicious) == pytest.approx(1 - run.success, abs=1e-4)
 
 
+def test_fake_transactions_make_the_first_choices_worse_than_random():
+    plain, faking = (compete(Setting(50, 5, liar=f"colluder:fakes={n}"), SEED) for n in (0, 3))
+    assert faking.success < 0.4 < faking.random_rate < plain.success
+
+
 def test_five_percent_of_a_large_swarm_respond():
     counts = [Setting(peers).scenario(1).workload.candidates for peers in (20, 100, 300, 1000)]
     assert counts == [5, 5, 15, 50]
@@ -100,7 +105,7 @@ def test_each_cell_of_a_figure_comes_from_its_own_setting():
     (table,) = thesis_figures.success_tables(Bench(jobs=1), THESIS, [figure], seeds=1)
     for share, row in table.rows.items():
         run = compete(Setting(10, 4, share), 1)
-        assert (row["x"].mean, row["blind"].mean) == (run.success, run.random_rate)
+        assert (row["x"].mean, row["random"].mean) == (run.success, run.random_rate)
 
 
 def test_decay_follows_each_model_s_equation():
