@@ -70,6 +70,7 @@ class Picker:
         self.usual_s = 0.0
         self._surprise = 1.0  # how much one bad answer says, at that share
         self._noise = 0.0  # the share of bad answers from favourites
+        self._erring: set[str] = set()  # the first two favourites to give one
         self._rng, self._is_silent, self._trials = rng, is_silent, FIRST_TRIALS
         self._checks = WarningChecks(ledger, self.assessments, rng)
         self._open: OrderedDict[int, Observed] = OrderedDict()  # by the pick's number
@@ -225,9 +226,7 @@ class Picker:
     ) -> None:
         took_s, trial = max(LEAST_S, took_s), selection.motive in ("trial", "probe")
         if selection.motive == "best" and row.samples and not row.bad_run:
-            least, most = NOISE_SAMPLES
-            self._noise += ((outcome < ACCEPTABLE) - self._noise) / min(most, least + self._answers)
-            self._surprise = 1 / (1 + (self._noise / TELLING_NOISE) ** 2)
+            self._learn_noise(selection.subject, outcome < ACCEPTABLE)
         elif selection.motive in ("check", "dispute") and outcome < ACCEPTABLE:
             self._checks.borne_out(selection.motive == "dispute", self.picks)
         self.regulars.pop(selection.subject, None)
@@ -246,6 +245,15 @@ class Picker:
         elif trial:
             self._trials -= WRONG_TRIAL
         row.answered(took_s, outcome, self._surprise, self.picks, now)
+
+    def _learn_noise(self, favourite: str, bad: bool) -> None:
+        """It takes two erring favourites to make noise, or a cheat would excuse itself."""
+        least, most = NOISE_SAMPLES
+        self._noise += (bad - self._noise) / min(most, least + self._answers)
+        if bad and len(self._erring) < 2:
+            self._erring.add(favourite)
+        if len(self._erring) == 2:
+            self._surprise = 1 / (1 + (self._noise / TELLING_NOISE) ** 2)
 
     def heard_from(self, subject: str) -> None:
         """End a provider's pause and allow a probe, as it has answered some other request."""

@@ -49,16 +49,14 @@ def test_a_fast_cheat_is_not_taken_for_a_good_provider(model):
 
 @both_models
 def test_speed_does_not_excuse_cheating_half_of_the_time(model):
-    """A cheat that starts well becomes the favourite, and its bad answers then pass for noise."""
+    """A cheat that starts well becomes the favourite, whose bad answers must not pass for noise."""
 
     def cheats_picks(seed):
         client, rng = Client(model), Random(seed)
         cheats = ((0.001, rng.random() < 0.5) for _ in range(500))
         return sum(client.use(1, honest=(1, 1), cheat=cheat)["cheat"] for cheat in cheats)
 
-    picks = list(map(cheats_picks, range(8)))
-    assert sum(picks) / len(picks) < 40  # by speed alone it would get nearly all 500
-    assert max(picks) < 125
+    assert max(map(cheats_picks, range(8))) < 25  # by speed alone it would get nearly all 500
 
 
 @both_models
