@@ -198,7 +198,7 @@ paths:
     post:
       operationId: forget
       description: This covers every context, and does not lift a ban.
-      summary: Drop my deals with a subject, its report, and what I have heard of it so far
+      summary: Drop the node's outcomes with a subject, its report, and what it has heard of it so far
       requestBody:
         required: true
         content:
@@ -557,7 +557,7 @@ components:
         confidence: { $ref: "#/components/schemas/Unit" }
         deals:
           $ref: "#/components/schemas/Count"
-          description: My own deals with the subject.
+          description: The node's own transactions with the subject.
         context: { type: [string, "null"] }
         terms:
           description: For people. The terms that the node's model has, and what each means there.

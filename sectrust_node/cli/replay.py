@@ -143,7 +143,7 @@ def _scale(ends: str | None, good_above: float | None) -> Scale:
 def _describe(summary: dict[str, Any]) -> str:
     lines = [
         f"{summary['ratings']:,} ratings by {summary['raters']:,} raters "
-        f"of {summary['targets']:,} targets; {summary['bad']:,} were bad deals."
+        f"of {summary['targets']:,} targets; {summary['bad']:,} were bad."
     ]
     if summary["auc"] is not None:
         rows = [(summary["model"], summary["auc"])]

@@ -66,7 +66,7 @@ class Measure(NamedTuple):
     cumulative: bool = False
 
 
-UTILITY = Measure("utility per deal", mean_utility)
+UTILITY = Measure("utility per transaction", mean_utility)
 GOOD = Measure("share of good providers", good_share)
 FICKLE = Measure("share of fickle providers", fickle_share)
 CUMULATIVE = Measure("utility so far, in all", total_utility, cumulative=True)

@@ -47,7 +47,7 @@ def network_size(bench: Bench) -> list[Table]:
 
 
 def days(bench: Bench) -> list[Table]:
-    """MET's market day by day: sales, errors and trust in advisers (its Figures 1c to 3)."""
+    """MET's market day by day: sales, errors and trust in recommenders (its Figures 1c to 3)."""
     strongest = {model: Setting(model, STRONGEST_ATTACK) for model in PAPERS_MODELS}
     runs = run(bench, [*SALES_FIGURES.values(), *strongest.values()])
     by_model = {model: runs[setting] for model, setting in strongest.items()}
@@ -84,15 +84,15 @@ def _errors(number: str, seller: str, by_model: Mapping[str, Results]) -> Table:
     return Table(title, "day", rows, "error of indirect trust", "lines", digits=2)
 
 
-def _trust(number: str, advisers: str, by_model: Mapping[str, Results]) -> Table:
+def _trust(number: str, recommenders: str, by_model: Mapping[str, Results]) -> Table:
     rows = {
         survey.day: {
-            model: estimate(getattr(x.surveys[index], f"in_{advisers}") for x in results)
+            model: estimate(getattr(x.surveys[index], f"in_{recommenders}") for x in results)
             for model, results in by_model.items()
         }
         for index, survey in enumerate(by_model["met"][0].surveys)
     }
-    title = f"Figure {number}, trust in the {advisers}' advice under {STRONGEST_ATTACK}"
+    title = f"Figure {number}, trust in the {recommenders}' advice under {STRONGEST_ATTACK}"
     note = "Over the duopolists' witnesses. One that is filtered out counts as 0."
     return Table(title, "day", rows, "mean credibility", "lines", note, digits=2)
 

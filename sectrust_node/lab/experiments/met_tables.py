@@ -95,18 +95,18 @@ def _robustness() -> Iterable[_Layout]:
     yield _Layout(
         "Table 3",
         paper | {model: _Measured(model, False) for model in (*ours, "alone")},
-        "1: the honest seller wins every duopoly deal. -1: its rival does.",
+        "1: the honest seller wins every duopoly sale. -1: its rival does.",
     )
     yield _Layout(
         "From advice alone",
         paper | {model: _Measured(model, True) for model in ours},
-        "Buyers choose by indirect trust; their own deals only judge the advisers.",
+        "Buyers choose by indirect trust; their own outcomes only judge the recommenders.",
     )
     for model in PAPERS_MODELS:
         columns: dict[str, _Measured | Published] = {
             "paper": TABLE_3[model],
             "advice alone": _Measured(model, True),
-            "with own deals": _Measured(model, False),
+            "with own outcomes": _Measured(model, False),
         }
         note = ""
         if reading := OTHER_READINGS.get(model):

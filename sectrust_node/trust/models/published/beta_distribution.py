@@ -2,7 +2,9 @@
 
 from math import erf, exp, inf, lgamma, log, log1p, sqrt
 
+from sectrust_node.trust.model import Partner
 from sectrust_node.trust.models.published.common import unit
+from sectrust_node.trust.values import Score
 
 _PRECISION = 1e-13  # relative; the continued fraction stops at a smaller change
 _MAX_TERMS = 400  # enough for that precision up to _NORMAL_FROM
@@ -17,6 +19,21 @@ def counts(satisfaction: float, count: int, cap: float = inf) -> tuple[float, fl
 
 def mean(good: float, bad: float) -> float:
     return (good + 1) / (good + bad + 2)
+
+
+def own_counts(partner: Partner | None) -> tuple[float, float]:
+    return counts(partner.satisfaction, partner.count) if partner else (0.0, 0.0)
+
+
+def pooled_score(partner: Partner | None, good: float, bad: float) -> Score:
+    """Return the score from the peer's own outcomes, pooled with those that it believes."""
+    my_good, my_bad = own_counts(partner)
+    return Score(
+        mean(my_good + good, my_bad + bad),
+        satisfaction=partner.satisfaction if partner else 0.0,
+        direct=mean(my_good, my_bad),
+        indirect=mean(good, bad),
+    )
 
 
 def deviation(good: float, bad: float) -> float:

@@ -5,7 +5,13 @@ from dataclasses import dataclass
 
 from sectrust_node.common.options import setting
 from sectrust_node.trust.model import Model, Partner, Recommender
-from sectrust_node.trust.models.published.beta_distribution import counts, mass_below, mean
+from sectrust_node.trust.models.published.beta_distribution import (
+    counts,
+    mass_below,
+    mean,
+    own_counts,
+    pooled_score,
+)
 from sectrust_node.trust.models.published.common import CappedClaims
 from sectrust_node.trust.values import Score, Verdict
 
@@ -35,15 +41,7 @@ class Brs(Model[BrsParameters, Partner, Recommender]):
     parameters = BrsParameters
 
     def score(self, subject: str, now: float) -> Score:
-        partner = self.partners.get(subject) or Partner()
-        my_good, my_bad = self._own_counts(subject)
-        good, bad = pool(self._fair_claims(subject))
-        return Score(
-            mean(good + my_good, bad + my_bad),
-            satisfaction=partner.satisfaction,
-            direct=mean(my_good, my_bad),
-            indirect=mean(good, bad),
-        )
+        return pooled_score(self.partners.get(subject), *pool(self._fair_claims(subject)))
 
     def credibility(self, issuer: str, now: float) -> float:
         """The filter judges one claim at a time, and remembers nothing of its issuer."""
@@ -56,7 +54,7 @@ class Brs(Model[BrsParameters, Partner, Recommender]):
 
     def _fair_claims(self, subject: str) -> dict[Counts, int]:
         """Return the claims that survive the filter, with how many witnesses make each."""
-        my_good, my_bad = self._own_counts(subject)
+        my_good, my_bad = own_counts(self.partners.get(subject))
         claims: dict[Counts, int] = Counter(self._claims(subject))
         quantile = self.params.quantile
         for _ in range(self.params.max_passes):
@@ -72,7 +70,3 @@ class Brs(Model[BrsParameters, Partner, Recommender]):
         cap = self.params.max_claimed_deals
         opinions = (heard.opinions[subject] for heard in self.witnesses(subject).values())
         return [counts(said.satisfaction, said.count, cap) for said in opinions]
-
-    def _own_counts(self, subject: str) -> Counts:
-        partner = self.partners.get(subject) or Partner()
-        return counts(partner.satisfaction, partner.count)

@@ -7,7 +7,7 @@ from math import inf, sqrt
 
 from sectrust_node.common.options import setting
 from sectrust_node.trust.model import Model, Partner, Recommender
-from sectrust_node.trust.models.published.beta_distribution import counts, mean
+from sectrust_node.trust.models.published.beta_distribution import counts, pooled_score
 from sectrust_node.trust.models.published.common import CappedClaims
 from sectrust_node.trust.values import Score, Verdict
 
@@ -46,14 +46,7 @@ class Iclub(Model[IclubParameters, Partner, Recommender]):
             good, bad = counts(said.satisfaction, said.count, cap)
             all_good += good
             all_bad += bad
-        partner = self.partners.get(subject) or Partner()
-        my_good, my_bad = counts(partner.satisfaction, partner.count)
-        return Score(
-            mean(my_good + all_good, my_bad + all_bad),
-            satisfaction=partner.satisfaction,
-            direct=mean(my_good, my_bad),
-            indirect=mean(all_good, all_bad),
-        )
+        return pooled_score(self.partners.get(subject), all_good, all_bad)
 
     def credibility(self, issuer: str, now: float) -> float:
         """Raters are clustered anew for each subject, and nothing is remembered of them."""

@@ -6,7 +6,7 @@ from math import log
 
 from sectrust_node.common.options import setting
 from sectrust_node.trust.model import Model, Partner, Recommender
-from sectrust_node.trust.models.published.beta_distribution import counts, mean
+from sectrust_node.trust.models.published.beta_distribution import counts, mean, pooled_score
 from sectrust_node.trust.models.published.common import NEUTRAL, CappedClaims, blend
 from sectrust_node.trust.values import Score
 
@@ -40,14 +40,7 @@ class Personalized(Model[PersonalizedParameters, Partner, Recommender]):
             good, bad = counts(said.satisfaction, said.count, cap)
             all_good += weight * good
             all_bad += weight * bad
-        partner = self.partners.get(subject) or Partner()
-        my_good, my_bad = counts(partner.satisfaction, partner.count)
-        return Score(
-            mean(my_good + all_good, my_bad + all_bad),
-            satisfaction=partner.satisfaction,
-            direct=mean(my_good, my_bad),
-            indirect=mean(all_good, all_bad),
-        )
+        return pooled_score(self.partners.get(subject), all_good, all_bad)
 
     def credibility(self, issuer: str, now: float) -> float:
         known = issuer in self.store.reports

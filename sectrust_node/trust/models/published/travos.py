@@ -1,6 +1,6 @@
 """TRAVOS, by Teacy, Patel, Jennings and Luck: advice counts as far as such advice has held."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from math import sqrt
 from typing import ClassVar
@@ -12,6 +12,8 @@ from sectrust_node.trust.models.published.beta_distribution import (
     deviation,
     mass_between,
     mean,
+    own_counts,
+    pooled_score,
 )
 from sectrust_node.trust.models.published.common import CappedClaims, weighted_mean
 from sectrust_node.trust.values import Score
@@ -73,18 +75,11 @@ class Travos(Model[TravosParameters, Partner, TrackRecord]):
     }
 
     def score(self, subject: str, now: float) -> Score:
-        partner = self.partners.get(subject) or Partner()
-        my_good, my_bad = counts(partner.satisfaction, partner.count)
-        sure = confidence(my_good, my_bad, self.params.tolerated_error)
-        good, bad = self._advice(subject)
-        direct, pooled = mean(my_good, my_bad), mean(my_good + good, my_bad + bad)
-        return Score(
-            direct if sure > self.params.sufficient_confidence else pooled,
-            satisfaction=partner.satisfaction,
-            direct=direct,
-            indirect=mean(good, bad),
-            confidence=sure,
-        )
+        partner = self.partners.get(subject)
+        sure = confidence(*own_counts(partner), self.params.tolerated_error)
+        score = pooled_score(partner, *self._advice(subject))
+        trust = score.direct if sure > self.params.sufficient_confidence else score.trust
+        return replace(score, trust=trust, confidence=sure)
 
     def learn(self, subject: str, outcome: float, value: float, now: float) -> None:
         super().learn(subject, outcome, value, now)
