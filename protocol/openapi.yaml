@@ -213,7 +213,7 @@ paths:
     post:
       operationId: conceal
       description: This covers every context.
-      summary: Keep a subject out of my reports, or put it back
+      summary: Keep a subject out of the node's reports, or put it back
       requestBody:
         required: true
         content:
@@ -221,7 +221,7 @@ paths:
             schema: { $ref: "#/components/schemas/Concealment" }
             example: { subject: bob }
       responses:
-        "204": { description: Done. My own scores still use the subject. }
+        "204": { description: Done. Its own scores still use the subject. }
         4XX: { $ref: "#/components/responses/Refusal" }
 
   /metrics:
@@ -594,7 +594,7 @@ components:
           minimum: 0
         credibility: { $ref: "#/components/schemas/Unit" }
         partner:
-          description: Whether I have dealt with the witness.
+          description: Whether the node has transacted with the witness.
           type: boolean
         kept: { type: boolean }
         reason:
