@@ -72,4 +72,7 @@ nav:
       - results/swarms.md
   - The papers:
       - results/thesis.md
-      - results/markets.md
+      - results/fast-adaptive.md
+      - results/dynamic.md
+      - results/met.md
+      - results/crm.md

@@ -3,6 +3,7 @@
 It fails if any figure of a summary differs.
 """
 
+import compileall
 import os
 import tempfile
 from pathlib import Path
@@ -20,6 +21,7 @@ def timed(build, run):
 
 
 if __name__ == "__main__":
+    compileall.compile_dir(ROOT / "sectrust_node", quiet=1)  # as pip does for the release
     with tempfile.TemporaryDirectory() as folder:
         builds = Build(ROOT, ROOT), install(RELEASES[0], Path(folder))
         for run in RUNS:
