@@ -38,7 +38,7 @@ def test_a_peer_learns_to_avoid_a_liar_and_says_why(nodes, capsys):
         "peer",
         "trust",
         "credibility",
-        "deals",
+        "outcomes",
         "latency",
         "available",
         "address",
