@@ -64,7 +64,8 @@ class Cluster:
             except TimeoutError:
                 raise OSError(f"cannot reach {where}: that port does not answer as one") from None
             except Exception as error:  # what is not a scheduler may answer anything
-                raise OSError(f"cannot reach {where}: {error.__cause__ or error}") from None
+                cause = str(error.__cause__ or error) or "no connection was made in time"
+                raise OSError(f"cannot reach {where}: {cause}") from None
             try:
                 if not _check_workers(client):
                     say(f"Waiting for a worker to join {where}.")
@@ -103,17 +104,18 @@ class _DaskWorkers:
     def submit(self, trial: Trial, arguments: tuple[Any, ...]) -> Future[Run]:
         code = _code(modules_named(describe_call(trial, arguments)))
         task = _task(_run_on_worker, code, pickle.dumps((trial, arguments)))
-        future: Future[Run] = Future()
+        remote = self._client.submit(pickle.loads, task, pure=False)
+        return asyncio.run_coroutine_threadsafe(_fetch(remote), self._client.loop.asyncio_loop)
 
-        # Not Dask's own executor, whose future never ends if fetching the result fails.
-        def fetch(remote: Any) -> None:
-            try:
-                future.set_result(remote.result())
-            except BaseException as error:
-                future.set_exception(error)
 
-        self._client.submit(pickle.loads, task, pure=False).add_done_callback(fetch)
-        return future
+async def _fetch(remote: Any) -> Run:
+    """Wait on the client's own loop, which ends the wait when it closes.
+
+    A future of Dask's executor never ends if fetching its result fails. A done-callback that
+    fetches can block for ever on a closed client, in a thread that the whole process shares.
+    """
+    run: Run = await remote
+    return run
 
 
 async def _greet(address: str) -> None:

@@ -1,13 +1,16 @@
 """Sweeps and experiments on a Dask cluster of local processes."""
 
 import os
+import re
 import shutil
 import signal
 import socket
 import subprocess
 import sys
+from concurrent.futures import wait
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from threading import Event
 
 import psutil
 import pytest
@@ -132,6 +135,23 @@ def pid(seed):
     return os.getpid()
 
 
+def test_leaving_ends_every_run_in_hand_though_dasks_shared_thread_is_stuck(address):
+    """A closed client can leave the process's one thread for callbacks waiting for ever."""
+    from distributed import Client
+
+    stuck, released = Event(), Event()
+    with Client(address, set_as_default=False) as other:
+        other.submit(abs, 1).add_done_callback(lambda _: (stuck.set(), released.wait()))
+        try:
+            assert stuck.wait(30)
+            with cluster.Cluster(address).workers(None, print) as workers:
+                in_hand = [workers.submit(pid, (seed,)) for seed in range(20)]
+                in_hand[0].result(timeout=30)
+            assert not wait(in_hand, timeout=30).not_done
+        finally:
+            released.set()
+
+
 def test_a_users_class_must_be_the_same_on_the_workers(
     address, home, tmp_path, monkeypatch, capsys
 ):
@@ -155,7 +175,8 @@ def test_an_unreachable_scheduler_is_named(listening, capsys, monkeypatch):
             silent.listen()
         address = f"127.0.0.1:{silent.getsockname()[1]}"
         error = error_of(capsys, *SWEEP, "--cluster", address)
-    assert ("does not answer as one" if listening else "refused") in error
+    # Dask tries until the time is up, so its last attempt may be cut short instead of refused.
+    assert re.search("does not answer as one" if listening else "refused|no connection", error)
     assert f"cannot reach the Dask scheduler at tcp://{address}" in error
 
 
