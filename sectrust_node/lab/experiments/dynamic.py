@@ -17,7 +17,7 @@ def personality(bench: Bench) -> list[Table]:
 
 
 def rivals(bench: Bench) -> list[Table]:
-    """Dynamic's Figures 2-4: success beside its rivals, among 1,000 peers."""
+    """Dynamic's Figures 2-4: success beside its rivals, among 1,000 peers. It takes hours."""
     base = bench.size(Setting(PEERS), choosing_setting(bench))
     if bench.full:
         return figures.comparison_tables(2, bench, DYNAMIC, base)
