@@ -105,7 +105,7 @@ def test_each_cell_of_a_figure_comes_from_its_own_setting():
     (table,) = thesis_figures.success_tables(Bench(jobs=1), THESIS, [figure], seeds=1)
     for share, row in table.rows.items():
         run = compete(Setting(10, 4, share), 1)
-        assert (row["x"].mean, row["random"].mean) == (run.success, run.random_rate)
+        assert (row["x"].mean, row["blind"].mean) == (run.success, run.random_rate)
 
 
 def test_decay_follows_each_model_s_equation():

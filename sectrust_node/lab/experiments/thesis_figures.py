@@ -204,7 +204,8 @@ def _success_table(figure: Figure, runs: Mapping[Setting, list[Choices]]) -> Tab
     rows = {}
     for key, row in figure.layout.items():
         rows[key] = {x: estimate(run.success for run in runs[row[x]]) for x in row}
-        rows[key]["random"] = estimate(run.random_rate for run in runs[next(iter(row.values()))])
+        # A random choice. The column's name is released, as a key of `--json`.
+        rows[key]["blind"] = estimate(run.random_rate for run in runs[next(iter(row.values()))])
     return Table(figure.title, figure.axis, rows, "success rate", "lines", _note(figure.layout))
 
 
