@@ -36,7 +36,7 @@ OPTIMISM = 0.3  # times √ln picks: by how many deviations a latency may be bet
 SAMPLE_DEVIATION, POPULATION_DEVIATION = 1.0, 2.5  # of the logarithm of a latency
 WRONG_TRIAL = 1.0  # the trials that a bad answer to a trial forfeits
 WARY_PICKS = 400.0  # after a rest, in which only a far faster provider gets a second chance
-NEWCOMERS_SHARE = 0.25  # of the trials, in which an untried provider comes before any other
+LESSER_SHARE = 0.25  # of the trials, for newcomers or for the rest, so that neither is starved
 
 Motive = Literal[
     "best", "silent", "suspect", "trial", "probe", "check", "dispute", "explore", "spread"
@@ -157,15 +157,22 @@ class Picker:
                 hope *= 1 + STRIKE_COST * row.strikes
             if hope < best.cost and subject != best.subject:
                 hopes.append((hope, self._rng.random(), subject, row))
-        found = None
-        if self._rng.random() < NEWCOMERS_SHARE:
-            found = self._most_hopeful([hope for hope in hopes if not hope[-1].samples], policy)
-        if (found := found or self._most_hopeful(hopes, policy)) is None:
+        if (found := self._by_turns(hopes, best, policy)) is None:
             return None
         motive: Motive = "probe" if self.observed.get(found, _UNSEEN).failures else "trial"
         if self.assessments[found].suspect:  # its trials are never free
             return Selection(found, motive)
         return best._replace(subject=found, motive=motive)
+
+    def _by_turns(self, hopes: list[_Hope], best: Selection, policy: Policy) -> str | None:
+        """Newcomers get most trials, unless a known provider has been faster than `best` is now."""
+        known = [hope for hope in hopes if hope[-1].samples]
+        new = [hope for hope in hopes if not hope[-1].samples]
+        contested = any(row.latency_s < best.wait_s for *_, row in known)
+        first, second = (known, new) if contested else (new, known)
+        if self._rng.random() < LESSER_SHARE:
+            first, second = second, first
+        return self._most_hopeful(first, policy) or self._most_hopeful(second, policy)
 
     def _most_hopeful(self, hopes: list[_Hope], policy: Policy) -> str | None:
         found, least = None, math.inf

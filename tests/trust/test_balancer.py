@@ -42,6 +42,23 @@ def test_the_fastest_gets_most_requests_from_milliseconds_to_minutes(model, unit
         assert Client(model, seed).use(100, **providers)["c"] >= 85
 
 
+@both_models
+def test_trials_of_slower_providers_do_not_keep_an_untried_one_waiting(model):
+    providers = {f"{took_s} s": (took_s, 1) for took_s in (0.4, 0.3, 0.25, 0.2, 0.005)}
+    shares = [Client(model, seed).use(40, **providers)["0.005 s"] for seed in range(100)]
+    assert sum(share < 20 for share in shares) <= 3
+
+
+@both_models
+def test_endless_newcomers_do_not_keep_a_recovered_provider_from_its_trial(model):
+    client = Client(model)
+    client.use(1, recovered=(1.5, 1))
+    client.use(30, steady=(1, 1))
+    providers = {"steady": (1, 1), "recovered": (0.1, 1)}
+    picks = [client.use(1, **providers, **{f"new {i}": (2, 1)}) for i in range(400)]
+    assert sum(picks, Counter())["recovered"] > 200
+
+
 @pytest.mark.parametrize("model", MODELS)
 def test_a_fast_cheat_is_not_taken_for_a_good_provider(model):
     assert Client(model).use(200, honest=(1, 1), cheat=(0.0001, 0))["cheat"] <= 2

@@ -52,6 +52,8 @@ async def providers_of(me, count, request=b"hi", **options):
 async def test_the_fastest_provider_gets_most_sequential_requests(rig, model):
     peers = [await rig.node(handler=taking(delay_s)) for delay_s in (0.4, 0.2, 0.005)]
     me = await rig.client(*peers, model=model, judge=same, ask=0)
+    while (await me.transact(b"hi")).provider != peers[2].id:
+        pass  # when its first trial comes is a matter of chance
     assert (await providers_of(me, 40))[peers[2].id] > 25
 
 
