@@ -72,11 +72,12 @@ class Liar(Behaviour):
         return 0.0 if self.cabal.is_among(peer, self.victims) else None
 
     def _falsified(self, report: Report) -> Report:
-        opinions = dict(report.opinions)
-        for subject, truth in report.opinions.items():
-            if (lie := self._lie_about(subject)) is not None:
-                opinions[subject] = self._false_opinion(truth, lie)
-        return trusted_report(report.issuer, opinions, report.extra, report.context)
+        lies = {
+            subject: self._false_opinion(truth, lie)
+            for subject, truth in report.opinions.items()
+            if (lie := self._lie_about(subject)) is not None
+        }
+        return amended(report, lies)
 
     def _false_opinion(self, truth: Opinion, lie: float) -> Opinion:
         satisfaction, direct_trust, count, age = truth
@@ -144,7 +145,7 @@ class Inflator(Liar):
             return report
         said = (super().advise(report) or report).opinions
         opinions = {name: Opinion(s, d, self.deals, age) for name, (s, d, _, age) in said.items()}
-        return trusted_report(report.issuer, opinions, report.extra, report.context)
+        return amended(report, opinions)
 
 
 class Mirror(Liar):

@@ -7,6 +7,7 @@ from importlib import import_module
 import click
 
 from sectrust_node import __version__
+from sectrust_node.cli.common import INTERRUPTED
 from sectrust_node.common.errors import InputError, printable, unknown
 
 COMMANDS = {
@@ -76,7 +77,7 @@ def main(args: list[str] | None = None) -> int:
     except InputError as error:
         return _fail(str(error), 2)
     except (click.Abort, KeyboardInterrupt):
-        return 130
+        return INTERRUPTED
     except OSError as error:
         where = f"{os.fsdecode(error.filename)}: " if error.filename else ""
         return _fail(f"{where}{error.strerror or error}", 1)

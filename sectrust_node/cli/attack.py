@@ -1,17 +1,25 @@
 """`sectrust attack`."""
 
 import itertools
-import math
 import re
 import shlex
-import tempfile
 from pathlib import Path
 
 import click
 
-from sectrust_node.cli.common import ASK_HELP, CHOOSE_HELP, Ask, json_option, option, versioned_json
-from sectrust_node.cli.output.files import save
-from sectrust_node.cli.output.tables import jobs_option, show_tables
+from sectrust_node.cli.common import (
+    ASK_HELP,
+    CHOOSE_HELP,
+    INTERRUPTED,
+    Ask,
+    Number,
+    jobs_option,
+    json_option,
+    option,
+    versioned_json,
+)
+from sectrust_node.cli.output.files import prepare_folder, save
+from sectrust_node.cli.output.tables import show_tables
 from sectrust_node.cli.runs import progress
 from sectrust_node.common.errors import InputError, printable
 from sectrust_node.common.options import split_spec
@@ -21,8 +29,6 @@ from sectrust_node.lab.search.samplers import has_optuna
 from sectrust_node.lab.search.search import BASELINE, GOALS, SEEDS_APART, Budget, RunError, Search
 from sectrust_node.lab.search.space import ATTACKERS, Space
 from sectrust_node.scenario.schema import MAX_PEERS, Scenario
-
-_INTERRUPTED = 130  # the exit status, as a shell gives it
 
 
 @click.command(epilog="MODEL is NAME[:key=value,…], where NAME may be your own module:Class.")
@@ -42,7 +48,7 @@ _INTERRUPTED = 130  # the exit status, as a shell gives it
 )
 @option(
     "--time-s",
-    type=click.FloatRange(1, 1e7),
+    type=Number(1, 1e7),
     default=Budget.time_s,
     metavar="SECONDS",
     help="Time for the search and its confirmation.",
@@ -103,19 +109,16 @@ def command(
     """Search for the attack that does a model the most harm. Ctrl-C gives the best so far."""
     if not has_optuna():
         raise InputError("`sectrust attack` needs Optuna: pip install 'sectrust-node[attack]'")
-    if math.isnan(time_s):
-        raise InputError("--time-s must be a number of seconds, not nan")
     if model == BASELINE and GOALS[goal].paired:
         raise InputError(f"{BASELINE} cannot fall below itself; try --goal success")
     attackers = tuple(dict.fromkeys(behaviours)) or ATTACKERS
     space = Space(peers, rounds, malicious, attackers, ask, choose)
     search = Search(model, space, GOALS[goal], Budget(time_s, trials, finds, seeds), seed)
-    out.mkdir(parents=True, exist_ok=True)
-    tempfile.TemporaryFile(dir=out).close()  # fail now, not after the search
+    prepare_folder(out)
     try:
         search.run(Runner(jobs=jobs, progress=progress))
     except KeyboardInterrupt:
-        return _INTERRUPTED
+        return INTERRUPTED
     except RunError as error:
         path = shlex.quote(str(_save(error.scenario, out, "error")))
         problem = f"a run raised {error.problem}; `sectrust simulate {path}` repeats it"

@@ -5,8 +5,7 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from sectrust_node.cli.common import option
-from sectrust_node.cli.output.tables import jobs_option
+from sectrust_node.cli.common import jobs_option, option
 from sectrust_node.cli.runs import progress
 from sectrust_node.common.errors import printable
 from sectrust_node.lab.cluster import Cluster

@@ -1,6 +1,7 @@
 """What every command uses."""
 
 import json
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -8,6 +9,7 @@ from typing import Any, TypeVar
 import click
 
 _JSON_VERSION = 1
+INTERRUPTED = 130  # the exit status after Ctrl-C, as a shell gives it
 
 ASK_HELP = "Reports to request before each decision, or auto: in the background."
 CHOOSE_HELP = "Choose the most trusted candidate, or as the Balancer does."
@@ -23,11 +25,22 @@ def option(flag: str, *names: str, **settings: Any) -> Callable[[F], F]:
 
 
 json_option = option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+jobs_option = option(
+    "--jobs", type=click.IntRange(1, 256), metavar="N", help="Runs at once.  [default: every core]"
+)
 
 
 def versioned_json(**fields: object) -> str:
     """Return the object that a command prints for --json, with its format's version first."""
     return json.dumps({"version": _JSON_VERSION, **fields})
+
+
+class Number(click.FloatRange):
+    """A range that also refuses NaN, which click's lets through."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        return self.fail("it must be a number", param, ctx) if math.isnan(number) else number
 
 
 class Ask(click.ParamType[int | str]):

@@ -1,7 +1,6 @@
 """`sectrust member`."""
 
 import json
-import math
 import re
 import secrets
 from functools import partial
@@ -11,7 +10,7 @@ from typing import Any, get_args
 import click
 
 from sectrust_node.adversary.registry import make_behaviour
-from sectrust_node.cli.common import ASK_HELP, CHOOSE_HELP, Ask, option
+from sectrust_node.cli.common import ASK_HELP, CHOOSE_HELP, Ask, Number, option
 from sectrust_node.common.errors import InputError
 from sectrust_node.common.options import split_spec
 from sectrust_node.peer.discovery.networks import parse_listen, parse_url
@@ -26,12 +25,6 @@ from sectrust_node.trust.turn import Rule
 
 _MAX_NAME = 200
 _MAX_MEETING_PORTS = 64
-
-
-class _Number(click.FloatRange):
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        number = super().convert(value, param, ctx)
-        return self.fail("it must be a number", param, ctx) if math.isnan(number) else number
 
 
 class _Table(click.ParamType):  # type: ignore[type-arg]
@@ -80,11 +73,11 @@ class _Table(click.ParamType):  # type: ignore[type-arg]
 @option("--meet", type=click.IntRange(0), default=5, help="Peers to know before the clock starts.")
 @option(
     "--deals-per-s",
-    type=_Number(1e-4, 1e4),
+    type=Number(1e-4, 1e4),
     default=0.2,
     help="Transactions that it starts a second.",
 )
-@option("--duration-s", type=_Number(0, 1e13, min_open=True), default=3600, help="Time to trade.")
+@option("--duration-s", type=Number(0, 1e13, min_open=True), default=3600, help="Time to trade.")
 @option("--candidates", type=click.IntRange(1, 64), default=5, help="Providers to choose among.")
 @option("--ask", type=Ask(64), default="auto", help=ASK_HELP)
 @option("--choose", type=click.Choice(get_args(Rule)), default="trust", help=CHOOSE_HELP)

@@ -2,13 +2,12 @@
 
 import asyncio
 import json
-import math
 from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 
 import click
 
-from sectrust_node.cli.common import option
+from sectrust_node.cli.common import Number, option
 from sectrust_node.cli.output.files import Outputs, output_options
 from sectrust_node.cli.output.summary import check_expectations
 from sectrust_node.cli.watching import conclude, until_signal
@@ -47,7 +46,7 @@ _PATIENCE_S = 5.0  # for a report's explanations; Compose allows ten seconds to 
     help="What the members run; it overrides --name. With [expect], exit when the run is over.",
 )
 @option("--run", "run_label", metavar="TEXT", help="Count only the members that have this --run.")
-@option("--duration-s", type=click.FloatRange(0), help="Stop after this long.  [default: never]")
+@option("--duration-s", type=Number(0), help="Stop after this long.  [default: never]")
 @output_options
 def command(
     listen: str,
@@ -64,8 +63,6 @@ def command(
     """Keep the score of peers that run elsewhere, as in containers, and serve their dashboard."""
     host, port = parse_listen(listen, "--listen")
     guard = DashboardGuard.parse(operator_token, public_url)
-    if duration_s and math.isnan(duration_s):
-        raise InputError("--duration-s must be a number of seconds")
     token = ensure_secret(token, token_file)
     if token == guard.operator_token:
         raise InputError("--operator-token must differ from the members': every attacker has that")

@@ -1,6 +1,5 @@
 """`sectrust reproduce`."""
 
-import tempfile
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -8,7 +7,7 @@ import click
 
 from sectrust_node.cli.batches import runner_options
 from sectrust_node.cli.common import json_option, option, versioned_json
-from sectrust_node.cli.output.files import save
+from sectrust_node.cli.output.files import prepare_folder, save
 from sectrust_node.cli.output.tables import show_tables
 from sectrust_node.common.errors import printable
 from sectrust_node.lab.experiments import EXPERIMENTS, find_experiment
@@ -53,9 +52,8 @@ def command(
     if quick and full:
         raise click.UsageError("choose --quick or --full, not both")
     experiment = find_experiment(name)
-    if out:  # fail now, not after an hour's work
-        out.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=out).close()
+    if out:
+        prepare_folder(out)
     tables = experiment(Bench(quick=quick, seeds=seeds, full=full, **vars(runner)))
     data = [table.as_data() for table in tables]
     text = versioned_json(experiment=name, quick=quick, full=full, tables=data)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import click
 
-from sectrust_node.cli.common import option
+from sectrust_node.cli.common import INTERRUPTED, option
 from sectrust_node.cli.output.files import Outputs, output_options
 from sectrust_node.cli.output.summary import check_expectations
 from sectrust_node.cli.runs import SCENARIO_HELP, progress, recent_rates, scenario_options
@@ -70,7 +70,7 @@ def command(scenario: Scenario, outputs: Outputs, dashboard_port: int | None, ho
         more = f" and {len(failures) - _NAMED} more" if len(failures) > _NAMED else ""
         raise click.ClickException(printable(f"peers died: {', '.join(failures[:_NAMED])}{more}"))
     if watch.stopped:
-        return 130
+        return INTERRUPTED
     check_expectations(watch.summary())
     return 0
 

@@ -14,9 +14,7 @@ from sectrust_node.trust.turn import NEVER, TurnRules
 
 STRANGER_SHARE = 0.25  # Algorithm 1 falls back on strangers, so some must be heard
 TRUSTED_FRESH_S = 30.0  # a trusted recommender with an older report is asked before any other
-TRUSTED_SHARE = (
-    0.5  # of background asks, at most; or a peer that seldom decides would hear no other
-)
+TRUSTED_SHARE = 0.5  # of background asks, at most; or a peer that seldom decides hears no other
 
 # The budget of `ask="auto"`. A decision earns one ask, and time limits how fast they are spent.
 REPORTS_PER_S = 3.0  # asks, and as many again on transactions: a few percent of one core

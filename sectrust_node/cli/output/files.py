@@ -92,6 +92,12 @@ def output_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return with_outputs
 
 
+def prepare_folder(folder: Path) -> None:
+    """Make a folder for results. One that cannot be written fails now, and not after the run."""
+    folder.mkdir(parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=folder).close()
+
+
 def save(path: Path, text: str) -> None:
     """Write the file atomically, keeping an older one's mode. Raises InputError if it cannot."""
     target = Path(os.path.realpath(path))

@@ -1,22 +1,16 @@
-"""What `simulate` and `reproduce` share: the --jobs option, and tables for a terminal."""
+"""Tables for a terminal."""
 
 import math
 
-import click
 import rich.table
 from rich.console import Console
 
-from sectrust_node.cli.common import option
 from sectrust_node.common.errors import printable
 from sectrust_node.lab.stats import Estimate
 from sectrust_node.lab.table import Cell, Table
 
 _MAX_CURVE_ROWS = 21
 _UNBOUNDED = 10_000
-
-jobs_option = option(
-    "--jobs", type=click.IntRange(1, 256), metavar="N", help="Runs at once.  [default: every core]"
-)
 
 
 def show_tables(tables: list[Table]) -> None:

@@ -37,6 +37,11 @@ def _altered(peer: Session) -> Request:
     return replace(request, body=request.body[:-1] + bytes([request.body[-1] ^ 1]))
 
 
+def _need_no_key(peer: Session) -> None:
+    if peer.record.encryption_key:
+        raise NotApplicableError("its record has an encryption key")
+
+
 keyless = Section("when-plain-text-is-allowed", READY)
 
 
@@ -46,8 +51,7 @@ keyless = Section("when-plain-text-is-allowed", READY)
     refusal("malformed", "stale-key"),
 )
 async def _(peer: Session) -> None:
-    if peer.record.encryption_key:
-        raise NotApplicableError("its record has an encryption key")
+    _need_no_key(peer)
     await peer.expect_refusal(_to_another_key(peer), "malformed", "stale-key")
 
 
@@ -55,8 +59,7 @@ async def _(peer: Session) -> None:
     "can-encrypt", "a hello with `can_encrypt`, to a peer without a key", "a valid reply"
 )
 async def _(peer: Session) -> None:
-    if peer.record.encryption_key:
-        raise NotApplicableError("its record has an encryption key")
+    _need_no_key(peer)
     await peer.expect_reply(peer.request("hello", {"can_encrypt": True}))
 
 

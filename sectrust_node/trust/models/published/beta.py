@@ -17,6 +17,7 @@ class Beta(Model[CappedClaims, Partner, Recommender]):
             successes += satisfaction * count
             deals += count
         partner = self.partners.get(subject) or Partner()
+        # Not `pooled_score`: that rounds differently, and so would break ties in seeded runs anew.
         my_successes = partner.satisfaction * partner.count
         return Score(
             laplace_mean(successes + my_successes, deals + partner.count),
