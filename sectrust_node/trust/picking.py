@@ -37,6 +37,7 @@ SAMPLE_DEVIATION, POPULATION_DEVIATION = 1.0, 2.5  # of the logarithm of a laten
 WRONG_TRIAL = 1.0  # the trials that a bad answer to a trial forfeits
 WARY_PICKS = 400.0  # after a rest, in which only a far faster provider gets a second chance
 LESSER_SHARE = 0.25  # of the trials, for newcomers or for the rest, so that neither is starved
+SLOWER = 1.1  # times the wait at the best provider; a smaller difference may be jitter
 
 Motive = Literal[
     "best", "silent", "suspect", "trial", "probe", "check", "dispute", "explore", "spread"
@@ -165,14 +166,13 @@ class Picker:
         return best._replace(subject=found, motive=motive)
 
     def _by_turns(self, hopes: list[_Hope], best: Selection, policy: Policy) -> str | None:
-        """Newcomers get most trials, unless a known provider has been faster than `best` is now."""
+        """Newcomers get a share of the trials: the greater one, if all the others are slow."""
         known = [hope for hope in hopes if hope[-1].samples]
         new = [hope for hope in hopes if not hope[-1].samples]
-        contested = any(row.latency_s < best.wait_s for *_, row in known)
-        first, second = (known, new) if contested else (new, known)
-        if self._rng.random() < LESSER_SHARE:
-            first, second = second, first
-        return self._most_hopeful(first, policy) or self._most_hopeful(second, policy)
+        all_slow = all(row.latency_s > SLOWER * best.wait_s for *_, row in known)
+        lesser, greater = (known, new) if all_slow else (new, hopes)
+        first = lesser if self._rng.random() < LESSER_SHARE else greater
+        return self._most_hopeful(first, policy) or self._most_hopeful(hopes, policy)
 
     def _most_hopeful(self, hopes: list[_Hope], policy: Policy) -> str | None:
         found, least = None, math.inf
