@@ -111,6 +111,7 @@ def command(**given: Any) -> int:
         join=[parse_url("--join", url) for url in (*given["join"], *places)],
         observer_url=parse_url("--observer", given["observer"]),
         swarm_secret=secret_of_run(await_secret(given["token"], given["token_file"]), given["run"]),
+        deployed=bool(given["run"]),
         **{name: given[name] for name in unchanged},
     )
 

@@ -75,7 +75,7 @@ def test_the_last_command_gives_the_verdict_on_the_users_own_image(namespace):
     """
     start, _ = namespace.deploy(missed, "--per-container", 2)
     status, output = verdict(start)
-    assert status == 1 and re.search("^sectrust: .*peers", output, re.MULTILINE)
+    assert status == 1 and "peers is 2, under its min of 3" in output
 
     base, own = namespace.image_name("sectrust-node"), namespace.image_name("sectrust-own-peer")
     recipe = f'FROM {base}\nCOPY own_peer.py /\nENTRYPOINT ["python3", "/own_peer.py"]'

@@ -25,6 +25,7 @@ _MEETING_PATIENCE_S = 10.0  # without meeting anyone new
 _CALL_TIMEOUT_S = 5.0  # beyond the time that the observer may hold a call
 _RETRY_S = 1.0
 _BARRIER_TRIES = 3
+_DEPLOYED_PATIENCE_S = 60.0  # a cluster's routes and names may lag behind a new pod by half of this
 FAILURES = aiohttp.ClientError, OSError, ValueError
 
 
@@ -125,16 +126,17 @@ async def wait_at_barrier(settings: MemberSettings) -> list[str]:
 
     Return the join URLs that it suggests, if any.
     """
-    path, failures = checkin.ARRIVAL_PATH, 0
+    path, failures, answered_at = checkin.ARRIVAL_PATH, 0, time.monotonic()
+    patience_s = _DEPLOYED_PATIENCE_S if settings.deployed else 0.0
     async with aiohttp.ClientSession(auto_decompress=False) as session:
-        while failures < _BARRIER_TRIES:
-            await asyncio.sleep(failures * _RETRY_S)
+        while failures < _BARRIER_TRIES or time.monotonic() - answered_at < patience_s:
+            await asyncio.sleep(min(failures, _BARRIER_TRIES) * _RETRY_S)
             call = Call(nonce=secrets.token_hex(8), metadata=settings.metadata)
             try:
                 orders = await post(session, settings, path, call, checkin.MAX_WAIT_S)
                 if not orders.wait:
                     return orders.join
-                failures = 0
+                failures, answered_at = 0, time.monotonic()
             except FAILURES:
                 failures += 1
     return []

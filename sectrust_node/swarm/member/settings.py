@@ -41,6 +41,7 @@ class MemberSettings:
     meet: int = 1  # peers to know before the first round
     first_round: int = 0
     lock_step: bool = False  # whether it waits for the observer to grant each round
+    deployed: bool = False  # together with an observer, which is therefore worth waiting for
     seed: int | None = None
     key_seed: bytes = field(default_factory=lambda: os.urandom(32), repr=False)
 

@@ -61,6 +61,8 @@ class Attendance:
         """Note that a member has played its last round. It will not call again, but is not down."""
         if member := self.watch.observer.members.get(metadata.member):
             self._finished.add(member)
+        else:  # it could not reach the observer in time, but the run has begun
+            self._trading_since = min(self._trading_since, self._clock())
 
     def review(self) -> None:
         """Call this every second or so. It sets `observer.finished`, and says what is amiss."""

@@ -109,6 +109,12 @@ def test_it_gives_up_on_members_that_never_come():
     assert not Run().is_over_after(2 * NO_SHOW_S)
 
 
+def test_a_run_of_which_only_the_end_was_heard_is_not_awaited_as_if_it_had_never_begun():
+    run = Run(HONEST)
+    run.finish("a", "b")
+    assert not run.is_over_after(99) and run.is_over_after(2 + LATE_S)
+
+
 async def test_a_second_run_has_its_own_figures_but_a_latecomer_joins_the_first():
     run = Run()
     await run.trade("a", "b")

@@ -1,8 +1,11 @@
 import asyncio
+from dataclasses import replace
 
 import pytest
 
 from sectrust_node.scenario.schema import Group, Workload
+from sectrust_node.swarm.checkin import Orders
+from sectrust_node.swarm.member import loop
 from sectrust_node.swarm.member.loop import wait_at_barrier
 from sectrust_node.swarm.member.settings import MemberSettings
 from sectrust_node.swarm.observer.guard import DashboardGuard
@@ -78,6 +81,25 @@ async def test_members_wait_for_each_other_and_a_latecomer_does_not(observed):
     await waiting
     await wait_at_barrier(member("c"))
     assert len(observer.members) == 3
+
+
+@pytest.mark.parametrize(
+    ("deployed", "patience_s", "join"), [(True, 60, ["url"]), (True, 0, []), (False, 60, [])]
+)
+async def test_a_deployed_member_outlasts_a_network_that_is_late(
+    monkeypatch, deployed, patience_s, join
+):
+    failures = [OSError()] * 10
+
+    async def post(*_):
+        if failures:
+            raise failures.pop()
+        return Orders(join=["url"])
+
+    monkeypatch.setattr(loop, "post", post)
+    monkeypatch.setattr(loop, "_RETRY_S", 0)
+    monkeypatch.setattr(loop, "_DEPLOYED_PATIENCE_S", patience_s)
+    assert await wait_at_barrier(replace(settings_of("a", "unused"), deployed=deployed)) == join
 
 
 async def test_a_restarted_observer_holds_nobody_back_from_a_swarm_under_way(observed):
