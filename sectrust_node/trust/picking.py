@@ -170,7 +170,7 @@ class Picker:
         known = [hope for hope in hopes if hope[-1].samples]
         new = [hope for hope in hopes if not hope[-1].samples]
         all_slow = all(row.latency_s > SLOWER * best.wait_s for *_, row in known)
-        lesser, greater = (known, new) if all_slow else (new, hopes)
+        lesser, greater = (known, new) if all_slow else (new, [])  # with [], nobody is first
         first = lesser if self._rng.random() < LESSER_SHARE else greater
         return self._most_hopeful(first, policy) or self._most_hopeful(hopes, policy)
 
