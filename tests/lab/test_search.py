@@ -215,7 +215,7 @@ def test_ctrl_c_gives_the_best_so_far():
         ("beta --malicious 1", "between 0 and 1"),
         ("beta --malicious nan", "between 0 and 1"),
         ("beta --malicious 0.001", "room for one attacker"),
-        ("beta --time-s nan", "must be a number"),
+        ("beta --time-s nan", "'--time-s': it must be a number"),
         ("beta --behaviour honest", "not malicious"),
         ("beta --behaviour liar:rate=2", "rate must be"),
         ("beta --behaviour sybil:identities=100", "100 identities"),

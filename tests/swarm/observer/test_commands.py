@@ -54,7 +54,7 @@ def test_a_restarted_observer_keeps_the_token_and_links_to_its_public_address(tm
         (["--token", "t", "--operator-token", "short"], "8 to 256"),
         (["--token", "t", "--public-url", "localhost:8700"], "must be a URL"),
         (["--token", "t", "--listen", "8700"], "HOST:PORT"),
-        (["--token", "t", "--duration-s", "nan"], "must be a number"),
+        (["--token", "t", "--duration-s", "nan"], "'--duration-s': it must be a number"),
     ],
 )
 def test_a_bad_option_gets_one_line(tmp_path, monkeypatch, capsys, options, cause):
